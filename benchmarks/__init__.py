@@ -1,0 +1,1 @@
+"""Benchmarks. Each writes its tables into the docs; see docs/performance.md."""

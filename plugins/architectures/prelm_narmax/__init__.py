@@ -1,0 +1,48 @@
+"""NARMAX: each neuron is fed past outputs and the errors made in predicting them."""
+
+import attrs
+
+from prelm_core import (
+    ACTIVATIONS,
+    Architecture,
+    Cell,
+    Counts,
+    Shape,
+    States,
+    hookimpl,
+    lag_count,
+    one_of,
+)
+
+
+@attrs.frozen
+class Narmax(Architecture):
+    """h_j[t] = g(W_j x[t] + b_j + Σ_k A[j,k] y[t−k] + Σ_k B[j,k] e[t−k]),  e = y − ŷ
+
+    ŷ comes from a first stage, which the core trains with e = 0.
+    """
+
+    name = "narmax"
+    output_lags: int | None = attrs.field(default=None, validator=lag_count)
+    error_lags: int | None = attrs.field(default=2, validator=lag_count)
+    activation: str = attrs.field(default="tanh", validator=one_of(*ACTIVATIONS))
+
+    def step(self, cell: Cell) -> States:
+        g = ACTIVATIONS[self.activation]
+        outputs = cell.outputs("y", self.output_lags)
+        errors = cell.residuals("e", self.error_lags)
+        return {"h": g(cell.input("h") + outputs + errors)}
+
+    def paper_counts(self, shape: Shape, tile: int | None = None) -> Counts:
+        q, s, m = shape.window, shape.inputs, shape.hidden
+        f, r = self.output_lags or q, self.error_lags or q
+        return Counts(
+            reads=(q * (2 * s + 1) + 2 * (2 * f + m + r)) / (tile or 1) ** 2,
+            writes=q,
+            flops=q * (2 * s + 1 + 2 * f + r * (2 + 2 * s * m + m)),
+        )
+
+
+@hookimpl
+def prelm_architectures() -> list[type[Architecture]]:
+    return [Narmax]

@@ -1,0 +1,110 @@
+"""Machine code for a kernel, kept in memory and on disk.
+
+A cached kernel loads through llvmlite alone, without Numba's start-up. Each file is written
+atomically and sealed with a checksum, so a damaged or half-written one is just built again.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import tempfile
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .generator import Generated
+from .target import target
+
+_loaded: dict[str, tuple[int, Any]] = {}  # the address, and the engine that keeps it alive
+_building = threading.Lock()
+if hasattr(os, "register_at_fork"):
+    # A child forked in the middle of a build would inherit LLVM's locks held.
+    os.register_at_fork(
+        before=_building.acquire,
+        after_in_parent=_building.release,
+        after_in_child=_building.release,
+    )
+
+
+def folder() -> Path:
+    if chosen := os.environ.get("PRELM_CACHE_DIR"):
+        return Path(chosen)
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "prelm"
+
+
+def address(generated: Generated, dtype: np.dtype) -> int:
+    """Where the kernel's entry point is in this process."""
+    with _building:
+        key = hashlib.sha256((_toolchain() + dtype.name + generated.source).encode()).hexdigest()
+        if key not in _loaded:
+            path = folder() / f"{key[:32]}.kernel"
+            content = _read(path, key)
+            if content is None:
+                content = _build(generated, dtype)
+                _write(path, key, content)
+            _loaded[key] = _load(content)
+        return _loaded[key][0]
+
+
+@functools.cache
+def _toolchain() -> str:
+    """Everything besides the source that shapes the machine code."""
+    import llvmlite.binding
+
+    code = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
+    return repr([target(), llvmlite.__version__, llvmlite.binding.get_process_triple(), code])
+
+
+def _seal(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(key.encode() + content).digest()
+
+
+def _read(path: Path, key: str) -> bytes | None:
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    return stored[32:] if stored[:32] == _seal(key, stored[32:]) else None
+
+
+def _write(path: Path, key: str, content: bytes) -> None:
+    # A cache that cannot be written costs time in the next process, and nothing else.
+    with contextlib.suppress(OSError):
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=path.parent) as private:
+            draft = Path(private) / path.name
+            draft.write_bytes(_seal(key, content) + content)
+            draft.replace(path)
+
+
+def _machine() -> Any:
+    from llvmlite import binding as llvm
+
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    native = llvm.Target.from_triple(llvm.get_process_triple())
+    return native.create_target_machine(
+        cpu=target().name, features=target().features, opt=3, codemodel="jitdefault", jit=True
+    )
+
+
+def _build(generated: Generated, dtype: np.dtype) -> bytes:
+    from llvmlite import binding as llvm
+
+    from .compiler import to_llvm
+
+    module, entry = to_llvm(generated, dtype)
+    return entry.encode() + b"\n" + _machine().emit_object(llvm.parse_assembly(module))
+
+
+def _load(content: bytes) -> tuple[int, Any]:
+    from llvmlite import binding as llvm
+
+    entry, code = content.split(b"\n", 1)
+    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), _machine())
+    engine.add_object_file(llvm.ObjectFileRef.from_data(code))
+    engine.finalize_object()
+    return engine.get_function_address(entry.decode()), engine

@@ -1,0 +1,67 @@
+"""Recurrent networks for time series, trained in one pass by least squares.
+
+Each name is imported on first use, so that the command line starts without NumPy or scikit-learn.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .errors import DataWarning as DataWarning
+    from .errors import InputError as InputError
+    from .forecasting.forecaster import Forecaster as Forecaster
+    from .models.estimator import RecurrentELM as RecurrentELM
+    from .plugin.architecture import Architecture as Architecture
+    from .plugin.architecture import Counts as Counts
+    from .plugin.backend import Backend as Backend
+    from .plugin.backend import Block as Block
+    from .plugin.backend import Kernel as Kernel
+    from .plugin.hooks import hookimpl as hookimpl
+    from .plugin.options import lag_count as lag_count
+    from .plugin.options import one_of as one_of
+    from .plugin.registry import architecture as architecture
+    from .plugin.registry import architectures as architectures
+    from .plugin.registry import backend as backend
+    from .plugin.registry import backends as backends
+    from .readout.factor import Factor as Factor
+    from .recurrence.cell import Cell as Cell
+    from .recurrence.cell import States as States
+    from .recurrence.program import Op as Op
+    from .recurrence.program import Program as Program
+    from .recurrence.reservoir import Reservoir as Reservoir
+    from .recurrence.reservoir import Shape as Shape
+    from .recurrence.value import ACTIVATIONS as ACTIVATIONS
+    from .recurrence.value import relu as relu
+    from .recurrence.value import sigmoid as sigmoid
+    from .recurrence.value import sin as sin
+    from .recurrence.value import tanh as tanh
+
+_EXPORTS = {
+    "errors": ["DataWarning", "InputError"],
+    "forecasting.forecaster": ["Forecaster"],
+    "models.estimator": ["RecurrentELM"],
+    "plugin.architecture": ["Architecture", "Counts"],
+    "plugin.backend": ["Backend", "Block", "Kernel"],
+    "plugin.hooks": ["hookimpl"],
+    "plugin.options": ["lag_count", "one_of"],
+    "plugin.registry": ["architecture", "architectures", "backend", "backends"],
+    "readout.factor": ["Factor"],
+    "recurrence.cell": ["Cell", "States"],
+    "recurrence.program": ["Op", "Program"],
+    "recurrence.reservoir": ["Reservoir", "Shape"],
+    "recurrence.value": ["ACTIVATIONS", "relu", "sigmoid", "sin", "tanh"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+
+__all__ = sorted(_HOMES)
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""The `prelm` command, one module for each subcommand."""

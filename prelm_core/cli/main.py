@@ -1,0 +1,45 @@
+"""The command's entry point. Subcommands import the library only when they run."""
+
+import os
+import sys
+import warnings
+
+import typer
+
+from ..errors import DataWarning, InputError
+from ..progress import show_progress
+from . import forecast, plugins
+from .output import say
+
+app = typer.Typer(
+    help="Recurrent networks for time series, trained in one pass.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+app.command()(forecast.forecast)
+app.command()(plugins.plugins)
+
+
+def main() -> None:
+    try:
+        with warnings.catch_warnings(), show_progress():
+            warnings.simplefilter("default", DataWarning)
+            warnings.showwarning = lambda message, *where, **more: say(f"note: {message}")
+            try:
+                app(prog_name="prelm")
+            finally:
+                sys.stdout.flush()
+    except InputError as error:
+        say(f"error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        say("error: this machine ran out of memory. Use less data, or a smaller window or size.")
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        # Python flushes standard output once more as it exits.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(141)

@@ -1,0 +1,1 @@
+"""Forecasts, intervals, backtests and their plots."""

@@ -1,0 +1,186 @@
+"""Running fixed features on a backend: H, predictions and factors, block by block."""
+
+import functools
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from ..errors import InputError
+from ..machine import require_memory
+from ..plugin.backend import Block, Kernel
+from ..plugin.reference import Reference
+from ..readout.factor import Factor, Solver
+from ..recurrence.reservoir import Reservoir
+from .examples import Batch, Examples
+from .moments import Scaling
+from .parallel import checkpoint, ordered_map, serial_blas
+from .settings import Compute
+
+Span = tuple[int, int]
+
+_TASKS = 32  # a fit is cut into about so many tasks, whatever the number of threads
+
+
+@attrs.frozen(eq=False)
+class Features:
+    """The fixed map from a batch to the readout's inputs: [H | windows if direct | side]."""
+
+    reservoir: Reservoir  # with no neurons, the model is linear
+    scaling: Scaling
+    direct: bool
+    side: int = 0
+    first_stage: np.ndarray | None = None  # (1 + H + S, D): predicts the next feedback values
+
+    @property
+    def count(self) -> int:
+        shape = self.reservoir.shape
+        return self.reservoir.width + self.direct * shape.window * shape.inputs + self.side
+
+
+class Engine:
+    def __init__(self, features: Features, compute: Compute, kernel: Kernel | None = None) -> None:
+        self.features, self.compute = features, compute
+        self.backend, self.threads = compute.resolved()
+        self._largest = float(np.finfo(compute.dtype).max) ** 0.5
+        if not features.reservoir.width:
+            self.backend, kernel = Reference(), lambda windows: np.empty((len(windows), 0))
+        self.kernel = kernel or self.backend.kernel(features.reservoir, np.dtype(compute.dtype))
+
+    @serial_blas
+    def hidden(self, examples: Examples) -> np.ndarray:
+        """H (n, width)."""
+        return self._each_block(
+            examples, self.features.reservoir.width, lambda b: self.kernel(self._fed(b))
+        )
+
+    @serial_blas
+    def predict(self, examples: Examples, coefficients: np.ndarray) -> np.ndarray:
+        """[1 | features] @ coefficients."""
+
+        def rows(batch: Batch) -> np.ndarray:
+            return self._readout(self._fed(batch), self._linear(batch), coefficients)
+
+        return self._each_block(examples, coefficients.shape[1], rows)
+
+    @serial_blas
+    def factors(
+        self, examples: Examples, spans: Sequence[Span], targets: int, solver: Solver
+    ) -> list[Factor]:
+        """One factor of [1 | features | targets] for each span of rows."""
+        width = 1 + self.features.count + targets
+        block = self._block_rows(width, least=min(2 * width, 2048))
+        # Each task ends in a triangle and a merge, so it must hold several times `width` rows.
+        size = max(block, 4 * width, min(examples.count // _TASKS, 64 * block))
+        size = size if self.backend.threaded else max(examples.count, 1)
+        tasks = [(i, part) for i, span in enumerate(spans) for part in _split(span, size)]
+
+        def reduce(task: tuple[int, Span]) -> Factor:
+            blocks = self._blocks(examples, _split(task[1], block))
+            return self.backend.reduce(self.kernel, blocks, width, solver)
+
+        factors = [Factor.empty(width)] * len(spans)
+        # Merged in the order of the rows, so the result does not depend on the thread count.
+        for factor, (i, _) in zip(ordered_map(reduce, tasks, self.threads, "fitting"), tasks):
+            factors[i] = factors[i].merge(Factor(_checked(factor.triangle)))
+        return factors
+
+    def _blocks(self, examples: Examples, spans: list[Span]) -> Iterator[Block]:
+        for span in spans:
+            batch = self._scaled(examples, span)
+            columns = np.hstack([*self._linear(batch), batch.targets])
+            yield Block(self._fed(batch), columns, batch.scale)
+
+    def _each_block(
+        self, examples: Examples, width: int, work: Callable[[Batch], np.ndarray]
+    ) -> np.ndarray:
+        require_memory(4 * examples.count * width, f"A result of {examples.count:,} × {width:,}")
+        spans = _split((0, examples.count), self._block_rows(self.features.count, least=64))
+        results = ordered_map(
+            lambda span: _checked(work(self._scaled(examples, span))),
+            spans,
+            self.threads,
+            "computing",
+        )
+        out = np.empty((0, width))
+        for rows, (start, stop) in zip(results, spans):
+            if start == 0:
+                out = np.empty((examples.count, width), rows.dtype)
+            out[start:stop] = rows
+        return out
+
+    def _block_rows(self, width: int, least: int) -> int:
+        shape = self.features.reservoir.shape
+        fitting = self.backend.block_bytes // (8 * (shape.window * shape.inputs + width))
+        return -(-max(fitting, least) // 64) * 64
+
+    def _scaled(self, examples: Examples, span: Span) -> Batch:
+        checkpoint()
+        batch = examples.take(*span)
+        windows = self.features.scaling.apply(batch.windows)
+        if (largest := max(windows.max(), -windows.min())) > self._largest:
+            raise InputError(
+                f"an input of size {largest:.3g} after scaling is too large for "
+                f"{self.compute.dtype}. "
+                "Standardize the inputs, or mend the outlier."
+            )
+        return attrs.evolve(batch, windows=windows)
+
+    def _linear(self, batch: Batch) -> list[np.ndarray]:
+        flat = batch.windows.reshape(len(batch.windows), -1)
+        return [flat, batch.side] if self.features.direct else [batch.side]
+
+    def _readout(
+        self, fed: np.ndarray, linear: list[np.ndarray], coefficients: np.ndarray
+    ) -> np.ndarray:
+        at = 1 + self.features.reservoir.width
+        total = coefficients[0] + self.backend.project(self.kernel, fed, coefficients[1:at])
+        for part in linear:
+            total += part @ coefficients[at : at + part.shape[1]]
+            at += part.shape[1]
+        return total  # type: ignore[no-any-return]
+
+    def _fed(self, batch: Batch) -> np.ndarray:
+        """The kernel's input: the windows and, if it reads them, the first stage's errors."""
+        reservoir, stage, windows = (
+            self.features.reservoir,
+            self.features.first_stage,
+            batch.windows,
+        )
+        if not reservoir.error_channels:
+            return windows
+        feedback, errors = list(reservoir.shape.feedback), list(reservoir.error_channels)
+        blank = np.concatenate([windows, np.zeros((*windows.shape[:2], len(errors)))], axis=2)
+        if stage is None:
+            return blank
+        fed = blank.copy()
+        for t in range(self._first_error_read, windows.shape[1]):
+            expected = self._readout(blank[:, :t], [windows[:, t - 1]], stage)
+            fed[:, t, errors] = windows[:, t, feedback] - expected
+        return fed
+
+    @functools.cached_property
+    def _first_error_read(self) -> int:
+        """Step 0 has nothing before it to predict from, so its error is 0."""
+        program, window = self.features.reservoir.program, self.features.reservoir.shape.window
+        lags = max(op.lags or window for op in program.ops if op.kind == "residuals")
+        return 1 if program.carries_state else max(1, window - lags)
+
+
+def _split(span: Span, size: int) -> list[Span]:
+    """Parts of about equal length, at most `size`, that start on multiples of 64 rows."""
+    start, stop = span
+    parts = max(1, -(-(stop - start) // size))
+    length = max(64, -(-(stop - start) // (64 * parts)) * 64)
+    return list(itertools.pairwise([*range(start, stop, length), stop]))
+
+
+def _checked(values: np.ndarray) -> np.ndarray:
+    if not np.isfinite(values).all():
+        raise InputError(
+            "the network's state is not finite on these windows: the recurrence blew up. Use a "
+            "bounded activation, a shorter window or standardized inputs; `prelm check` "
+            "tests a cell."
+        )
+    return values

@@ -1,0 +1,201 @@
+"""RecurrentELM: the scikit-learn face of a network."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    RegressorMixin,
+    TransformerMixin,
+)
+from sklearn.exceptions import NotFittedError
+from sklearn.utils.validation import check_array, validate_data
+
+from ..errors import InputError, whole_number
+from ..plugin.architecture import Architecture
+from ..plugin.backend import Backend
+from ..plugin.registry import as_architecture
+from .examples import Arrays
+from .network import Network, Sizes, extend, train
+from .settings import Compute, Settings
+
+
+class _NotFitted(NotFittedError, InputError):
+    pass
+
+
+class _WrongType(InputError, TypeError):
+    """scikit-learn's conventions ask for a TypeError on sparse or non-numeric objects."""
+
+
+class RecurrentELM(
+    ClassNamePrefixFeaturesOutMixin, TransformerMixin, RegressorMixin, BaseEstimator
+):
+    """A recurrent network with fixed random weights and a least-squares readout.
+
+    X holds windows, (n, Q) or (n, Q, S), oldest step first; y is (n,) or (n, D).
+
+    Parameters
+    ----------
+    architecture, backend : a plugin's name, or an object.
+    hidden, layers : neurons in a layer, and stacked layers. The readout sees all of them.
+    ridge : the penalty for each row, or "auto" for the one that does best on the latest rows.
+    direct : whether the readout also sees the window's own values.
+    standardize : whether each input channel is scaled by its training mean and deviation.
+    feedback : the channels of X that hold the system's past outputs.
+    solver : "qr", "gram" (normal equations in float64), or "auto" for gram where that is safe.
+    dtype : "float32" or "float64", for H. The readout is always float64.
+    threads : None for all cores. The result does not depend on it.
+    random_state : the seed of the weights.
+    forgetting : each row's weight is this to the power of the number of rows after it.
+    """
+
+    def __init__(
+        self,
+        architecture: str | Architecture = "lstm",
+        backend: str | Backend = "auto",
+        hidden: int = 100,
+        layers: int = 1,
+        ridge: float | str = "auto",
+        direct: bool = True,
+        standardize: bool = True,
+        feedback: tuple[int, ...] = (0,),
+        solver: str = "auto",
+        dtype: str = "float32",
+        threads: int | None = None,
+        random_state: Any = 0,
+        forgetting: float = 1.0,
+    ) -> None:
+        self.architecture = architecture
+        self.backend = backend
+        self.hidden = hidden
+        self.layers = layers
+        self.ridge = ridge
+        self.direct = direct
+        self.standardize = standardize
+        self.feedback = feedback
+        self.solver = solver
+        self.dtype = dtype
+        self.threads = threads
+        self.random_state = random_state
+        self.forgetting = forgetting
+
+    def fit(self, X: Any, y: Any) -> "RecurrentELM":
+        settings = Settings(
+            whole_number("hidden", self.hidden), self.layers, self.ridge, self.direct,
+            self.standardize, self.feedback, self.solver, self.forgetting, self.random_state,
+        )  # fmt: skip
+        program = as_architecture(self.architecture).program()
+        # Column names are noted on a blank copy, so that a failed fit leaves this model as it was.
+        blank = RecurrentELM()
+        windows = blank._windows(X, reset=True)
+        targets, flat = _targets(y, len(windows))
+        sizes = Sizes(windows.shape[1], windows.shape[2], targets.shape[1])
+        network = train(program, settings, sizes, Arrays(windows, targets), self._compute())
+        self.__dict__.pop("feature_names_in_", None)
+        self.__dict__.update(
+            {name: value for name, value in vars(blank).items() if name.endswith("_")}
+        )
+        self._network, self._flat = network, flat
+        return self
+
+    def partial_fit(self, X: Any, y: Any) -> "RecurrentELM":
+        """Add rows. The first batch fixes the settings, the scaling and any first stage."""
+        if not self.__sklearn_is_fitted__():
+            return self.fit(X, y)
+        windows = self._windows(X)
+        targets, _ = _targets(y, len(windows))
+        if targets.shape[1] != (expected := self._network.coefficients.shape[1]):
+            raise InputError(
+                f"y has {targets.shape[1]} column(s), and the model was fitted on {expected}."
+            )
+        self._network = extend(self._network, Arrays(windows, targets), self._compute())
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        predicted = self._fitted().predict(Arrays(self._windows(X)), self._compute())
+        return predicted[:, 0] if self._flat else predicted
+
+    def transform(self, X: Any) -> np.ndarray:
+        """H (n, hidden × layers): each window's state after its last step."""
+        return self._fitted().engines.on(self._compute()).hidden(Arrays(self._windows(X)))
+
+    @property
+    def weights_(self) -> dict[str, np.ndarray]:
+        """A copy of the fixed random weights, by name."""
+        weights = self._fitted().engines.features.reservoir.weights
+        return {name: array.copy() for name, array in weights.items()}
+
+    @property
+    def ridge_(self) -> float:
+        """The ridge that was used."""
+        return self._fitted().ridge
+
+    @property
+    def _n_features_out(self) -> int:
+        return self._fitted().engines.features.reservoir.width
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_network")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.three_d_array = True
+        tags.target_tags.multi_output = True
+        tags.transformer_tags.preserves_dtype = []
+        return tags
+
+    def _fitted(self) -> Network:
+        if not self.__sklearn_is_fitted__():
+            raise _NotFitted("this RecurrentELM is not fitted yet. Call fit first.")
+        return self._network
+
+    def _compute(self) -> Compute:
+        return Compute(self.backend, self.dtype, self.threads)
+
+    def _windows(self, X: Any, reset: bool = False) -> np.ndarray:
+        """X as (n, Q, S). Its values are checked later, block by block."""
+        windows = _numbers("X", X, lambda **rules: validate_data(self, X, reset=reset, **rules))
+        if windows.ndim > 3 or 0 in windows.shape:
+            raise InputError(
+                f"X must have the shape (n, Q) or (n, Q, S), not empty, and has {windows.shape}."
+            )
+        windows = windows if windows.ndim == 3 else windows[:, :, None]
+        if not reset and windows.shape[2] != (
+            inputs := self._network.engines.features.reservoir.shape.inputs
+        ):
+            raise InputError(
+                f"X has {windows.shape[2]} channel(s), and the model was fitted on {inputs}."
+            )
+        return windows
+
+
+def _targets(y: Any, count: int) -> tuple[np.ndarray, bool]:
+    """y as (n, D), and whether it came flat."""
+    if y is None:
+        raise InputError("RecurrentELM requires y to be passed, but the target y is None.")
+    targets = _numbers(
+        "y", y, lambda **rules: check_array(y, ensure_2d=False, input_name="y", **rules)
+    )
+    if targets.ndim > 2 or len(targets) != count:
+        raise InputError(
+            f"y must have the shape ({count},) or ({count}, D) to match X, not {targets.shape}."
+        )
+    return (targets[:, None], True) if targets.ndim == 1 else (targets, False)
+
+
+def _numbers(name: str, given: Any, check: Any) -> np.ndarray:
+    if np.ma.is_masked(given):
+        raise InputError(f"{name} has masked values. Drop or fill them.")
+    try:
+        array = check(allow_nd=True, ensure_all_finite=False)
+        return (
+            array
+            if array.dtype.kind in "fiub"
+            else array.astype(np.float64, casting="unsafe" if array.dtype == object else "safe")
+        )
+    except TypeError as error:
+        raise _WrongType(f"{name}: {error}") from error
+    except ValueError as error:
+        raise InputError(f"{name}: {error}") from error

@@ -1,0 +1,1 @@
+"""The two plugin interfaces and the registry that finds their implementations."""

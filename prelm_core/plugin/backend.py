@@ -1,0 +1,77 @@
+"""The interface of a backend plugin."""
+
+import abc
+from collections.abc import Callable, Iterable
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from ..errors import InputError
+from ..readout.factor import Factor, Solver
+from ..recurrence.reservoir import Reservoir
+from .architecture import name_of
+
+Kernel = Callable[[np.ndarray], np.ndarray]
+"""Windows (n, steps, channels) of float64 in, rows of H (n, width) out.
+
+`steps` is Q, or less when a first stage looks inside the windows. Calls may come from several
+threads.
+"""
+
+
+@attrs.frozen(eq=False)
+class Block:
+    """Rows of the least-squares problem: `scale × [1 | H(windows) | columns]`."""
+
+    windows: np.ndarray  # (n, steps, channels), float64
+    columns: np.ndarray  # (n, direct inputs + targets), float64
+    scale: np.ndarray | None = None  # (n,)
+
+
+class Backend(abc.ABC):
+    """A way to compute H for any Program, and to reduce its rows to a Factor."""
+
+    name: ClassVar[str]
+    rank: ClassVar[int | None] = None  # `auto` takes the highest that can run, and never None
+    threaded: ClassVar[bool] = True  # whether blocks should be handed to it on several threads
+    block_bytes: ClassVar[int] = 2**20  # about how much data it wants in one call
+
+    @abc.abstractmethod
+    def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
+        """Prepare the H kernel: compile the program and take in the weights."""
+
+    def unavailable(self) -> str | None:
+        """Why it cannot run here and what to do about it, or None if it can run."""
+        return None
+
+    def reduce(self, kernel: Kernel, blocks: Iterable[Block], width: int, solver: Solver) -> Factor:
+        """The Factor (width, width) of all the blocks' rows. This default works on the host."""
+        return solver.reduce((_rows(kernel, block, width) for block in blocks), width)
+
+    def project(self, kernel: Kernel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        """H(windows) @ matrix, in float64. A device overrides this to keep H to itself."""
+        return kernel(windows).astype(np.float64, copy=False) @ matrix
+
+    def source(self, reservoir: Reservoir, dtype: np.dtype) -> str:
+        """The code that it generates, for `prelm kernel`."""
+        raise InputError(f"backend {name_of(self)!r} generates no source. Try --backend cpu.")
+
+    def ptx(self, reservoir: Reservoir, dtype: np.dtype, target: str) -> str:
+        """The H kernel as one PTX module for a target such as `sm_80`."""
+        raise InputError(f"backend {name_of(self)!r} generates no PTX. Try --backend cuda-tiled.")
+
+    def stand_in(self) -> "Backend | None":
+        """A simulation of this backend for checks on a machine where it cannot run."""
+        return None
+
+
+def _rows(kernel: Kernel, block: Block, width: int) -> np.ndarray:
+    rows = np.empty((len(block.windows), width), order="F")
+    known = width - block.columns.shape[1]
+    rows[:, 0] = 1.0
+    rows[:, 1:known] = kernel(block.windows)
+    rows[:, known:] = block.columns
+    if block.scale is not None:
+        rows *= block.scale[:, None]
+    return rows

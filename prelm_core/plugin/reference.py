@@ -1,0 +1,29 @@
+"""The `reference` backend, which lives in the core because it defines what a program means."""
+
+import functools
+
+import attrs
+import numpy as np
+
+from ..recurrence.interpreter import interpret
+from ..recurrence.reservoir import Reservoir
+from .backend import Backend, Kernel
+from .hooks import hookimpl
+
+
+@attrs.frozen
+class Reference(Backend):
+    """Float64 NumPy interpreter on one thread (the paper's S-R-ELM)."""
+
+    name = "reference"
+    rank = 0
+    threaded = False
+    block_bytes = 2**18
+
+    def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
+        return functools.partial(interpret, reservoir)
+
+
+@hookimpl
+def prelm_backends() -> list[type[Backend]]:
+    return [Reference]

@@ -1,0 +1,1 @@
+"""Least squares on any number of rows through one small triangle."""

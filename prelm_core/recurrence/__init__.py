@@ -1,0 +1,1 @@
+"""A recurrence as data: tracing, the Program, its weights and its meaning."""

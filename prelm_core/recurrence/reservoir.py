@@ -1,0 +1,100 @@
+"""A Program with its sizes and its fixed random weights: all that a backend needs to compute H."""
+
+import math
+import zlib
+
+import attrs
+import numpy as np
+
+from ..machine import require_memory
+from .program import Op, Program
+
+# Each linear recurrence shrinks its state by at least this, so it is stable for any window.
+_CONTRACTION = 0.9
+
+
+@attrs.frozen
+class Shape:
+    window: int  # Q
+    inputs: int  # S
+    hidden: int  # M
+    feedback: tuple[int, ...] = (0,)  # the D channels that hold past outputs
+
+
+@attrs.frozen(eq=False)
+class Reservoir:
+    program: Program
+    shape: Shape
+    weights: dict[str, np.ndarray]  # float64
+
+    @property
+    def width(self) -> int:
+        """The number of columns of H."""
+        return self.shape.hidden * len(self.program.outputs)
+
+    @property
+    def error_channels(self) -> tuple[int, ...]:
+        """A program that reads residuals finds them in these channels, after the S inputs."""
+        count = len(self.shape.feedback) if self.program.uses("residuals") else 0
+        return tuple(range(self.shape.inputs, self.shape.inputs + count))
+
+
+def weight_shapes(op: Op, shape: Shape) -> list[tuple[int, ...]]:
+    """The shapes of `op.weights`."""
+    hidden, lags = shape.hidden, op.lags or shape.window
+    shapes: dict[str, list[tuple[int, ...]]] = {
+        "input": [(hidden, shape.inputs), (hidden,)],
+        "bias": [(hidden,)],
+        "scale": [(hidden,)],
+        "mix": [(hidden, hidden)],
+        "own_lags": [(hidden, lags)],
+        "mix_lags": [(hidden, hidden, lags)],
+        "outputs": [(hidden, len(shape.feedback), lags)],
+        "residuals": [(hidden, len(shape.feedback), lags)],
+    }
+    return shapes.get(op.kind, [])
+
+
+def draw(program: Program, shape: Shape, seed: int) -> Reservoir:
+    """Draw each weight from the seed and its own name, so that no weight depends on another."""
+    count = sum(math.prod(size) for op in program.ops for size in weight_shapes(op, shape))
+    require_memory(
+        32 * count, f"A network of hidden={shape.hidden:,} on a window of {shape.window:,}"
+    )
+    weights = {}
+    for op in program.ops:
+        for name, size in zip(op.weights, weight_shapes(op, shape)):
+            random = np.random.default_rng([seed, zlib.crc32(name.encode())])
+            weights[name] = _draw(random, op.kind, size) if shape.hidden else np.zeros(size)
+    return Reservoir(program, shape, weights)
+
+
+def _draw(random: np.random.Generator, kind: str, size: tuple[int, ...]) -> np.ndarray:
+    if kind == "mix":
+        return _CONTRACTION * _rotations(random, size[0], 1)[:, :, 0]
+    if kind == "mix_lags":
+        decay = np.arange(1.0, size[2] + 1) ** -2
+        return _rotations(random, size[0], size[2]) * (_CONTRACTION * decay / decay.sum())
+    uniform = random.uniform(-1, 1, size)
+    if kind == "scale":
+        return _CONTRACTION * uniform
+    if kind == "own_lags":
+        decayed = uniform * np.arange(1.0, size[1] + 1) ** -1.5
+        gain = random.uniform(0.3, _CONTRACTION, (size[0], 1))
+        return gain * decayed / np.abs(decayed).sum(axis=1, keepdims=True)
+    if kind in ("outputs", "residuals"):
+        decay = np.arange(1.0, size[2] + 1) ** -0.5
+        return uniform * decay / math.sqrt(size[1] * (decay**2).sum())
+    return uniform / math.sqrt(math.prod(size[1:]))
+
+
+def _rotations(random: np.random.Generator, hidden: int, count: int) -> np.ndarray:
+    """Dense orthogonal matrices (M, M, count): a cosine transform with shuffled, signed lines.
+
+    Their norm is exactly 1 at any M, and no LAPACK call makes them depend on the machine.
+    """
+    middles = np.arange(hidden) + 0.5
+    cosines = math.sqrt(2 / hidden) * np.cos(np.pi / hidden * np.outer(middles, middles))
+    rows, columns = random.random((2, hidden, count)).argsort(axis=1)
+    left, right = random.choice([-1.0, 1.0], (2, hidden, count))
+    return cosines[rows[:, None], columns[None, :]] * left[:, None] * right[None, :]

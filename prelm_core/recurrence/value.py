@@ -1,0 +1,130 @@
+"""Traced values: arithmetic on them records operations instead of computing."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, NoReturn
+
+from ..errors import InputError
+from .program import Op
+
+_ALLOWED = (
+    "A step may use + - *, division by a number, and prelm_core's tanh, sigmoid, relu and sin."
+)
+
+
+class Tape:
+    """The operations of one step, in the order in which they were written."""
+
+    def __init__(self) -> None:
+        self.ops: list[Op] = []
+
+    def record(self, kind: str, *operands: "Value | float", **fields: Any) -> "Value":
+        op = Op(kind, tuple(self.position(operand) for operand in operands), **fields)
+        if not op.weights and op in self.ops:
+            return Value(self, self.ops.index(op))
+        self.ops.append(op)
+        return Value(self, len(self.ops) - 1)
+
+    def position(self, operand: object) -> int:
+        if isinstance(operand, Value):
+            if operand.tape is not self:
+                raise InputError("it uses a value kept from an earlier call. Use cell.state().")
+            return operand.position
+        if isinstance(operand, numbers.Real) and math.isfinite(operand):
+            return self.record("constant", value=float(operand)).position
+        raise InputError(
+            f"it uses {operand!r:.60} where a value from the cell or one finite number belongs."
+        )
+
+
+class Value:
+    """One number for each neuron, not known until a backend runs the step."""
+
+    def __init__(self, tape: Tape, position: int) -> None:
+        self.tape = tape
+        self.position = position
+
+    def __add__(self, other: "Value | float") -> "Value":
+        return self.tape.record("add", self, other)
+
+    def __sub__(self, other: "Value | float") -> "Value":
+        return self.tape.record("sub", self, other)
+
+    def __rsub__(self, other: float) -> "Value":
+        return self.tape.record("sub", other, self)
+
+    def __mul__(self, other: "Value | float") -> "Value":
+        return self.tape.record("mul", self, other)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Value":
+        return self * -1.0
+
+    def __truediv__(self, other: float) -> "Value":
+        if not isinstance(other, numbers.Real) or other == 0:
+            self._unsupported()
+        return self * (1 / other)
+
+    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> "Value":
+        # NumPy's scalars come here for plain arithmetic, as in `np.sqrt(2) * h`.
+        kinds = {"add": "add", "subtract": "sub", "multiply": "mul"}
+        if ufunc.__name__ not in kinds or method != "__call__":
+            self._numpy(ufunc.__name__)
+        return self.tape.record(kinds[ufunc.__name__], *operands)
+
+    def __array_function__(self, function: Any, *details: Any) -> NoReturn:
+        self._numpy(function.__name__)
+
+    def __array__(self, *details: Any, **options: Any) -> NoReturn:
+        self._numpy("asarray")
+
+    def _numpy(self, name: str) -> NoReturn:
+        raise InputError(
+            f"it calls NumPy's {name} on a traced value, which holds no array. {_ALLOWED}"
+        )
+
+    def _branch(self, *others: object) -> NoReturn:
+        raise InputError(
+            "it compares a traced value or uses one in `if`, `and`, `or`, `min` or `max`. "
+            "A step is "
+            "traced once, before any number is known: write the choice with relu or a sigmoid gate."
+        )
+
+    def _unsupported(self, *others: object) -> NoReturn:
+        raise InputError(f"it uses an operation that traced values do not have. {_ALLOWED}")
+
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _branch
+    __rtruediv__ = __pow__ = __rpow__ = __matmul__ = __rmatmul__ = __mod__ = _unsupported
+    __abs__ = __float__ = __getitem__ = __floordiv__ = _unsupported
+
+
+def _activate(kind: str, value: Value, on_number: Callable[[float], float]) -> Value:
+    if isinstance(value, numbers.Real):
+        return on_number(float(value))  # type: ignore[return-value]
+    if not isinstance(value, Value):
+        raise InputError(f"it calls {kind} on {value!r:.60}, which is no value from the cell.")
+    return value.tape.record(kind, value)
+
+
+def tanh(value: Value) -> Value:
+    return _activate("tanh", value, math.tanh)
+
+
+def sigmoid(value: Value) -> Value:
+    """1 / (1 + exp(−value))"""
+    return _activate("sigmoid", value, lambda x: 0.5 + 0.5 * math.tanh(0.5 * x))
+
+
+def relu(value: Value) -> Value:
+    """max(value, 0)"""
+    return _activate("relu", value, lambda x: max(x, 0.0))
+
+
+def sin(value: Value) -> Value:
+    return _activate("sin", value, math.sin)
+
+
+ACTIVATIONS = {"tanh": tanh, "sigmoid": sigmoid, "relu": relu, "sin": sin}

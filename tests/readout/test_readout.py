@@ -1,0 +1,81 @@
+import functools
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from prelm_core.readout.factor import Factor, Solver
+from prelm_core.readout.ridge import RIDGES, choose_ridge, held_out_errors, solve
+from prelm_core.readout.tally import cuts
+
+
+def factor_of(A, Y, solver=None):
+    rows = np.asfortranarray(np.c_[np.ones(len(A)), A, Y])
+    return (solver or Solver()).reduce([rows], rows.shape[1])
+
+
+def by_lstsq(A, Y, ridge=0.0):
+    penalty = np.sqrt(ridge * len(A)) * np.eye(A.shape[1])
+    zeros = np.zeros((A.shape[1], Y.shape[1]))
+    slopes = np.linalg.lstsq(
+        np.r_[A - A.mean(0), penalty], np.r_[Y - Y.mean(0), zeros], rcond=1e-12
+    )[0]
+    return np.r_[[Y.mean(0) - A.mean(0) @ slopes], slopes]
+
+
+@given(
+    shape=st.tuples(st.integers(1, 80), st.integers(1, 30), st.integers(1, 3)),
+    pieces=st.integers(1, 5),
+    case=st.sampled_from(
+        [("qr", 0.0), ("qr", 1e-3), ("gram", 1e-3), ("auto", 1e-3), ("auto", 0.0)]
+    ),
+)
+def test_merged_factors_solve_like_lstsq_on_all_rows(shape, pieces, case):
+    rng = np.random.default_rng(shape)
+    A, Y = rng.normal(1, 1, shape[:2]), rng.normal(size=shape[::2])
+    parts = [
+        factor_of(A[i], Y[i], Solver(*case))
+        for i in np.array_split(range(len(A)), pieces)
+        if len(i)
+    ]
+    beta = solve(functools.reduce(Factor.merge, parts), shape[2], case[1])
+    np.testing.assert_allclose(beta, by_lstsq(A, Y, case[1]), atol=1e-8)
+
+
+@pytest.mark.parametrize("count", [5, 200])
+def test_repeated_columns_and_few_rows_give_the_shortest_solution(rng, count):
+    A = rng.normal(size=(count, 12))
+    A = np.c_[A, A[:, :3], np.full(count, 7.0)]
+    Y = rng.normal(size=(count, 2))
+    np.testing.assert_allclose(solve(factor_of(A, Y), 2, 0.0), by_lstsq(A, Y), atol=1e-9)
+
+
+def test_at_condition_1e7_qr_and_auto_are_right_where_gram_is_not(rng):
+    left, right = (np.linalg.qr(rng.normal(size=(n, 20)))[0] for n in (2000, 20))
+    A = left * np.logspace(2, -5, 20) @ right
+    truth = rng.normal(size=(20, 1))
+
+    def error(solver):
+        return np.abs(
+            solve(factor_of(A, A @ truth, solver), 1, solver.least_ridge)[1:] - truth
+        ).max()
+
+    assert error(Solver("qr")) < 1e-7
+    assert error(Solver("auto", 1e-24)) < 1e-7
+    assert error(Solver("gram")) > 1e-5
+
+
+def test_held_out_errors_are_those_of_refitting_on_the_early_rows(rng):
+    A = rng.normal(size=(90, 40))
+    Y = A[:, :2] + rng.normal(size=(90, 2))
+    early, late = factor_of(A[:60], Y[:60]), factor_of(A[60:], Y[60:])
+    held = np.c_[np.ones(30), A[60:]]
+    expected = [np.square(held @ by_lstsq(A[:60], Y[:60], r) - Y[60:]).sum() for r in RIDGES]
+    np.testing.assert_allclose(held_out_errors(early, late, 2, RIDGES), expected, rtol=1e-9)
+    assert choose_ridge(early, late, 2) == RIDGES[np.argmin(expected)]
+
+
+@given(count=st.integers(60, 10**12))
+def test_the_latest_rows_are_an_eighth_to_a_quarter_of_the_stream(count):
+    assert 0.11 < 1 - cuts(count, 1.0)[1] / count < 0.25
