@@ -8,7 +8,7 @@ demo: .venv/has-demo
 	$(BIN)/prelm forecast "$$($(BIN)/python -c 'from vega_datasets import local_data; print(local_data.seattle_temps.filepath)')" \
 		--target temp --horizon 48 --plot demo.png
 
-test: .venv/has-test
+test: .venv/has-test .venv/tried-cuda
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 
 lint: .venv/has-lint .venv/has-test
@@ -22,4 +22,9 @@ $(BIN)/python:
 
 .venv/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
+	touch $@
+
+# Without the extra, the tests that need it skip and say so.
+.venv/tried-cuda: .venv/has-test
+	$(BIN)/python -m pip install --quiet --editable ".[cuda]" || echo "The cuda extra does not install here."
 	touch $@

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..readout.factor import Factor, Solver
-from ..recurrence.reservoir import Reservoir
+from ..recurrence.program import Program
+from ..recurrence.reservoir import Reservoir, Shape
 from .architecture import name_of
 
 Kernel = Callable[[np.ndarray], np.ndarray]
@@ -60,6 +61,10 @@ class Backend(abc.ABC):
     def ptx(self, reservoir: Reservoir, dtype: np.dtype, target: str) -> str:
         """The H kernel as one PTX module for a target such as `sm_80`."""
         raise InputError(f"backend {name_of(self)!r} generates no PTX. Try --backend cuda-tiled.")
+
+    def traffic(self, program: Program, shape: Shape) -> tuple[float, float]:
+        """Its reads and writes of global memory for one window and one neuron, for `prelm cost`."""
+        raise InputError(f"backend {name_of(self)!r} does not count its memory accesses.")
 
     def stand_in(self) -> "Backend | None":
         """A simulation of this backend for checks on a machine where it cannot run."""

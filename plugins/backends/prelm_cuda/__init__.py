@@ -1,0 +1,1 @@
+"""What the two CUDA backends share. Importing it loads no CUDA."""

@@ -1,0 +1,94 @@
+"""The basic kernel. Weights, inputs and states are all read from global memory at every use.
+
+Where neurons read each other, a block holds all neurons of its windows, so that a barrier can order
+them. Beyond 1,024 neurons, a thread then takes several.
+"""
+
+from typing import Any
+
+from prelm_core.lowering import Phase, statements
+from prelm_cuda.generator import Generator, indent
+
+real: Any = float  # set when the kernel is linked
+
+_MOST_THREADS = 1024
+
+
+def dot(weights: Any, end: int, values: Any, stop: int, stride: int, terms: int) -> Any:
+    """The `terms` weights before `end`, times the values, `stride` apart, before `stop`."""
+    total = real(0)
+    for k in range(-terms, 0):
+        total += weights[end + k] * values[stop + k * stride]
+    return total
+
+
+class BasicGenerator(Generator):
+    reserved = "first_neuron stride"
+    device_functions = [dot]  # noqa: RUF012
+
+    def launch(self) -> tuple[tuple[int, int], int]:
+        hidden = self.shape.hidden
+        if not self.program.couples_neurons:
+            return (16, min(hidden, 16)), -(-hidden // 16)
+        neurons = min(hidden, _MOST_THREADS)
+        # A power of two, so that a warp covers aligned runs of windows.
+        return (min(16, 1 << (_MOST_THREADS // neurons).bit_length() - 1), neurons), 1
+
+    def body(self) -> list[str]:
+        barrier = ["cuda.syncthreads()"] * self.program.couples_neurons
+        step = []
+        for phase in self.phases:
+            work = ["for j in range(first_neuron, NEURONS, stride):", *indent(self.neuron(phase))]
+            step += ["if row < count:", *indent(work), *barrier]
+        return [
+            "row = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x",
+            "first_neuron = cuda.blockIdx.y * cuda.blockDim.y + cuda.threadIdx.y",
+            f"stride = {self.launch()[0][1] * self.launch()[1]}",
+            "for t in range(first_step, steps):",
+            *indent(step),
+        ]
+
+    def neuron(self, phase: Phase) -> list[str]:
+        self.reads += len(phase.recalled) * len(self.steps)
+        lines = [
+            f"{self.names.value(i)} = {self.published(i)}[j * count + row]" for i in phase.recalled
+        ]
+        lines += statements(self.program, phase, self.names, self.read)
+        lines += [self.store(self.published(i), "j", i) for i in phase.kept]
+        if phase is self.phases[-1]:
+            for name, position in self.program.updates:
+                if name in self.stepped_states():
+                    lines.append(self.store(self.state(name), "j", position))
+                if name in self.program.lagged_states:
+                    lines.append(self.store(self.past(name), "t * NEURONS + j", position))
+        return lines + self.results(phase)
+
+    def read(self, position: int, operands: list[str]) -> str:
+        op = self.program.ops[position]
+        if op.kind == "constant":
+            return f"real({op.value!r})"
+        if op.kind == "state":
+            self.reads += len(self.steps) - 1
+            return f"({self.state(op.name)}[j * count + row] if t > 0 else real(0))"
+        self.reads += len(self.steps) * (op.kind in ("bias", "scale", "input"))
+        if op.kind == "bias":
+            return f"{self.weight(op)}[j]"
+        if op.kind == "scale":
+            return f"({self.weight(op)}[j] * {operands[0]})"
+        product = self.product(op)
+        self.reads += 2 * product.total_terms
+        if product.row_length:
+            stop, stride = f"row * {product.row_length} + {product.stop}", "1"
+        elif op.kind == "own_lags":
+            stop, stride = "(t * NEURONS + j) * count + row", "NEURONS * count"
+        else:
+            stop, stride = f"{product.stop} * count + row", "count"
+        row_end = f"{self.weight(op)}, (j + 1) * {product.width}"
+        total = f"dot({row_end}, {product.values}, {stop}, {stride}, {product.terms})"
+        return f"({total} + {self.weight(op, 1)}[j])" if op.kind == "input" else total
+
+    def state(self, name: str) -> str:
+        return self.scratch(self.names.of(name, "state"), self.shape.hidden)
+
+    def past(self, name: str) -> str:
+        return self.scratch(self.names.of(name, "past"), self.shape.window * self.shape.hidden)

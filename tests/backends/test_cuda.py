@@ -1,0 +1,210 @@
+"""The host code, the device's solver and the counts. Each runs simulated, and on a GPU if any."""
+
+import attrs
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import prelm_core as prelm
+from prelm_core.plugin.registry import create
+from prelm_core.readout.ridge import solve
+from prelm_core.testing import Case, compare
+from prelm_cuda import availability
+
+NAMES = ["cuda-basic", "cuda-tiled"]
+CELLS = [
+    prelm.architecture(name)
+    for name in ["elman", "fully-connected", "gru", "jordan", "lstm", "narmax"]
+]
+CELLS += [prelm.architecture(name, recurrence="dense") for name in ["gru", "lstm"]]
+FLOAT32 = np.dtype("float32")
+
+
+@pytest.fixture(params=["watched", False], ids=["simulated", "gpu"])
+def simulate(request, cuda_extra):
+    if not request.param and (reason := availability.missing_driver()):
+        pytest.skip(reason)
+    return request.param
+
+
+@pytest.fixture
+def watch(cuda_extra, monkeypatch):
+    """Makes the backends use one Watcher, whose records the test then reads."""
+    from prelm_cuda.backend import CudaBackend
+    from prelm_cuda.watcher import Watcher
+
+    def start(**options):
+        watcher = Watcher(**options)
+        monkeypatch.setattr(CudaBackend, "device", lambda self: watcher)
+        return watcher
+
+    return start
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_predictions_agree_with_reference_and_cpu(name, simulate):
+    @settings(max_examples=settings().max_examples // 3)
+    @given(
+        st.sampled_from(CELLS),
+        st.sampled_from([(17, 2, 1, 3), (5, 17, 1, 2), (6, 2, 17, 2), (5, 2, 1, 17)]),
+    )
+    def agree(cell, sizes):
+        X = np.random.default_rng(sizes).normal(size=sizes[:3])
+        predictions = [
+            prelm.RecurrentELM(cell, backend, sizes[3], ridge=0.01, direct=False, dtype="float64")
+            .fit(X, X[:, 0, 0])
+            .predict(X)
+            for backend in [prelm.backend(name, simulate=simulate), "reference", "cpu"]
+        ]
+        np.testing.assert_allclose(predictions[0], predictions[1], atol=1e-8)
+        np.testing.assert_allclose(predictions[0], predictions[2], atol=1e-8)
+
+    agree()
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_numbas_own_simulator_trains_the_same_model(name, cuda_extra, rng):
+    X, y = rng.normal(size=(5, 3)), rng.normal(size=5)
+    fits = [
+        prelm.RecurrentELM("elman", backend, 2, ridge=0.1).fit(X, y)
+        for backend in [prelm.backend(name, simulate=True), "reference"]
+    ]
+    np.testing.assert_allclose(fits[0].predict(X), fits[1].predict(X), atol=1e-4)
+
+
+@pytest.mark.parametrize(("name", "tile"), [("cuda-basic", {}), ("cuda-tiled", {"tile": 16})])
+def test_a_tile_edge_in_every_dimension_at_once(name, tile, simulate):
+    cell = prelm.architecture("elman")
+    compare(
+        prelm.backend(name, simulate=simulate, **tile),
+        Case(cell.program(), 17, 18, 2, 17, dtype="float32"),
+    )
+
+
+@pytest.mark.whole
+@pytest.mark.parametrize(("cell", "window"), [(CELLS[0], 300), (CELLS[2], 3197)])
+@pytest.mark.parametrize("name", NAMES)
+def test_long_windows(name, cell, window, simulate):
+    compare(
+        prelm.backend(name, simulate=simulate), Case(cell.program(), 1, window, dtype="float32")
+    )
+
+
+def test_the_device_qr_agrees_with_lstsq_at_condition_1e7(simulate, rng):
+    case, backend = (
+        Case(CELLS[3].program(), count=200),
+        prelm.backend("cuda-basic", simulate=simulate),
+    )
+    kernel = backend.kernel(case.reservoir(), np.dtype("float64"))
+    known = np.hstack([np.ones((200, 1)), kernel(case.windows())])
+    basis = np.linalg.qr(np.hstack([known, rng.normal(size=(200, 5))]))[0][:, 2:]
+    columns = basis * np.logspace(1, -6, 5) @ np.linalg.qr(rng.normal(size=(5, 5)))[0]
+    rows = np.hstack([known, columns])
+    assert np.linalg.cond(rows) >= 1e7
+    y = rows @ rng.normal(size=(7, 1))
+    factor = backend.reduce(kernel, [prelm.Block(case.windows(), np.hstack([columns, y]))], 8, None)
+    np.testing.assert_allclose(solve(factor, 1, 0.0), np.linalg.lstsq(rows, y)[0], atol=1e-7)
+
+
+@pytest.mark.parametrize("cell", CELLS, ids=repr)
+@pytest.mark.parametrize("name", NAMES)
+def test_derived_counts_are_the_measured_ones(name, cell, watch):
+    watcher, case = watch(), Case(cell.program(), count=16, window=3, inputs=2, hidden=5)
+    backend, reservoir = prelm.backend(name, simulate="watched"), case.reservoir()
+    backend.kernel(reservoir, FLOAT32)(case.windows())
+    measured = [watcher.counts[kind] / (16 * 5) for kind in ("reads", "writes")]
+    assert measured == pytest.approx(backend.traffic(reservoir.program, reservoir.shape))
+
+
+def test_tiling_cuts_elmans_reads_eightfold(watch):
+    case, reads = Case(CELLS[0].program(), count=16, window=10, hidden=16), []
+    for name in NAMES:
+        watcher = watch()
+        prelm.backend(name, simulate="watched").kernel(case.reservoir(), FLOAT32)(case.windows())
+        reads.append(watcher.counts["reads"])
+    assert reads[0] >= 8 * reads[1] > 0
+
+
+@pytest.mark.parametrize("tile", [16, pytest.param(32, marks=pytest.mark.whole)])
+@pytest.mark.parametrize("cell", [CELLS[0], CELLS[3], CELLS[6]], ids=repr)
+def test_tiles_load_coalesced_and_meet_no_bank_twice(cell, tile, watch):
+    watcher, case = watch(follow_warps=True), Case(cell.program(), tile, 2, 3, tile)
+    prelm.backend("cuda-tiled", tile=tile, simulate="watched").kernel(case.reservoir(), FLOAT32)(
+        case.windows()
+    )
+    assert watcher.bank_conflicts == 0
+    assert 0 < watcher.most_runs <= 32 // tile  # one stretch for each line of the tile in a warp
+
+
+def test_batches_fit_the_memory_and_weights_go_up_once(watch):
+    watcher, case = watch(memory=1500), Case(CELLS[0].program(), count=40, window=4, hidden=3)
+    reservoir, windows = case.reservoir(), case.windows()
+    H = prelm.backend("cuda-basic", simulate="watched").kernel(reservoir, FLOAT32)(windows)
+    np.testing.assert_allclose(
+        H, prelm.backend("reference").kernel(reservoir, FLOAT32)(windows), atol=1e-4
+    )
+    assert watcher.counts["launches"] > 3
+    assert watcher.counts["uploaded"] == windows.size + sum(
+        w.size for w in reservoir.weights.values()
+    )
+
+
+@pytest.mark.parametrize("cell", ["elman", "narmax"])
+def test_training_never_copies_h_back(cell, watch, rng, monkeypatch):
+    from prelm_cuda.host import DeviceKernel
+
+    watcher, X = watch(), rng.normal(size=(20, 3))
+    monkeypatch.delattr(DeviceKernel, "__call__")
+    prelm.RecurrentELM(cell, prelm.backend("cuda-basic", simulate="watched"), 4).fit(X, X[:, 0])
+    assert 9 * 9 in watcher.downloads
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_papers_largest_set_is_a_legal_launch(name):
+    for cell in CELLS:
+        generated = create("backend", name, {}).generate(
+            cell.program(), prelm.Shape(3197, 1, 2000), FLOAT32
+        )
+        assert generated.block[0] * generated.block[1] <= 1024
+        assert generated.neuron_blocks < 2**16
+        assert 998_000 / generated.block[0] < 2**31
+
+
+@pytest.mark.parametrize(
+    ("missing", "words"), [("missing_extra", "pip install"), ("missing_driver", "no CUDA driver")]
+)
+def test_what_is_missing_is_named(missing, words, monkeypatch, command):
+    if missing == "missing_extra":
+        monkeypatch.setattr(availability.importlib.util, "find_spec", lambda name: None)
+    elif not availability.missing_driver():
+        pytest.skip("this machine has a driver")
+    with pytest.raises(prelm.InputError, match=words):
+        prelm.backend("cuda-tiled")
+    assert words in command("plugins").stdout
+    assert prelm.backend("auto").name == "cpu"
+
+
+def test_auto_takes_a_gpu_only_after_it_matches_reference(watch, monkeypatch):
+    from prelm_cuda import backend, host
+
+    watch()
+    monkeypatch.setattr(availability, "missing_driver", lambda: None)
+    monkeypatch.setattr(backend, "_failed_trial", backend._failed_trial.__wrapped__)
+    assert prelm.backend("auto").name == "cuda-tiled"
+    right = host.DeviceKernel.__call__
+    monkeypatch.setattr(host.DeviceKernel, "__call__", lambda *args: right(*args) + 1e-3)
+    with pytest.warns(RuntimeWarning, match="failed a small check"):
+        assert prelm.backend("auto").name == "cpu"
+
+
+def test_the_core_loads_no_cuda(python):
+    code = "import sys, prelm_core as p; p.backends(); p.Forecaster; "
+    code += "print([m for m in sys.modules if m in ('numba', 'numba_cuda', 'cuda')])"
+    assert python("-c", code).stdout.strip() == "[]"
+
+
+def test_a_simulation_is_asked_for_by_name():
+    assert not attrs.asdict(create("backend", "cuda-tiled", {}))["simulate"]
+    with pytest.raises(prelm.InputError, match="tile must be one of 16, 32"):
+        prelm.backend("cuda-tiled", tile=8)
