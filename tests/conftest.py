@@ -63,3 +63,17 @@ def command(capsys, monkeypatch):
         return subprocess.CompletedProcess(args, ended.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def examples():
+    """How many random cases a conformance check adds to its fixed ones."""
+    return 8 if WHOLE else 2
+
+
+@pytest.fixture
+def cuda_extra():
+    from prelm_cuda.availability import missing_extra
+
+    if reason := missing_extra():
+        pytest.skip(reason)

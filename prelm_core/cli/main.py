@@ -8,7 +8,7 @@ import typer
 
 from ..errors import DataWarning, InputError
 from ..progress import show_progress
-from . import forecast, plugins
+from . import check, cost, forecast, kernel, plugins
 from .output import say
 
 app = typer.Typer(
@@ -20,6 +20,9 @@ app = typer.Typer(
 )
 app.command()(forecast.forecast)
 app.command()(plugins.plugins)
+app.command()(check.check)
+app.command()(cost.cost)
+app.command()(kernel.kernel)
 
 
 def main() -> None:

@@ -62,6 +62,13 @@ def create(kind: str, name: str, options: dict[str, Any]) -> Any:
         raise InputError(f"{kind} {name!r}: {error.args[0] if error.args else error!r}") from error
 
 
+def load_failures() -> str:
+    """For the end of a message about a name that was not found."""
+    return "".join(
+        f" The plugin {each.origin} failed to load: {each.cause}" for each in installed().failures
+    )
+
+
 def _name(kind: str, given: object) -> str:
     if not isinstance(given, str):
         hint = f" Call it: {given.__name__}()." if isinstance(given, type) else ""
@@ -79,13 +86,9 @@ def _lookup(kind: str, name: str) -> type:
         origins = " and ".join(offer.origin for offer in found)
         raise InputError(f"the {kind} name {name!r} is taken by both {origins}. Uninstall one.")
     if not found:
-        broken = "".join(
-            f" The plugin {failure.origin} failed to load: {failure.cause}"
-            for failure in installed().failures
-        )
         raise InputError(
             f"there is no {kind} {name!r}.{suggestion(name, _names(kind))} "
-            f"Installed: {listing(_names(kind), most=40)}.{broken}"
+            f"Installed: {listing(_names(kind), most=40)}.{load_failures()}"
         )
     return found[0].cls
 

@@ -1,28 +1,58 @@
-import numpy as np
+"""Our own backends, through the kit that third parties use."""
+
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import prelm_core as prelm
+from prelm_core.plugin.registry import create
+from prelm_core.testing import check_architecture, check_backend
 
-VARIANTS = [
-    *((name, {}) for name in prelm.architectures()),
+whole = pytest.mark.whole
+SIX = ["elman", "fully-connected", "gru", "jordan", "lstm", "narmax"]
+OPTIONS = [
     ("lstm", {"recurrence": "dense"}),
     ("gru", {"recurrence": "dense"}),
     ("elman", {"lags": 2, "activation": "sin"}),
+    ("fully-connected", {"lags": 3, "activation": "sigmoid"}),
+    ("jordan", {"lags": 1, "activation": "relu"}),
+    ("narmax", {"output_lags": 2, "error_lags": None}),
 ]
+BACKENDS = {
+    "cpu": ("cpu", {}),
+    "basic": ("cuda-basic", {}),
+    "tiled16": ("cuda-tiled", {}),
+    "tiled32": ("cuda-tiled", {"tile": 32}),
+}
+SAMPLE = {"basic": ["elman", "narmax"], "tiled16": ["elman", "jordan"], "tiled32": [], "cpu": SIX}
 
 
-@pytest.mark.parametrize(("dtype", "tolerance"), [("float32", 1e-4), ("float64", 1e-10)])
-@pytest.mark.parametrize(("name", "options"), VARIANTS)
-@given(
-    shape=st.tuples(st.sampled_from([1, 15, 33, 65]), st.integers(1, 9), st.integers(1, 3)),
-    hidden=st.integers(1, 11),
+@pytest.fixture
+def backend(request):
+    name, options = BACKENDS[request.param]
+    if name != "cpu":
+        request.getfixturevalue("cuda_extra")
+    return create("backend", name, options)
+
+
+@pytest.mark.parametrize(
+    ("backend", "name", "options"),
+    [
+        pytest.param(
+            key, name, options, marks=[] if name in SAMPLE[key] and not options else [whole]
+        )
+        for key in BACKENDS
+        for name, options in [*((name, {}) for name in SIX), *OPTIONS]
+    ],
+    indirect=["backend"],
 )
-def test_cpu_agrees_with_reference(name, options, dtype, tolerance, shape, hidden):
-    X = np.random.default_rng(shape).normal(size=shape)
-    model = prelm.RecurrentELM(prelm.architecture(name, **options), "cpu", hidden, dtype=dtype)
-    H = model.fit(X, X[:, 0, 0]).transform(X)
-    np.testing.assert_allclose(
-        H, model.set_params(backend="reference").transform(X), atol=tolerance
-    )
+def test_architectures_conform(backend, name, options, examples):
+    examples = (
+        1 if getattr(backend, "tile", 0) == 32 else examples
+    )  # 1,024 simulated threads a block
+    check_architecture(prelm.architecture(name, **options), [backend], examples=examples)
+
+
+@pytest.mark.parametrize(
+    "backend", ["cpu", "basic", "tiled16", pytest.param("tiled32", marks=whole)], indirect=True
+)
+def test_backends_run_random_programs(backend, examples):
+    check_backend(backend, architectures=[], examples=examples // 2)
