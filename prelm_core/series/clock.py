@@ -79,9 +79,12 @@ class Clock:
         if self.zone is None:
             return stamps
         if self.local:
-            summer = np.ones(len(stamps), bool)
-            return stamps.tz_localize(self._zone(), ambiguous=summer, nonexistent="shift_forward")
+            return self.localized(stamps)
         return stamps.tz_localize("UTC").tz_convert(self._zone())
+
+    def localized(self, stamps: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        summer = np.ones(len(stamps), bool)
+        return stamps.tz_localize(self._zone(), ambiguous=summer, nonexistent="shift_forward")
 
     def wall_ticks(self, positions: np.ndarray) -> np.ndarray:
         """Microseconds on the local clock, which is the one that people's habits follow."""

@@ -43,6 +43,11 @@ class Series:
         return self.start + self.length
 
     @property
+    def key(self) -> str:
+        """The same for an id that one file holds as a number and another as text."""
+        return key_of(self.id)
+
+    @property
     def label(self) -> str:
         return "the series" if self.id is None else f"series {str(self.id)!r}"
 
@@ -58,8 +63,42 @@ class Series:
             length - first,
         )
 
+    def until(self, length: int, ahead: int, known_ahead: range) -> "Series":
+        """As it stood after `length` rows, with `ahead` more of the channels known ahead."""
+        rows = slice(length + ahead)
+        values, observed = self.values[rows].copy(), self.observed[rows].copy()
+        for channel in range(values.shape[1]):
+            if channel not in known_ahead:
+                # A gap that was still open then was filled from a later value.
+                observed[length:, channel] = False
+                values[len(values) - int(observed[::-1, channel].argmax()) :, channel] = np.nan
+        return Series(self.id, self.clock, self.start, values, observed, length)
 
-def regular(rows: Rows, clock: Clock | None = None, freq: str | None = None) -> list[Series]:
+    def filled(
+        self, targets: int, longest: int = 0, tally: collections.Counter[str] | None = None
+    ) -> "Series":
+        """With straight lines across its short gaps."""
+        values, counts = self.values.copy(), collections.Counter() if tally is None else tally
+        for channel in np.flatnonzero(~self.observed[: self.length].all(axis=0)).tolist():
+            filled, gaps = _fill_short_gaps(
+                values[: self.length, channel], max(longest, self.clock.short_gap())
+            )
+            counts.update(filled=filled, gaps=gaps * (channel < targets))
+            counts["inputs"] += _count(np.isnan(values[: self.length, channel])) * (
+                channel >= targets
+            )
+        if tally is None:
+            _report(counts, self.clock, resampled=False)
+        return attrs.evolve(self, values=values)
+
+
+def key_of(id: Hashable) -> str:
+    return "" if id is None else str(int(id) if isinstance(id, float) and id.is_integer() else id)
+
+
+def regular(
+    rows: Rows, clock: Clock | None = None, freq: str | None = None, fill: bool = True
+) -> list[Series]:
     """One Series for each id, in order of first appearance. Says what it mended in warnings."""
     if rows.ids is None:
         codes, ids = np.zeros(len(rows.stamps), np.intp), [None]
@@ -71,6 +110,7 @@ def regular(rows: Rows, clock: Clock | None = None, freq: str | None = None) -> 
     if not ((np.diff(codes) > 0) | ((np.diff(codes) == 0) & (np.diff(keys) >= 0))).all():
         order = np.lexsort((keys, codes))
         stamps, codes, values = stamps[order], codes[order], values[order]
+    given = clock is not None
     if clock is None:
         clock = named_clock(freq, stamps) if freq else find_clock(stamps, np.diff(codes) == 0)
     ticks = clock.ticks(stamps)
@@ -85,7 +125,9 @@ def regular(rows: Rows, clock: Clock | None = None, freq: str | None = None) -> 
             tally.update(jumps=_count(np.diff(positions) > 1))
         _refuse_strays(positions, stamps[a:b])
         placed.append((id, own, positions, values[a:b]))
-    if tally["far"] > max(1, 0.05 * len(ticks)) or tally["jumps"] > 0.5 * len(ticks):
+    if given and tally["jumps"] + tally["far"] > max(2, 0.4 * len(ticks)) and rows.targets:
+        raise InputError(f"the model is for data {clock.describe()}, and these times are not.")
+    if tally["far"] > max(1, 0.05 * len(ticks)) or tally["jumps"] > max(given, 0.5 * len(ticks)):
         raise InputError(
             f"the times are irregular: many are not {clock.describe()}. Resample them with "
             f"--freq, for example --freq {likely_freq(clock)} (freq= in Python)."
@@ -93,7 +135,16 @@ def regular(rows: Rows, clock: Clock | None = None, freq: str | None = None) -> 
     require_memory(
         24 * values.shape[1] * sum(int(np.ptp(p[2])) for p in placed), "The regular grid"
     )
-    series = [_on_grid(*parts, rows.targets, bool(freq), tally) for parts in placed]
+    series = []
+    for id, own, positions, part in placed:
+        each = _on_grid(id, own, positions, part, rows.targets, tally)
+        # In resampled data, the usual distance between rows is no gap.
+        usual = (
+            min(int(np.quantile(np.diff(positions), 0.99)), 60)
+            if freq and len(positions) > 1
+            else 0
+        )
+        series.append(each.filled(rows.targets, usual, tally) if fill else each)
     _report(tally, clock, bool(freq))
     return series
 
@@ -118,7 +169,7 @@ def _refuse_strays(positions: np.ndarray, stamps: pd.Index) -> None:
 
 def _on_grid(
     id: Hashable, clock: Clock, positions: np.ndarray, values: np.ndarray, targets: int,
-    resampled: bool, tally: collections.Counter[str],
+    tally: collections.Counter[str],
 ) -> Series:  # fmt: skip
     start = int(positions.min())
     slots, size = positions - start, int(positions.max()) - start + 1
@@ -138,19 +189,11 @@ def _on_grid(
     if not len(present):
         return Series(id, clock, start, grid, observed, 0)
     first, length = int(present[0]), int(present[-1]) + 1
-    longest = clock.short_gap()
-    if resampled and len(steps):  # its usual distance between rows is no gap
-        longest = max(longest, min(int(np.quantile(steps, 0.95)), 60))
-    for channel in np.flatnonzero(~observed[first:length].all(axis=0)).tolist():
-        filled, gaps = fill_short_gaps(grid[first:length, channel], longest)
-        tally.update(filled=filled, gaps=gaps * bool(channel < targets))
     return Series(id, clock, start, grid, observed, length).part(first, length, size)
 
 
-def fill_short_gaps(column: np.ndarray, longest: int) -> tuple[int, int]:
-    """Draw straight lines across short gaps, in place. Gives the values filled and the gaps
-    left.
-    """
+def _fill_short_gaps(column: np.ndarray, longest: int) -> tuple[int, int]:
+    """In place. Counts the values filled and the gaps left."""
     known = np.flatnonzero(~np.isnan(column))
     if len(known) < 2:
         return 0, 0
@@ -171,6 +214,8 @@ def _report(tally: collections.Counter[str], clock: Clock, resampled: bool) -> N
         warn(f"filled {tally['filled']:,} missing value(s) in short gaps.")
     if tally["gaps"]:
         warn(f"split the data at {tally['gaps']:,} long gap(s); nothing is learned across them.")
+    if tally["inputs"]:
+        warn(f"{tally['inputs']:,} input value(s) are missing in long gaps, and count as average.")
 
 
 def _count(mask: np.ndarray) -> int:

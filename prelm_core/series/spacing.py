@@ -62,9 +62,7 @@ def find_clock(stamps: pd.Index, same_series: np.ndarray) -> Clock:
 
 
 def aligned(clock: Clock, ticks: np.ndarray) -> Clock:
-    """The clock shifted, by less than a step, onto one series: its weeks may start on
-    another day.
-    """
+    """The clock shifted, by less than a step, onto one series, whose weeks may start any day."""
     if len(clock.slots) > 1:
         return clock
     phases = ticks[-2000:] % clock.period
