@@ -9,7 +9,7 @@ demo: .venv/has-demo
 		--target temp --horizon 48 --plot demo.png
 
 test: .venv/has-test .venv/tried-cuda
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .plugin.registry import architectures as architectures
     from .plugin.registry import backend as backend
     from .plugin.registry import backends as backends
+    from .progress import show_progress as show_progress
     from .readout.factor import Factor as Factor
     from .recurrence.cell import Cell as Cell
     from .recurrence.cell import States as States
@@ -35,6 +36,9 @@ if TYPE_CHECKING:
     from .recurrence.value import sigmoid as sigmoid
     from .recurrence.value import sin as sin
     from .recurrence.value import tanh as tanh
+    from .series.reader import read as read
+    from .storage.kinds import load as load
+    from .systems.model import SystemModel as SystemModel
 
 _EXPORTS = {
     "errors": ["DataWarning", "InputError"],
@@ -45,11 +49,15 @@ _EXPORTS = {
     "plugin.hooks": ["hookimpl"],
     "plugin.options": ["lag_count", "one_of"],
     "plugin.registry": ["architecture", "architectures", "backend", "backends"],
+    "progress": ["show_progress"],
     "readout.factor": ["Factor"],
     "recurrence.cell": ["Cell", "States"],
     "recurrence.program": ["Op", "Program"],
     "recurrence.reservoir": ["Reservoir", "Shape"],
     "recurrence.value": ["ACTIVATIONS", "relu", "sigmoid", "sin", "tanh"],
+    "series.reader": ["read"],
+    "storage.kinds": ["load"],
+    "systems.model": ["SystemModel"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 

@@ -1,9 +1,11 @@
 """How the library tells its user about bad input."""
 
+import contextlib
+import contextvars
 import difflib
 import numbers
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 
 class InputError(ValueError):
@@ -14,8 +16,26 @@ class DataWarning(UserWarning):
     """The work went on, but the user should know what was done with the data."""
 
 
+_notes: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("notes", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, DataWarning, stacklevel=3)
+    notes = _notes.get()
+    if notes is None:
+        warnings.warn(message, DataWarning, stacklevel=3)
+    else:
+        notes.append(message)
+
+
+@contextlib.contextmanager
+def collecting() -> Iterator[list[str]]:
+    """Gather this thread's warnings, to give them later or elsewhere."""
+    notes: list[str] = []
+    token = _notes.set(notes)
+    try:
+        yield notes
+    finally:
+        _notes.reset(token)
 
 
 def suggestion(word: object, known: Iterable[str]) -> str:

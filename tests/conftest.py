@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -77,3 +78,16 @@ def cuda_extra():
 
     if reason := missing_extra():
         pytest.skip(reason)
+
+
+@pytest.fixture
+def daily():
+    """Makes a frame with a weekly cycle, a slow trend and noise."""
+
+    def make(days=200, seed=0, level=100.0, start="2023-01-01"):
+        steps = np.arange(days)
+        noise = np.random.default_rng(seed).normal(size=days)
+        values = level * (1 + 0.1 * np.sin(2 * np.pi * steps / 7) + 0.0005 * steps + 0.01 * noise)
+        return pd.DataFrame({"date": pd.date_range(start, periods=days), "value": values})
+
+    return make

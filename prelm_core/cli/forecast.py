@@ -1,39 +1,91 @@
 """`prelm forecast`"""
 
-from pathlib import Path
-from typing import Annotated
+import contextlib
+from typing import Annotated, Any
 
 import typer
 
-from ..atomic import replacing
-from .output import write_csv
+from ..errors import collecting, listing
+from . import options as o
+from .output import check_outputs, say, write_csv
 
 
 def forecast(
-    file: str,
-    target: Annotated[str, typer.Option()],
-    horizon: Annotated[int, typer.Option()],
-    time: str | None = None,
-    architecture: str = "lstm",
-    backend: str = "auto",
-    output: Path | None = None,
-    plot: Path | None = None,
+    file: o.File,
+    horizon: o.Horizon,
+    target: o.Target = None,
+    time: o.Time = None,
+    id: o.Id = None,
+    exog: o.Exog = None,
+    future: o.Future = None,
+    past: o.Past = None,
+    level: o.Level = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+    save: o.Save = None,
+    explain: Annotated[
+        bool, typer.Option("--explain", help="List each network that was chosen.")
+    ] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(help="Fit on the Dask cluster at this address.")
+    ] = None,
+    architecture: o.Architecture = None,
+    backend: o.Backend = None,
+    window: o.FixedWindow = None,
+    hidden: o.Hidden = None,
+    layers: o.Layers = 1,
+    ridge: o.Ridge = None,
+    season: o.Season = None,
+    log: o.Log = None,
+    calendar: o.Calendar = None,
+    scale: o.Scale = True,
+    members: o.Members = None,
+    forgetting: o.Forgetting = 1.0,
+    seed: o.Seed = 0,
+    threads: o.Threads = None,
+    dtype: o.Dtype = "float32",
+    missing: o.Missing = None,
+    freq: o.Freq = None,
+    dayfirst: o.DayFirst = None,
+    decimal: o.Decimal = None,
+    separator: o.Separator = None,
+    encoding: o.Encoding = None,
+    sheet: o.Sheet = None,
 ) -> None:
-    """Forecast a column of a file."""
-    from ..forecasting.forecaster import Forecaster
-    from ..series.table import read
+    """Forecast a column of a file. All but the horizon is found from the data unless it is set."""
+    given = dict(locals())
+    check_outputs([file, future], output, save, plot=plot)
+    from ..forecasting.options import check_levels
+    from .sources import knows_ahead, on_cluster, source_of
 
-    model = Forecaster(horizon, architecture=architecture, backend=backend).fit(
-        read(file), target, time
+    model, levels, reading = o.forecaster(given), check_levels(level), o.reading(given)
+    with contextlib.ExitStack() as stack:
+        source = source_of(file, target, time, id, exog, past, reading)
+        if exog and future is None and not knows_ahead(source, target, time, id, exog, reading):
+            say(f"note: with no --future, only the past of {listing(exog)} is used.")
+            past = exog + (past or [])
+            exog = None
+        if scheduler is not None:
+            source = stack.enter_context(on_cluster(scheduler, source))
+        model.fit(source, target, time, id, exog, past, **reading)
+    result = model.predict(future=future, level=levels)
+    say(
+        model.chosen_.to_string(index=False, float_format="{:.3g}".format)
+        if explain
+        else _summary(model.chosen_)
     )
-    result = model.predict()
     if plot:
-        from matplotlib.figure import Figure
-
-        figure = Figure(figsize=(10, 4))
-        axes = figure.subplots()
-        axes.plot(range(-len(model._last), 0), model._last)
-        axes.plot(result["forecast"])
-        with replacing(plot) as stream:
-            figure.savefig(stream)
+        with collecting():  # they have just been given
+            model.plot(plot, future=future, level=levels or (80, 95))
+    if save:
+        model.save(save)
     write_csv(result, output)
+
+
+def _summary(chosen: Any) -> str:
+    def values(name: str) -> str:
+        return "/".join(map(str, sorted(chosen[name].unique())))
+
+    count = f"{len(chosen)} {values('architecture')} network" + "s" * (len(chosen) > 1)
+    parts = (f"{name} {values(name)}" for name in ("hidden", "window", "season", "calendar"))
+    return f"fitted {count}: {', '.join(parts)}. --explain says more."

@@ -8,7 +8,7 @@ import typer
 
 from ..errors import DataWarning, InputError
 from ..progress import show_progress
-from . import check, cost, forecast, kernel, plugins
+from . import backtest, check, cost, forecast, kernel, plugins, predict, run, simulate, update
 from .output import say
 
 app = typer.Typer(
@@ -19,6 +19,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(forecast.forecast)
+app.command()(backtest.backtest)
+app.command()(predict.predict)
+app.command()(update.update)
+app.command()(simulate.simulate)
+app.command()(run.run)
 app.command()(plugins.plugins)
 app.command()(check.check)
 app.command()(cost.cost)

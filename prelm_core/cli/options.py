@@ -1,6 +1,7 @@
 """Options that several commands share."""
 
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -42,3 +43,102 @@ def plugin(kind: str, text: str) -> Any:
         if (kind, text) == ("backend", "auto")
         else registry.create(kind, *split_options(text))
     )
+
+
+def usable(kind: str, text: str | None) -> Any:
+    """A plain name stays a name, so that a saved model looks `auto` up where it is loaded."""
+    return text if text is None or ":" not in text else plugin(kind, text)
+
+
+def _option(help: str, *flags: str) -> Any:
+    return typer.Option(*flags, help=help, show_default=False)
+
+
+File = Annotated[
+    str,
+    typer.Argument(
+        help="CSV, TSV, Parquet, xlsx or JSON Lines; a folder of Parquet files; or - for "
+        "standard input."
+    ),
+]
+ModelFile = Annotated[Path, typer.Argument(help="A file written by --save.")]
+Names = list[str] | None
+
+Target = Annotated[Names, _option("The column to forecast. Repeat it for several.")]
+Horizon = Annotated[int, _option("How many steps to forecast.")]
+Time = Annotated[Names, _option("The column(s) of the time, or `none` for row order.")]
+Id = Annotated[Names, _option("The column that tells several series apart.")]
+Exog = Annotated[Names, _option("An input that is known ahead. Repeat it for several.")]
+Past = Annotated[Names, _option("An input that is known only for the past.")]
+Future = Annotated[str | None, _option("A file with the coming values of --exog.")]
+Level = Annotated[
+    list[float] | None, _option("An interval's coverage, such as 80. Repeat it for several.")
+]
+
+Architecture = Annotated[str | None, _option(f"{PLUGIN_HELP}: gru:recurrence=dense.")]
+Backend = Annotated[str | None, _option(f"{PLUGIN_HELP}. Default: the fastest.")]
+FixedWindow = Annotated[int | None, _option("How many past steps a network sees.")]
+Hidden = Annotated[int | None, _option("Neurons in a layer; 0 for a linear model.")]
+Ridge = Annotated[float | None, _option("The penalty for each row.")]
+Season = Annotated[list[int] | None, _option("A cycle's length in steps; 1 for none.")]
+Log = Annotated[bool | None, _option("Work on logarithms.", "--log/--no-log")]
+Calendar = Annotated[
+    bool | None, _option("Use the calendar as inputs.", "--calendar/--no-calendar")
+]
+Scale = Annotated[bool, _option("Scale each series by itself.", "--scale/--no-scale")]
+Members = Annotated[int | None, _option("How many networks to average.")]
+Forgetting = Annotated[float, _option("A row's weight is this to the power of its age.")]
+Seed = Annotated[int, _option("Of the random weights.")]
+Threads = Annotated[int | None, _option("Default: all cores.")]
+Dtype = Annotated[str, _option("float32 or float64.")]
+
+Missing = Annotated[Names, _option("A mark for missing values, as in --missing=-999.")]
+Freq = Annotated[str | None, _option("Resample to a step such as 15min, h, D, B, W, MS, QS or YS.")]
+DayFirst = Annotated[
+    bool | None, _option("For dates such as 01/02/2024.", "--dayfirst/--monthfirst")
+]
+Decimal = Annotated[str | None, _option("The decimal mark, . or ,")]
+Separator = Annotated[str | None, _option("The character between cells.")]
+Encoding = Annotated[str | None, _option("Of the text, such as cp1251.")]
+Sheet = Annotated[str | None, _option("The sheet of a workbook.")]
+
+Output = Annotated[Path | None, _option("Write the CSV here, and not to standard output.")]
+Plot = Annotated[Path | None, _option("Draw a picture: .png, .svg or .pdf.")]
+Save = Annotated[Path | None, _option("Save the fitted model.")]
+
+
+def forecaster(given: dict[str, Any]) -> Any:
+    """From a command's parameters."""
+    from ..forecasting.forecaster import Forecaster
+
+    same = "horizon window hidden layers season log calendar scale members forgetting threads dtype"
+    return Forecaster(
+        architecture=usable("architecture", given["architecture"]),
+        backend=usable("backend", given["backend"]) or "auto",
+        ridge="auto" if given["ridge"] is None else given["ridge"],
+        random_state=given["seed"],
+        **{name: given[name] for name in same.split()},
+    )
+
+
+def reading(given: dict[str, Any]) -> dict[str, Any]:
+    """The reader's options among a command's parameters."""
+    from ..series.schema import READING
+
+    chosen = {name: given[name] for name in READING if name in given}
+    return {
+        **chosen,
+        "separator": "\t" if given["separator"] in ("\\t", "tab") else given["separator"],
+    }
+
+
+def saved(path: Path, backend: str | None, kind: str) -> Any:
+    from ..storage.kinds import load
+
+    model = load(path, usable("backend", backend))
+    if type(model).__name__ != kind:
+        use = {"SystemModel": "prelm simulate --model", "Forecaster": "prelm predict"}.get(
+            type(model).__name__, "prelm_core.load in Python"
+        )
+        raise InputError(f"{path} holds a {type(model).__name__}, not a {kind}. Use {use}.")
+    return model

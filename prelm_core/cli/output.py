@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..atomic import replacing
+from ..atomic import check_writable, replacing
+from ..drawing import plot_format
+from ..errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,6 +24,24 @@ def printable(text: object) -> str:
 
 def say(message: str) -> None:
     print(printable(message), file=sys.stderr)
+
+
+def check_outputs(
+    inputs: list[str | Path | None], *outputs: Path | None, plot: Path | None = None
+) -> None:
+    """Before any work: each can be written, and none would replace an input or another output."""
+    if plot:
+        plot_format(plot)
+    taken = [Path(path).resolve() for path in inputs if path]
+    for path in (*outputs, plot):
+        if path and str(path) != "-":
+            check_writable(path)
+            if path.resolve() in taken and (path.is_file() or not path.exists()):
+                raise InputError(
+                    f"{path} is used twice in this command, and would be overwritten. Choose "
+                    "another name."
+                )
+            taken.append(path.resolve())
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -53,7 +73,7 @@ def write_csv(frame: "pd.DataFrame", path: Path | None = None) -> None:
             cells = {text: _cell(text) for text in column.dropna().unique()}
             frame[name] = column.map(cells)
     frame.columns = [_cell(name) for name in frame.columns]
-    text = frame.to_csv(index=False, lineterminator="\n", float_format="%.12g")
+    text = frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")
     if path is None or str(path) == "-":
         sys.stdout.write(text)
     else:

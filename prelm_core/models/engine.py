@@ -72,7 +72,7 @@ class Engine:
         width = 1 + self.features.count + targets
         block = self._block_rows(width, least=min(2 * width, 2048))
         # Each task ends in a triangle and a merge, so it must hold several times `width` rows.
-        size = max(block, 4 * width, min(examples.count // _TASKS, 64 * block))
+        size = max(block, 12 * width, min(examples.count // _TASKS, 64 * block))
         size = size if self.backend.threaded else max(examples.count, 1)
         tasks = [(i, part) for i, span in enumerate(spans) for part in _split(span, size)]
 
@@ -85,6 +85,11 @@ class Engine:
         for factor, (i, _) in zip(ordered_map(reduce, tasks, self.threads, "fitting"), tasks):
             factors[i] = factors[i].merge(Factor(_checked(factor.triangle)))
         return factors
+
+    def design(self, batch: Batch) -> np.ndarray:
+        """The readout's inputs for a few rows, with none of the work of blocks and threads."""
+        batch = attrs.evolve(batch, windows=self.features.scaling.apply(batch.windows))
+        return np.concatenate([self.kernel(self._fed(batch)), *self._linear(batch)], axis=1)
 
     def _blocks(self, examples: Examples, spans: list[Span]) -> Iterator[Block]:
         for span in spans:

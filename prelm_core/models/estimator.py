@@ -1,5 +1,7 @@
 """RecurrentELM: the scikit-learn face of a network."""
 
+import functools
+import os
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,8 @@ from ..errors import InputError, whole_number
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
-from .examples import Arrays
+from .chunks import dataset, each_row, is_chunked, sized
+from .examples import Examples
 from .network import Network, Sizes, extend, train
 from .settings import Compute, Settings
 
@@ -92,7 +95,7 @@ class RecurrentELM(
         windows = blank._windows(X, reset=True)
         targets, flat = _targets(y, len(windows))
         sizes = Sizes(windows.shape[1], windows.shape[2], targets.shape[1])
-        network = train(program, settings, sizes, Arrays(windows, targets), self._compute())
+        network = train(program, settings, sizes, dataset(windows, targets), self._compute())
         self.__dict__.pop("feature_names_in_", None)
         self.__dict__.update(
             {name: value for name, value in vars(blank).items() if name.endswith("_")}
@@ -110,16 +113,24 @@ class RecurrentELM(
             raise InputError(
                 f"y has {targets.shape[1]} column(s), and the model was fitted on {expected}."
             )
-        self._network = extend(self._network, Arrays(windows, targets), self._compute())
+        self._network = extend(self._network, dataset(windows, targets), self._compute())
         return self
 
     def predict(self, X: Any) -> np.ndarray:
-        predicted = self._fitted().predict(Arrays(self._windows(X)), self._compute())
+        network = self._fitted()
+        work = functools.partial(_predict, network, self._compute())
+        predicted = each_row(work, self._windows(X), network.coefficients.shape[1], "float64")
         return predicted[:, 0] if self._flat else predicted
 
     def transform(self, X: Any) -> np.ndarray:
         """H (n, hidden × layers): each window's state after its last step."""
-        return self._fitted().engines.on(self._compute()).hidden(Arrays(self._windows(X)))
+        work = functools.partial(_hidden, self._fitted(), self._compute())
+        return each_row(work, self._windows(X), self._n_features_out, self.dtype)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        from ..storage.kinds import save
+
+        save(self, path)
 
     @property
     def weights_(self) -> dict[str, np.ndarray]:
@@ -156,7 +167,9 @@ class RecurrentELM(
 
     def _windows(self, X: Any, reset: bool = False) -> np.ndarray:
         """X as (n, Q, S). Its values are checked later, block by block."""
-        windows = _numbers("X", X, lambda **rules: validate_data(self, X, reset=reset, **rules))
+        windows = _numbers(
+            "X", X, lambda values, **rules: validate_data(self, values, reset=reset, **rules)
+        )
         if windows.ndim > 3 or 0 in windows.shape:
             raise InputError(
                 f"X must have the shape (n, Q) or (n, Q, S), not empty, and has {windows.shape}."
@@ -171,12 +184,22 @@ class RecurrentELM(
         return windows
 
 
+def _predict(network: Network, compute: Compute, examples: Examples) -> np.ndarray:
+    return network.predict(examples, compute)
+
+
+def _hidden(network: Network, compute: Compute, examples: Examples) -> np.ndarray:
+    return network.engines.on(compute).hidden(examples)
+
+
 def _targets(y: Any, count: int) -> tuple[np.ndarray, bool]:
     """y as (n, D), and whether it came flat."""
     if y is None:
         raise InputError("RecurrentELM requires y to be passed, but the target y is None.")
     targets = _numbers(
-        "y", y, lambda **rules: check_array(y, ensure_2d=False, input_name="y", **rules)
+        "y",
+        y,
+        lambda values, **rules: check_array(values, ensure_2d=False, input_name="y", **rules),
     )
     if targets.ndim > 2 or len(targets) != count:
         raise InputError(
@@ -186,10 +209,14 @@ def _targets(y: Any, count: int) -> tuple[np.ndarray, bool]:
 
 
 def _numbers(name: str, given: Any, check: Any) -> np.ndarray:
+    if is_chunked(given):  # its shape and type are checked on a stand-in
+        given = sized(given)
+        _numbers(name, np.zeros((min(len(given), 1), *given.shape[1:]), given.dtype), check)
+        return given
     if np.ma.is_masked(given):
         raise InputError(f"{name} has masked values. Drop or fill them.")
     try:
-        array = check(allow_nd=True, ensure_all_finite=False)
+        array = check(given, allow_nd=True, ensure_all_finite=False)
         return (
             array
             if array.dtype.kind in "fiub"

@@ -1,0 +1,33 @@
+"""`prelm predict`"""
+
+from typing import Annotated
+
+import typer
+
+from . import options as o
+from .output import check_outputs, write_csv
+
+
+def predict(
+    model: o.ModelFile,
+    file: Annotated[
+        str | None, typer.Argument(help="Newer history. Default: the model's own.")
+    ] = None,
+    future: o.Future = None,
+    level: o.Level = None,
+    backend: o.Backend = None,
+    output: o.Output = None,
+    plot: o.Plot = None,
+) -> None:
+    """Forecast with a saved model, without fitting."""
+    check_outputs([model, file, future], output, plot=plot)
+    from ..errors import collecting
+    from ..series.sources import table_of
+
+    forecaster = o.saved(model, backend, "Forecaster")
+    history = None if file is None else table_of(file, forecaster._fitted().schema)
+    result = forecaster.predict(history, future, level)
+    if plot:
+        with collecting():  # they have just been given
+            forecaster.plot(plot, history, future, level or (80, 95))
+    write_csv(result, output)

@@ -1,0 +1,1 @@
+"""Comparisons of architectures and backends, from a config file."""

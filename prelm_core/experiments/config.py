@@ -1,0 +1,200 @@
+"""The config file, checked whole before any work."""
+
+import itertools
+import tomllib
+import types
+import typing
+from pathlib import Path
+from typing import Any
+
+import attrs
+
+from ..errors import InputError, listing, suggestion, whole_number
+from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
+from ..models.settings import Compute, Settings
+from ..plugin import registry
+
+MOST_RUNS = 100_000
+
+Plugins = list[str | dict]
+Names = str | list[str]
+
+
+@attrs.frozen
+class Data:
+    file: str
+    target: Names
+    time: Names = attrs.field(factory=list)
+    id: Names = attrs.field(factory=list)
+    exog: Names = attrs.field(factory=list)
+    train: float = 0.8
+    missing: str | float | list[str | float] = attrs.field(factory=list)
+    freq: str | int | None = None
+    dayfirst: bool | None = None
+    decimal: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if not 0 < self.train < 1:
+            raise InputError(f"train must be a share between 0 and 1, not {self.train}.")
+
+
+@attrs.frozen
+class Model:
+    """One point of the sweep."""
+
+    horizon: int = 1
+    window: int = 10
+    hidden: int = 50
+    layers: int = 1
+    ridge: float | str = "auto"
+    direct: bool = True
+    standardize: bool = True
+    solver: str = "auto"
+    dtype: str = "float32"
+    threads: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        whole_number("horizon", self.horizon, 1, MOST_HORIZON)
+        whole_number("window", self.window, 1, MOST_WINDOW)
+        self.settings(0, 1)
+        Compute("auto", self.dtype, self.threads)
+
+    def settings(self, seed: int, targets: int) -> Settings:
+        feedback = tuple(range(targets))
+        return Settings(
+            self.hidden,
+            self.layers,
+            self.ridge,
+            self.direct,
+            self.standardize,
+            feedback,
+            self.solver,
+            seed=seed,
+        )
+
+
+@attrs.frozen
+class _Top:
+    data: dict
+    architectures: Plugins
+    backends: Plugins = attrs.field(factory=lambda: ["auto"])
+    seeds: list[int] = attrs.field(factory=lambda: [0])
+    model: dict = attrs.field(factory=dict)
+
+
+@attrs.frozen
+class Config:
+    data: Data
+    architectures: list[tuple[str, Any]]  # each with its label
+    backends: list[tuple[str, Any]]
+    seeds: list[int]
+    models: list[Model]
+    swept: list[str]
+
+
+def read_config(path: Path) -> Config:
+    try:
+        return _config(tomllib.loads(path.read_text("utf-8-sig")), path.parent)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror or error}.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: {error}") from error
+
+
+def _config(content: dict[str, Any], folder: Path) -> Config:
+    top = _built(_Top, content, "")
+    data = _built(Data, top.data, "data.")
+    swept = [name for name, value in top.model.items() if isinstance(value, list)]
+    lists = {f"model.{name}": top.model[name] for name in swept}
+    runs = 1
+    for place, values in {
+        **lists,
+        "architectures": top.architectures,
+        "backends": top.backends,
+        "seeds": top.seeds,
+    }.items():
+        runs *= len(values)
+        if not 0 < runs <= MOST_RUNS:
+            raise InputError(f"{place} makes {runs:,} runs. There must be from 1 to {MOST_RUNS:,}.")
+    return Config(
+        attrs.evolve(data, file=str(folder / data.file)),
+        [
+            _plugin("architecture", each, f"architectures[{i}]")
+            for i, each in enumerate(top.architectures)
+        ],
+        [_plugin("backend", each, f"backends[{i}]") for i, each in enumerate(top.backends)],
+        [whole_number(f"seeds[{i}]", seed, least=0) for i, seed in enumerate(top.seeds)],
+        [
+            _built(Model, {**top.model, **dict(zip(swept, values))}, "model.")
+            for values in itertools.product(*lists.values())
+        ],
+        swept,
+    )
+
+
+def _built(cls: Any, given: dict[str, Any], place: str) -> Any:
+    fields = attrs.fields_dict(cls)
+    for key, value in given.items():
+        if key not in fields:
+            raise InputError(
+                f"{place}{key} is not a key.{suggestion(key, fields)} Keys here: "
+                f"{listing(fields, 20)}."
+            )
+        if not _has_type(value, fields[key].type):
+            raise InputError(
+                f"{place}{key} must be {_in_words(fields[key].type)}, not {value!r:.80}."
+            )
+    for key, field in fields.items():
+        if field.default is attrs.NOTHING and key not in given:
+            raise InputError(f"{place}{key} is missing.")
+    try:
+        return cls(**given)
+    except InputError as error:
+        raise InputError(f"{place}{error}") from error
+
+
+def _has_type(value: object, wanted: Any) -> bool:
+    """Strictly: "3" and true are no numbers."""
+    if isinstance(wanted, types.UnionType):
+        return any(_has_type(value, each) for each in typing.get_args(wanted))
+    if typing.get_origin(wanted) is list:
+        return isinstance(value, list) and all(
+            _has_type(item, typing.get_args(wanted)[0]) for item in value
+        )
+    return type(value) is wanted or (wanted is float and type(value) is int)
+
+
+def _in_words(wanted: Any) -> str:
+    parts = [_in_words(each) for each in typing.get_args(wanted) if each is not types.NoneType]
+    words = {
+        int: "a whole number",
+        float: "a number",
+        str: "text",
+        bool: "true or false",
+        dict: "a table",
+    }
+    return (
+        f"a list (of {parts[0]})"
+        if typing.get_origin(wanted) is list
+        else " or ".join(parts) or words[wanted]
+    )
+
+
+def _plugin(kind: str, given: str | dict[str, Any], place: str) -> tuple[str, Any]:
+    options = {"name": given} if isinstance(given, str) else dict(given)
+    name = options.pop("name", None)
+    if not isinstance(name, str):
+        raise InputError(f'{place} needs a name, as in {{ name = "gru", recurrence = "dense" }}.')
+    label = name + (
+        ":" + ",".join(f"{key}={value}" for key, value in options.items()) if options else ""
+    )
+    try:
+        return label, registry.backend() if (kind, label) == (
+            "backend",
+            "auto",
+        ) else registry.create(kind, name, options)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error

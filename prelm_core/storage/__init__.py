@@ -1,0 +1,1 @@
+"""Model files: arrays and JSON, with a format version."""

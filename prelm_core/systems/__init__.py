@@ -1,0 +1,1 @@
+"""Systems with inputs and outputs, simulated in a free run."""

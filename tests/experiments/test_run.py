@@ -1,0 +1,96 @@
+import io
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import prelm_core as prelm
+from prelm_cuda.availability import missing_driver
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+CONFIG = """
+architectures = ["jordan", { name = "gru", recurrence = "dense" }]
+backends = ["reference", "cpu"]
+seeds = [0, 1]
+[data]
+file = "daily.csv"
+target = "value"
+[model]
+window = 7
+hidden = [4, 8]
+"""
+
+
+@pytest.fixture
+def run(daily, tmp_path, command):
+    daily().to_csv(tmp_path / "daily.csv", index=False)
+
+    def start(text, *more):
+        (tmp_path / "config.toml").write_text(text)
+        return command("run", tmp_path / "config.toml", *more)
+
+    return start
+
+
+def test_a_row_for_each_run_with_the_error_of_that_model(run, daily, tmp_path):
+    table = pd.read_csv(io.StringIO(run(CONFIG, "--plot", tmp_path / "p.png").stdout))
+    assert list(table) == [
+        "architecture",
+        "backend",
+        "seed",
+        "hidden",
+        "rmse",
+        "mae",
+        "fit_seconds",
+        "h_distance",
+        "status",
+    ]
+    assert len(table) == 16
+    assert ((table["h_distance"] > 0) == (table["backend"] == "cpu")).all()
+    values = daily()["value"].to_numpy()
+    X, y = np.lib.stride_tricks.sliding_window_view(values[:-1], 7), values[7:]
+    errors = (
+        prelm.RecurrentELM("jordan", "reference", 4).fit(X[:153], y[:153]).predict(X[153:])
+        - y[153:]
+    )
+    assert table["rmse"][0] == pytest.approx(np.sqrt(np.mean(errors**2)))
+
+
+def test_a_terminal_gets_means_and_deviations(run, monkeypatch):
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    monkeypatch.setenv("COLUMNS", "200")
+    assert run(CONFIG).stdout.count("±") == 8 * 3
+
+
+@pytest.mark.skipif(not missing_driver(), reason="this machine has a GPU")
+def test_a_run_that_cannot_start_loses_no_other(run):
+    table = pd.read_csv(io.StringIO(run(CONFIG.replace('"cpu"', '"cuda-basic"')).stdout))
+    assert (table["status"].str.contains("no CUDA driver") == table["rmse"].isna()).all()
+    assert table["rmse"].count() == 8
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "words"),
+    [
+        ("window", "windw", "model.windw is not a key. Did you mean 'window'?"),
+        ("[4, 8]", '[4, "8"]', "model.hidden must be a whole number, not '8'"),
+        ("[4, 8]", "[4, -1]", "model.hidden must be"),
+        ("[0, 1]", "[0, true]", "seeds must be"),
+        ('"dense"', '"sparse"', "architectures[1]"),
+        ('target = "value"', "", "data.target is missing"),
+        ("[model]", "[model", "line 8"),
+    ],
+)
+def test_a_mistake_names_its_place(old, new, words, run):
+    done = run(CONFIG.replace(old, new))
+    assert (done.returncode, done.stdout, words in done.stderr) == (2, "", True), done.stderr
+
+
+@pytest.mark.whole
+@pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.toml")))
+def test_the_example_configs_run(name, command, tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
+    assert pd.read_csv(io.StringIO(command("run", tmp_path / name).stdout))["rmse"].count() >= 12

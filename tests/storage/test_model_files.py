@@ -1,0 +1,141 @@
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import prelm_core as prelm
+
+KEPT = Path(__file__).parent / "version1"
+KINDS = ["RecurrentELM", "Forecaster", "SystemModel"]
+WAVE = np.sin(np.arange(80) * 0.9) + 0.3 * np.cos(np.arange(80) ** 2)
+WINDOWS = np.lib.stride_tricks.sliding_window_view(WAVE[:-1], 4)
+FRAME = pd.DataFrame(
+    {
+        "t": pd.date_range("2024-03-01", periods=80, tz="Europe/Berlin"),
+        "y": WAVE + 3,
+        "shop": "007",
+        "sky": np.resize(["sun", "rain", "sun"], 80),
+    }
+)
+
+
+def fresh(kind):
+    if kind == "RecurrentELM":
+        return prelm.RecurrentELM(prelm.architecture("narmax", error_lags=1), hidden=3).fit(
+            WINDOWS, WAVE[4:]
+        )
+    if kind == "SystemModel":
+        return prelm.SystemModel(window=2, hidden=3, members=2).fit(
+            WAVE, np.convolve(WAVE, [0.5, 0.3])[:80]
+        )
+    return prelm.Forecaster(2, hidden=2, window=4, members=2).fit(
+        FRAME[:70], "y", id="shop", exog="sky"
+    )
+
+
+def results(model):
+    """Including what it does after learning more, which needs the factors."""
+    if isinstance(model, prelm.RecurrentELM):
+        return np.append(
+            model.predict(WINDOWS[:3]),
+            model.partial_fit(WINDOWS[:9], WAVE[:9]).predict(WINDOWS[:3]),
+        )
+    if isinstance(model, prelm.SystemModel):
+        return model.simulate(WAVE[:6], [0.1])
+    before = model.predict(future=FRAME[70:], level=80)
+    return (
+        pd.concat([before, model.update(FRAME[70:75]).predict(future=FRAME[75:], level=80)])
+        .iloc[:, 3:]
+        .to_numpy()
+        .ravel()
+    )
+
+
+def edited(source, path, change):
+    with zipfile.ZipFile(source) as old, zipfile.ZipFile(path, "w") as new:
+        content = json.loads(old.read("model.json"))
+        change(content)
+        for name in old.namelist():
+            new.writestr(name, json.dumps(content) if name == "model.json" else old.read(name))
+    return path
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_loaded_model_gives_identical_results_on_any_backend(kind, tmp_path):
+    model = fresh(kind)
+    model.save(tmp_path / "m")
+    expected = results(model)
+    np.testing.assert_array_equal(results(prelm.load(tmp_path / "m")), expected)
+    np.testing.assert_allclose(
+        results(prelm.load(tmp_path / "m", backend="reference")), expected, atol=1e-3
+    )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_files_of_format_version_1_still_open(kind):
+    expected = json.loads((KEPT / "results.json").read_text())[kind]
+    np.testing.assert_allclose(
+        results(prelm.load(KEPT / f"{kind}.prelm", backend="reference")), expected, atol=1e-7
+    )
+
+
+def test_an_unpackaged_cell_is_saved_as_its_program(tmp_path):
+    class Mine(prelm.Architecture):
+        def step(self, cell):
+            return {"h": prelm.sin(cell.input("x") + cell.state("h"))}
+
+    model = prelm.RecurrentELM(Mine(), "reference", 3).fit(WINDOWS, WAVE[4:])
+    model.save(tmp_path / "m")
+    np.testing.assert_array_equal(
+        prelm.load(tmp_path / "m").predict(WINDOWS), model.predict(WINDOWS)
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda content: content.update(version=2), "format version 2"),
+        (lambda content: content.update(format="other"), "not a PR-ELM model"),
+        (
+            lambda content: content["architecture"].update(name="gone"),
+            "needs the architecture 'gone'",
+        ),
+        (
+            lambda content: content["fitted"]["engines"]["reservoir"]["shape"].update(hidden=9999),
+            "damaged",
+        ),
+    ],
+)
+def test_a_file_that_cannot_be_used_says_why(change, words, tmp_path):
+    with pytest.raises(prelm.InputError, match=words):
+        prelm.load(edited(KEPT / "RecurrentELM.prelm", tmp_path / "m", change))
+
+
+@settings(max_examples=150)
+@given(
+    kind=st.sampled_from(KINDS), at=st.floats(0, 1), noise=st.binary(max_size=4), cut=st.booleans()
+)
+def test_damaged_bytes_give_a_model_or_an_input_error(kind, at, noise, cut, tmp_path):
+    data = (KEPT / f"{kind}.prelm").read_bytes()
+    place = int(at * len(data))
+    (tmp_path / "m").write_bytes(
+        data[:place] + noise + (b"" if cut else data[place + len(noise) :])
+    )
+    try:
+        assert type(prelm.load(tmp_path / "m")).__name__ == kind
+    except prelm.InputError as error:
+        assert str(tmp_path) in str(error)
+
+
+def test_a_kill_while_saving_leaves_the_old_file(tmp_path, python):
+    path = tmp_path / "m"
+    path.write_bytes(before := (KEPT / "SystemModel.prelm").read_bytes())
+    code = "import os, sys, numpy, prelm_core as p; m = p.load(sys.argv[1]); "
+    code += "numpy.lib.format.write_array = lambda *a, **k: os._exit(9); m.save(sys.argv[1])"
+    assert python("-c", code, path).returncode == 9
+    assert path.read_bytes() == before
