@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint bench gpu
 
 demo: .venv/has-demo
 	$(BIN)/prelm forecast "$$($(BIN)/python -c 'from vega_datasets import local_data; print(local_data.seattle_temps.filepath)')" \
@@ -16,6 +16,16 @@ lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTHONPATH=.:plugins/architectures:plugins/backends $(BIN)/lint-imports
+
+# DATA is a folder of real series. Without it, generated ones stand in.
+bench: .venv/has-bench
+	$(BIN)/python -m benchmarks $(DATA)
+
+gpu: .venv/has-cuda
+	$(BIN)/python -c 'import prelm_core; prelm_core.backend("cuda-tiled")'
+	$(BIN)/prelm check cuda-basic
+	$(BIN)/prelm check cuda-tiled
+	$(BIN)/prelm run examples/gpu.toml
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,5 +1,6 @@
 """The command's entry point. Subcommands import the library only when they run."""
 
+import io
 import os
 import sys
 import warnings
@@ -31,6 +32,8 @@ app.command()(kernel.kernel)
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe gets the same CSV as a file does
+        sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
         with warnings.catch_warnings(), show_progress():
             warnings.simplefilter("default", DataWarning)

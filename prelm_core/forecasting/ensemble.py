@@ -17,8 +17,9 @@ from .tracks import Track
 
 MOST_REACH = 400  # a longer horizon is reached by feeding forecasts back
 _FOLDED_ROWS = 2500  # up to here every row is held out once; beyond, only the latest
+_ENOUGH_ROWS = 30_000
 _SCORED_ROWS = 1000
-_SHARPNESS = 7  # a member with 10% more held-out error gets half the weight
+
 
 
 @attrs.frozen(eq=False)
@@ -27,6 +28,7 @@ class Ensemble:
     weights: np.ndarray
     errors: np.ndarray  # each member's held-out error, in the intervals' units
     warm_up: int  # the values that a row of a long track has before it
+    stride: int
     intervals: Intervals
 
     @property
@@ -62,7 +64,7 @@ class Ensemble:
     @serial_blas
     def factors(self, tracks: list[Track], forgetting: float, compute: Compute) -> list[Factor]:
         """Each member's factor of the tracks' new rows."""
-        origins = Origins.training(tracks, self.reach, self.warm_up)
+        origins = Origins.training(tracks, self.reach, self.warm_up, self.stride)
 
         def reduce(member: Member) -> Factor:
             return member.reduce(
@@ -114,7 +116,9 @@ def fit_ensemble(
     reach = max(1, min(options.horizon, MOST_REACH, typical // 3))
     recipes = recipes_for(tracks, seasons, reach, ahead, options, architecture)
     warm_up = max(recipe.view.window for recipe in recipes)
-    origins = Origins.training(tracks, reach, warm_up)
+    # Neighbouring windows say much the same. At this stride, every value is still a target.
+    stride = int(np.clip(lengths.sum() // _ENOUGH_ROWS, 1, (reach + 1) // 2))
+    origins = Origins.training(tracks, reach, warm_up, stride)
     folds = _folds(origins, lengths, reach)
     scored = [
         origins[np.flatnonzero(held)[:: _stride(int(held.sum()), len(folds))]] for _, held in folds
@@ -132,6 +136,7 @@ def fit_ensemble(
             np.full(len(members), 1 / len(members)),
             np.zeros(len(members)),
             warm_up,
+            stride,
             intervals.calibrated(wandering),
         )
     held = Origins(
@@ -145,13 +150,16 @@ def fit_ensemble(
     settled = held.seen >= min(2 * max(seasons, default=2), np.median(held.seen))
     misses = misses[:, settled]
     errors = np.abs(misses).mean(axis=(1, 2))
-    weights = np.maximum(((errors.min() + 1e-9) / (errors + 1e-9)) ** _SHARPNESS, 1e-12)
+    # Errors from one stretch of time are believed less than those from all of it.
+    sharpness = 9 if len(folds) > 1 else 4
+    weights = np.maximum(((errors.min() + 1e-9) / (errors + 1e-9)) ** sharpness, 1e-12)
     weights /= weights.sum()
     return Ensemble(
         members,
         weights,
         errors,
         warm_up,
+        stride,
         intervals.calibrated(np.abs(np.tensordot(weights, misses, 1))),
     )
 
@@ -161,7 +169,7 @@ def _folds(origins: Origins, lengths: np.ndarray, reach: int) -> list[Fold]:
     if len(origins) < 4:
         return []
     last = (lengths - reach)[origins.track]
-    first = last + 1 - np.bincount(origins.track)[origins.track]
+    first = origins.seen[np.searchsorted(origins.track, origins.track)]
     shares = (
         [(0.75, 1.0)] if len(origins) > _FOLDED_ROWS else [(k / 5, (k + 1) / 5) for k in range(5)]
     )

@@ -3,8 +3,8 @@
 import numpy as np
 
 _MOST_GROUPS = 8
-_ROWS_FOR_A_GROUP = 15_000
-_LEAST_ROWS = 3000
+_ROWS_FOR_A_GROUP = 400
+_LEAST_ROWS = 150
 
 
 def signature(values: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray:

@@ -40,13 +40,17 @@ class _Kind:
 
 
 # Kinds that err in different ways. The first is the one that a single network gets.
-_FOR_LARGE = [
+_FOR_LONG = [
     _Kind(False, False, prior=3, gain=0.5),
     _Kind(False, True, prior=3, gain=0.5, last=True),
     _Kind(False, True, prior=3, gain=0.3),
     _Kind(True, True, 0.85, prior=10, gain=0.3),
+    _Kind(False, False, prior=3, gain=0.5, last=True),
+    _Kind(True, False, 0.9, prior=10, gain=0.5),
+    _Kind(False, True, prior=3, gain=0.25, last=True),
+    _Kind(False, True, prior=3),
 ]
-_FOR_SMALL = [
+_FOR_SHORT = [
     _Kind(False, False, prior=3),
     _Kind(True, True, 0.8, prior=10, gain=0.3),
     _Kind(False, True, prior=3, gain=0.5, last=True),
@@ -54,6 +58,7 @@ _FOR_SMALL = [
     _Kind(True, True, 0.6, prior=1000, drifts=True),
     _Kind(False, True, prior=3),
     _Kind(True, False, 0.75, prior=1000, drifts=True),
+    _Kind(True, True, 0.45, prior=1000, drifts=True),
 ]
 
 
@@ -68,8 +73,8 @@ def recipes_for(
     rows = sum(max(0, len(track.values) - reach) for track in tracks)
     length = int(np.quantile([len(track.values) for track in tracks], 0.75))
     single = None not in (architecture, options.window, options.hidden)
-    kinds = _FOR_LARGE if rows >= _LARGE else _FOR_SMALL
-    count = options.members or (1 if single else len(kinds))
+    kinds = _FOR_LONG if length >= _LONG or rows >= 10 * _LARGE else _FOR_SHORT
+    count = options.members or (1 if single else 4 if rows >= _LARGE and kinds is _FOR_LONG else len(kinds))
     positive = all(track.positive for track in tracks)
     span = max(track.start + len(track.values) for track in tracks) - min(
         track.start for track in tracks

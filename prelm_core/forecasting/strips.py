@@ -9,6 +9,8 @@ from . import calendar, seasons
 from .tracks import Track
 from .views import Units, View
 
+_GOLDEN = 0.6180339887498949
+
 
 @attrs.frozen(eq=False)
 class Origins:
@@ -28,14 +30,18 @@ class Origins:
         return cls(np.arange(len(tracks)), np.array([len(track.values) for track in tracks]))
 
     @classmethod
-    def training(cls, tracks: list[Track], reach: int, warm_up: int) -> "Origins":
-        """All that have their targets and are not learned yet. Short tracks start early, padded."""
+    def training(cls, tracks: list[Track], reach: int, warm_up: int, stride: int) -> "Origins":
+        """Those that have their targets and are not learned yet. Short tracks start early, padded.
+
+        One is taken in each `stride` positions, at a place that follows no season and does not
+        depend on how the rows arrived.
+        """
         spans = []
         for track in tracks:
             last = len(track.values) - reach
-            spans.append(
-                np.arange(max(1, min(warm_up, last // 4), track.learned - reach + 1), last + 1)
-            )
+            seen = np.arange(max(1, min(warm_up, last // 4), track.learned - reach + 1), last + 1)
+            block, place = np.divmod(track.start + seen, stride)
+            spans.append(seen[place == (block % 2**30 * _GOLDEN % 1 * stride).astype(int)])
         return cls(
             np.repeat(np.arange(len(tracks)), [len(span) for span in spans]), np.concatenate(spans)
         )

@@ -65,7 +65,9 @@ def times(table: Table, schema: Schema) -> tuple[pd.Index | None, Schema]:
         found, dayfirst = stamps.from_text(table, dated[0], schema.dayfirst, within)
         return found, attrs.evolve(schema, dayfirst=dayfirst)
     values = _values(table, dated[0])
-    moments = stamps.from_numbers(values, _hint(dated[0]))
+    moments = stamps.from_numbers(
+        values, _hint(dated[0]) or "date" * (not re.search(_STEP, _key(dated[0])))
+    )
     return _steps(values, dated[0]) if moments is None else moments + pd.to_timedelta(
         within, "us"
     ).as_unit("us"), schema
@@ -229,6 +231,12 @@ def _counts_time(table: Table, name: str) -> bool:
         _hint(name) == "year" and len(values) and stamps.from_numbers(values, "year") is not None
     ):
         return True
+    if (
+        name == table.frame.columns[0]
+        and _even(values)
+        and 1700 <= values.min() < values.max() < 2200
+    ):
+        return True  # years, under any heading
     # Days of the month or hours of the day come round again, and so count nothing.
     again = len(np.unique(values)) < len(values) / 3 and key not in ("t", "ds", "step", "time")
     return bool(re.search(f"{_STEP}|{_DATE}", key)) and not again and _even(values)

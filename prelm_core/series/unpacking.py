@@ -14,7 +14,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..errors import InputError, listing
+from ..errors import InputError, listing, warn
 from ..machine import memory
 
 MOST_LINE_BYTES = 2**24
@@ -136,7 +136,7 @@ def _drain(stream: Any, name: str, most: int | None = None) -> bytes:
 
 def decoded(data: bytes, name: str, encoding: str | None, wanted: list[str]) -> str:
     """Text with plain line ends. A legacy code page is told by the `wanted` column names."""
-    encoding = encoding or _encoding(data, wanted)
+    encoding = encoding or _encoding(data, name, wanted)
     try:
         text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\x00")
     except (UnicodeError, LookupError) as error:
@@ -150,7 +150,7 @@ def decoded(data: bytes, name: str, encoding: str | None, wanted: list[str]) -> 
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _encoding(data: bytes, wanted: list[str]) -> str:
+def _encoding(data: bytes, name: str, wanted: list[str]) -> str:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -167,7 +167,10 @@ def _encoding(data: bytes, wanted: list[str]) -> str:
         return sum(word in start for word in names)
 
     pages = sorted(_CODE_PAGES, key=spelled, reverse=True)
-    return next(page for page in [*pages, "latin-1"] if _fits(data, page))
+    chosen = next(page for page in [*pages, "latin-1"] if _fits(data, page))
+    if not spelled(chosen):
+        warn(f"{name} is not UTF-8, and was read as {chosen}. If names look wrong, set --encoding.")
+    return chosen
 
 
 def _fits(data: bytes, encoding: str) -> bool:

@@ -1,0 +1,158 @@
+"""Whole jobs beside their peers."""
+
+import functools
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from reservoirpy.nodes import Reservoir, Ridge
+
+import prelm_core as prelm
+from prelm_core.machine import cores
+from prelm_core.models.parallel import ordered_map, serial_blas
+from prelm_core.readout.factor import Solver
+from prelm_core.readout.ridge import solve
+
+from .datasets import Dataset, generated, rmse
+from .pages import publish, table
+from .timing import figure, race, seconds
+
+Work = Callable[[], object]
+
+
+@functools.cache
+def _candidates(data: Dataset) -> list[tuple[float, float, str, Work]]:
+    found = []
+    for name in ("jordan", "elman", "gru"):
+        for hidden in (10, 20, 40, 80, 160, 320):
+            model = prelm.RecurrentELM(name, "cpu", hidden)
+            fit = functools.partial(model.fit, *data.training())
+            spent = min(seconds(fit), seconds(fit))
+            X, y = data.testing()
+            found.append((spent, rmse(model.predict(X), y), f"{name}, M = {hidden}", fit))
+    return sorted(found, key=lambda each: each[0])
+
+
+def soonest(data: Dataset, goal: float) -> tuple[str, Work, float, list[tuple[float, float]]]:
+    """The quickest fit whose test error is at most `goal`, or else the most accurate; and all."""
+    tried = _candidates(data)
+    _, error, label, fit = next(
+        (each for each in tried if each[1] <= goal), min(tried, key=lambda each: each[1])
+    )
+    return label, fit, error, [each[:2] for each in tried]
+
+
+def _row(work: str, peer: str, goal: str, ours: Work, theirs: Work, repeats: int = 5) -> list[str]:
+    a, b = race({"ours": ours, "peer": theirs}, repeats).values()
+    return [work, a.text(), peer, b.text(), f"**{figure(b.seconds / a.seconds)}×**", goal]
+
+
+def reservoir(data: Dataset) -> list[str]:
+    series, cut = data.series[:, None], data.cut + data.window
+
+    def fit() -> object:
+        network = Reservoir(200, sr=0.9, lr=1.0, seed=0) >> Ridge(ridge=1e-6)
+        return network.fit(series[: cut - 1], series[1:cut], warmup=100)
+
+    goal = rmse(fit().run(series[cut - 1 : -1])[:, 0], data.series[cut:])
+    label, ours, error, _ = soonest(data, goal)
+    outcome = "" if error <= goal else ", **which is worse**"
+    return _row(
+        f"fit {data.label} to RMSE {error:.4f}{outcome} ({label})",
+        f"reservoirpy, 200 units, RMSE {goal:.4f}",
+        "10×",
+        ours,
+        fit,
+        2,
+    )
+
+
+def readout() -> list[str]:
+    """Both get the rows by columns, as the H kernel gives them."""
+    rows = np.random.default_rng(0).normal(size=(52, 200_000)).T
+    rows[:, 0] = 1
+
+    def reduce(first: int) -> prelm.Factor:
+        blocks = (
+            np.array(rows[at : at + 1250], order="F") for at in range(first, first + 12_500, 1250)
+        )
+        return Solver("qr").reduce(blocks, 52)
+
+    @serial_blas
+    def ours() -> np.ndarray:
+        factors = ordered_map(reduce, range(0, len(rows), 12_500), cores(), "")
+        return solve(functools.reduce(prelm.Factor.merge, factors), 1, 0)
+
+    def theirs() -> np.ndarray:
+        return np.linalg.lstsq(rows[:, :-1], rows[:, -1:])[0]
+
+    np.testing.assert_allclose(ours(), theirs(), atol=1e-12)
+    return _row("QR readout of 200,000 × 50", "`numpy.linalg.lstsq`", "8×", ours, theirs, 7)
+
+
+def threads(data: Dataset) -> list[str]:
+    two, one = (
+        functools.partial(
+            prelm.RecurrentELM("lstm", "cpu", 50, threads=count).fit, *data.training(100_000)
+        )
+        for count in (2, 1)
+    )
+    return _row("fit an LSTM, Q = 50, M = 50, on two threads", "one thread", "1.8×", two, one, 7)
+
+
+def command(file: Path) -> list[str]:
+    def python(*arguments: object) -> Work:
+        return lambda: subprocess.run(
+            [sys.executable, *map(str, arguments)], check=True, capture_output=True
+        )
+
+    ours = python("-m", "prelm_core", "forecast", file, "--horizon", 12)
+    return _row(
+        f"`prelm forecast {file.name}`, warm cache",
+        "importing numba, pandas and scipy.linalg",
+        "0.5×",
+        ours,
+        python("-c", "import numba, pandas, scipy.linalg"),
+    )
+
+
+def reader(scratch: Path) -> list[str]:
+    frame = pd.DataFrame(
+        {
+            "date": pd.date_range("2000", periods=10**6, freq="min"),
+            "value": generated(10**6).round(4),
+        }
+    )
+    frame.to_csv(file := scratch / "million.csv", index=False)
+    return _row(
+        "read a million rows",
+        "`pandas.read_csv` with dates",
+        "0.67×",
+        lambda: prelm.read(file, "value"),
+        lambda: pd.read_csv(file, parse_dates=["date"]),
+    )
+
+
+def run(sets: dict[str, Dataset], folder: Path | None) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        monthly = folder / "forecast/airline.csv" if folder else Path(name) / "generated.csv"
+        if not folder:
+            pd.DataFrame(
+                {"month": pd.date_range("1949", periods=144, freq="MS"), "value": generated(144)}
+            ).to_csv(monthly, index=False)
+        rows = [
+            reservoir(sets["energy"]),
+            readout(),
+            threads(sets["temperature"]),
+            command(monthly),
+            reader(Path(name)),
+        ]
+    publish(
+        "performance.md",
+        "races",
+        table(["ours", "seconds", "peer", "seconds", "ratio", "goal"], rows),
+    )
