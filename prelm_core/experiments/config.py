@@ -121,11 +121,8 @@ def _config(content: dict[str, Any], folder: Path) -> Config:
             raise InputError(f"{place} makes {runs:,} runs. There must be from 1 to {MOST_RUNS:,}.")
     return Config(
         attrs.evolve(data, file=str(folder / data.file)),
-        [
-            _plugin("architecture", each, f"architectures[{i}]")
-            for i, each in enumerate(top.architectures)
-        ],
-        [_plugin("backend", each, f"backends[{i}]") for i, each in enumerate(top.backends)],
+        _plugins("architecture", top.architectures),
+        _plugins("backend", top.backends),
         [whole_number(f"seeds[{i}]", seed, least=0) for i, seed in enumerate(top.seeds)],
         [
             _built(Model, {**top.model, **dict(zip(swept, values))}, "model.")
@@ -180,6 +177,18 @@ def _in_words(wanted: Any) -> str:
         f"a list (of {parts[0]})"
         if typing.get_origin(wanted) is list
         else " or ".join(parts) or words[wanted]
+    )
+
+
+def _plugins(kind: str, listed: Plugins) -> list[tuple[str, Any]]:
+    """A label shows the options only where the name alone would not tell entries apart."""
+    labels, plugins = zip(*(_plugin(kind, each, f"{kind}s[{i}]") for i, each in enumerate(listed)))
+    names = [label.partition(":")[0] for label in labels]
+    return list(
+        zip(
+            (name if names.count(name) == 1 else label for name, label in zip(names, labels)),
+            plugins,
+        )
     )
 
 

@@ -21,7 +21,6 @@ _ENOUGH_ROWS = 30_000
 _SCORED_ROWS = 1000
 
 
-
 @attrs.frozen(eq=False)
 class Ensemble:
     members: tuple[Member, ...]
@@ -171,7 +170,9 @@ def _folds(origins: Origins, lengths: np.ndarray, reach: int) -> list[Fold]:
     last = (lengths - reach)[origins.track]
     first = origins.seen[np.searchsorted(origins.track, origins.track)]
     shares = (
-        [(0.75, 1.0)] if len(origins) > _FOLDED_ROWS else [(k / 5, (k + 1) / 5) for k in range(5)]
+        [(0.75, 1.0)]
+        if len(origins) * max(1, reach / 30) > _FOLDED_ROWS
+        else [(k / 5, (k + 1) / 5) for k in range(5)]
     )
     folds = []
     for low, high in shares:

@@ -82,7 +82,7 @@ def _panels(
 
 
 def _grid(figure: Any, count: int, columns: int | None = None) -> list[Any]:
-    columns = columns or (1 if count <= 2 else 2 if count <= 8 else 3)
+    columns = columns or (1 if count <= 3 else 2 if count <= 8 else 3)
     rows = math.ceil(count / columns)
     figure.set_size_inches(10 + 2 * (columns - 1), 1.6 + 2.3 * rows)
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]

@@ -36,15 +36,16 @@ class _Kind:
     prior: float = 20.0
     drifts: bool = False
     gain: float = 1.0  # below 1, H counts for more beside the direct link
+    far: bool = False  # a longer window, and no pull towards the training mean
     last: bool = False  # anchored at the last value
 
 
 # Kinds that err in different ways. The first is the one that a single network gets.
 _FOR_LONG = [
     _Kind(False, False, prior=3, gain=0.5),
-    _Kind(False, True, prior=3, gain=0.5, last=True),
-    _Kind(False, True, prior=3, gain=0.3),
-    _Kind(True, True, 0.85, prior=10, gain=0.3),
+    _Kind(False, True, prior=3, gain=0.5, last=True, far=True),
+    _Kind(False, True, prior=3, gain=0.3, far=True),
+    _Kind(True, True, 0.85, prior=10, gain=0.3, far=True),
     _Kind(False, False, prior=3, gain=0.5, last=True),
     _Kind(True, False, 0.9, prior=10, gain=0.5),
     _Kind(False, True, prior=3, gain=0.25, last=True),
@@ -74,7 +75,9 @@ def recipes_for(
     length = int(np.quantile([len(track.values) for track in tracks], 0.75))
     single = None not in (architecture, options.window, options.hidden)
     kinds = _FOR_LONG if length >= _LONG or rows >= 10 * _LARGE else _FOR_SHORT
-    count = options.members or (1 if single else 4 if rows >= _LARGE and kinds is _FOR_LONG else len(kinds))
+    count = options.members or (
+        1 if single else 4 if rows >= _LARGE and kinds is _FOR_LONG else len(kinds)
+    )
     positive = all(track.positive for track in tracks)
     span = max(track.start + len(track.values) for track in tracks) - min(
         track.start for track in tracks
@@ -111,7 +114,7 @@ def recipes_for(
             effects=effects[log],
             direct_gain=kind.gain / float(np.clip(math.sqrt(min(rows, 8 * length)) / 25, 0.5, 3)),
             # Any short series seems to return to its own mean, which knows its future.
-            leveled=length >= _LONG,
+            leveled=length >= _LONG and not kind.far,
             **_inputs(tracks, ahead, reach, window, rows),
         )
         hidden = (
@@ -143,7 +146,8 @@ def _window(kind: _Kind, seasons: tuple[int, ...], reach: int, length: int) -> i
         wanted = max(2 * longest + 1, 2 * reach, 12)
     else:
         wanted = max(8 * longest if longest < 12 else 11 * longest, 2 * reach, 48)
-    return min(max(wanted, reach), max(length // 3, longest + 1), max(longest, LONGEST) + 48)
+    wanted = max(wanted, reach) if length < _LONG else max(wanted, 4 * reach) * (1 + kind.far)
+    return min(wanted, max(length // 3, longest + 1), max(longest, LONGEST) + 48)
 
 
 def _bins(window: int, seasons: tuple[int, ...], reach: int) -> np.ndarray:

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from ..drawing import ACCENT, INK, drawing, label
+from ..drawing import ACCENT, MUTED, drawing, label
 
 
 def plot_run(
@@ -15,7 +15,7 @@ def plot_run(
         count = min(len(names), 6)
         figure.set_size_inches(10, 1.4 + 2.4 * count)
         for i, axes in enumerate(figure.subplots(count, squeeze=False)[:, 0]):
-            axes.plot(measured[:, i], color=INK, linewidth=1, label="measured")
+            axes.plot(measured[:, i], color=MUTED, linewidth=2.5, label="measured")
             axes.plot(simulated[:, i], color=ACCENT, linewidth=1, label="free run")
             axes.set(title=label(names[i]), xlabel="step")
         figure.axes[0].legend(ncols=2)
