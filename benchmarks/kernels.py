@@ -76,7 +76,7 @@ def beside_peers() -> None:
         ("diagonal LSTM", diagonal, "the paper's loop in Numba `prange`", loop, X[:16_384], 80),
     ]
     for name, goal in [("lstm", 2.5), ("gru", 4)]:
-        forward = peers.at_best_batch(peers.torch_forward(name, HIDDEN), X[:8192])
+        forward = peers.at_best_batch(peers.torch_forward(name, HIDDEN), X[:4096])
         cases.append(
             (
                 f"dense {name.upper()}",

@@ -25,9 +25,9 @@ def at_best_batch(run: Work, sample: np.ndarray) -> Work:
         return lambda X: np.concatenate([run(X[i : i + size]) for i in range(0, len(X), size)])
 
     def cost(work: Work) -> float:
-        return min(seconds(lambda: work(sample)) for _ in range(3))
+        return min(seconds(lambda: work(sample)) for _ in range(2))
 
-    return min(map(batched, [64, 256, 1024, 4096, len(sample)]), key=cost)
+    return min(map(batched, {64, 256, 1024, 4096, len(sample)}), key=cost)
 
 
 def jax_scan(weights: dict[str, np.ndarray]) -> Work:

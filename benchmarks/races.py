@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from reservoirpy.nodes import Reservoir, Ridge
+from threadpoolctl import threadpool_limits
 
 import prelm_core as prelm
 from prelm_core.machine import cores
@@ -27,8 +28,8 @@ Work = Callable[[], object]
 @functools.cache
 def _candidates(data: Dataset) -> list[tuple[float, float, str, Work]]:
     found = []
-    for name in ("jordan", "elman", "gru"):
-        for hidden in (10, 20, 40, 80, 160, 320):
+    for name in ("jordan", "elman"):
+        for hidden in (10, 20, 40, 80, 120, 160, 200, 240, 320):
             model = prelm.RecurrentELM(name, "cpu", hidden)
             fit = functools.partial(model.fit, *data.training())
             spent = min(seconds(fit), seconds(fit))
@@ -78,7 +79,7 @@ def readout() -> list[str]:
 
     def reduce(first: int) -> prelm.Factor:
         blocks = (
-            np.array(rows[at : at + 1250], order="F") for at in range(first, first + 12_500, 1250)
+            np.array(rows[at : at + 2500], order="F") for at in range(first, first + 12_500, 2500)
         )
         return Solver("qr").reduce(blocks, 52)
 
@@ -102,6 +103,13 @@ def threads(data: Dataset) -> list[str]:
         for count in (2, 1)
     )
     return _row("fit an LSTM, Q = 50, M = 50, on two threads", "one thread", "1.8×", two, one, 7)
+
+
+def machine_threads() -> list[str]:
+    """What two threads gain here on a job with no serial part."""
+    matrix = np.ones((2048, 2048), np.float32)
+    two, one = (threadpool_limits.wrap(limits=count)(lambda: matrix @ matrix) for count in (2, 1))
+    return _row("for comparison, `sgemm` on two threads", "one thread", "", two, one, 7)
 
 
 def command(file: Path) -> list[str]:
@@ -148,6 +156,7 @@ def run(sets: dict[str, Dataset], folder: Path | None) -> None:
             reservoir(sets["energy"]),
             readout(),
             threads(sets["temperature"]),
+            machine_threads(),
             command(monthly),
             reader(Path(name)),
         ]

@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv
 
 import prelm_core as prelm
 
@@ -41,7 +43,7 @@ def growth(scratch: Path) -> None:
                 "value": generated(count).round(4),
             }
         )
-        frame.to_csv(scratch / "rows.csv", index=False)
+        csv.write_csv(pa.table(frame.astype({"date": "datetime64[s]"})), scratch / "rows.csv")
         measure(
             f"`read`, a CSV of {count:,} rows",
             "import prelm_core; prelm_core.read(sys.argv[1])",

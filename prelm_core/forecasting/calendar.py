@@ -27,20 +27,18 @@ def harmonics_for(clock: Clock, length: int) -> dict[str, int]:
     return {name: count for name, count in counts.items() if count}
 
 
-def phases(clock: Clock, positions: np.ndarray, cycles: list[str]) -> np.ndarray:
-    """Points on the unit circle, (n, cycles)."""
+def turns(clock: Clock, positions: np.ndarray, cycles: list[str]) -> np.ndarray:
+    """How far through each cycle the positions are, from 0 to 1: (n, cycles)."""
     if not cycles:
-        return np.empty((len(positions), 0), complex)
+        return np.empty((len(positions), 0))
     if clock.unit == "month":
-        turns = clock.ticks_at(positions)[:, None] % 12 / 12
-    else:
-        lengths = np.array([CYCLES[name] for name in cycles])
-        turns = clock.wall_ticks(positions)[:, None] % lengths / lengths
-    return np.exp(2j * np.pi * turns)
+        return clock.ticks_at(positions)[:, None] % 12 / 12
+    ticks = clock.wall_ticks(positions)
+    return np.column_stack([ticks % CYCLES[name] / CYCLES[name] for name in cycles])
 
 
 def waves(points: np.ndarray, counts: list[int]) -> np.ndarray:
-    """The cosine and sine of each harmonic, side by side."""
+    """From points on the unit circle, the cosine and sine of each harmonic, side by side."""
     powers = [
         np.cumprod(np.repeat(points[:, [i]], count, axis=1), axis=1)
         for i, count in enumerate(counts)

@@ -18,6 +18,7 @@ from .tracks import Track
 MOST_REACH = 400  # a longer horizon is reached by feeding forecasts back
 _FOLDED_ROWS = 2500  # up to here every row is held out once; beyond, only the latest
 _ENOUGH_ROWS = 30_000
+_ENOUGH_FOR_A_GROUP = 10_000
 _SCORED_ROWS = 1000
 
 
@@ -104,6 +105,7 @@ class Ensemble:
 def fit_ensemble(
     tracks: list[Track],
     seasons: tuple[int, ...],
+    all_rows: int,
     ahead: int,
     options: Options,
     architecture: Architecture | None,
@@ -116,7 +118,10 @@ def fit_ensemble(
     recipes = recipes_for(tracks, seasons, reach, ahead, options, architecture)
     warm_up = max(recipe.view.window for recipe in recipes)
     # Neighbouring windows say much the same. At this stride, every value is still a target.
-    stride = int(np.clip(lengths.sum() // _ENOUGH_ROWS, 1, (reach + 1) // 2))
+    stride = max(
+        1,
+        min(all_rows // _ENOUGH_ROWS, int(lengths.sum()) // _ENOUGH_FOR_A_GROUP, (reach + 1) // 2),
+    )
     origins = Origins.training(tracks, reach, warm_up, stride)
     folds = _folds(origins, lengths, reach)
     scored = [

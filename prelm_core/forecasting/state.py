@@ -241,6 +241,7 @@ def _plan(
         fit_ensemble(
             [track for run, home in zip(runs, homes) if home == group for track in run],
             seasons,
+            sum(each.length for each in sample),
             channels.ahead,
             options,
             architecture,

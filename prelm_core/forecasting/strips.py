@@ -61,7 +61,7 @@ class Strip:
         self._values, self._effects = np.zeros((2, sizes.sum()))
         self._profiles = np.zeros((len(view.profiles), 2, sizes.sum()))
         self._inputs = np.zeros((len(view.input_lags), sizes.sum()))
-        self._points = np.zeros((sizes.sum(), len(view.harmonics)), complex)
+        self._turns = np.zeros((sizes.sum(), len(view.harmonics)))
         for track, at in zip(tracks, self._starts):
             if not view.log or track.positive:
                 self._lay(track, at, margin)
@@ -81,7 +81,7 @@ class Strip:
         if len(self._inputs):
             rows = np.arange(-margin, count + view.reach).clip(0, len(track.inputs) - 1)
             self._inputs[:, at - margin : at + count + view.reach] = track.inputs[rows].T
-        self._points[at : at + count + 1] = calendar.phases(
+        self._turns[at : at + count + 1] = calendar.turns(
             track.clock, track.start + np.arange(count + 1), list(view.harmonics)
         )
 
@@ -122,7 +122,7 @@ class Strip:
             )
         else:
             direct = window
-        points = self._points[at]
+        points = np.exp(2j * np.pi * self._turns[at])
         side = [direct, level, calendar.waves(points, list(view.harmonics.values()))]
         for i, lags in enumerate(view.input_lags):
             side.append(

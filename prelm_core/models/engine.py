@@ -3,6 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -13,7 +14,7 @@ from ..plugin.backend import Block, Kernel
 from ..plugin.reference import Reference
 from ..readout.factor import Factor, Solver
 from ..recurrence.reservoir import Reservoir
-from .examples import Batch, Examples
+from .examples import Batch, Examples, within
 from .moments import Scaling
 from .parallel import checkpoint, ordered_map, serial_blas
 from .settings import Compute
@@ -51,9 +52,10 @@ class Engine:
     @serial_blas
     def hidden(self, examples: Examples) -> np.ndarray:
         """H (n, width)."""
-        return self._each_block(
-            examples, self.features.reservoir.width, lambda b: self.kernel(self._fed(b))
-        )
+        # By columns, as kernels give it. The reference computes in float64 whatever is asked.
+        dtype = "float64" if isinstance(self.backend, Reference) else self.compute.dtype
+        out = _result(examples.count, self.features.reservoir.width, dtype, "F")
+        return self._each_block(examples, out, lambda batch: self.kernel(self._fed(batch)))
 
     @serial_blas
     def predict(self, examples: Examples, coefficients: np.ndarray) -> np.ndarray:
@@ -62,7 +64,9 @@ class Engine:
         def rows(batch: Batch) -> np.ndarray:
             return self._readout(self._fed(batch), self._linear(batch), coefficients)
 
-        return self._each_block(examples, coefficients.shape[1], rows)
+        return self._each_block(
+            examples, _result(examples.count, coefficients.shape[1], "float64", "C"), rows
+        )
 
     @serial_blas
     def factors(
@@ -98,21 +102,14 @@ class Engine:
             yield Block(self._fed(batch), columns, batch.scale)
 
     def _each_block(
-        self, examples: Examples, width: int, work: Callable[[Batch], np.ndarray]
+        self, examples: Examples, out: np.ndarray, work: Callable[[Batch], np.ndarray]
     ) -> np.ndarray:
-        require_memory(4 * examples.count * width, f"A result of {examples.count:,} × {width:,}")
+        def fill(span: Span) -> None:
+            rows = out[slice(*span)]
+            rows[:] = _checked(work(self._scaled(examples, span)))
+
         spans = _split((0, examples.count), self._block_rows(self.features.count, least=64))
-        results = ordered_map(
-            lambda span: _checked(work(self._scaled(examples, span))),
-            spans,
-            self.threads,
-            "computing",
-        )
-        out = np.empty((0, width))
-        for rows, (start, stop) in zip(results, spans):
-            if start == 0:
-                out = np.empty((examples.count, width), rows.dtype)
-            out[start:stop] = rows
+        list(ordered_map(fill, spans, self.threads, "computing"))
         return out
 
     def _block_rows(self, width: int, least: int) -> int:
@@ -124,9 +121,9 @@ class Engine:
         checkpoint()
         batch = examples.take(*span)
         windows = self.features.scaling.apply(batch.windows)
-        if (largest := max(windows.max(), -windows.min())) > self._largest:
+        if not within(windows, self._largest):
             raise InputError(
-                f"an input of size {largest:.3g} after scaling is too large for "
+                f"an input of size {np.abs(windows).max():.3g} after scaling is too large for "
                 f"{self.compute.dtype}. "
                 "Standardize the inputs, or mend the outlier."
             )
@@ -173,6 +170,11 @@ class Engine:
         return 1 if program.carries_state else max(1, window - lags)
 
 
+def _result(count: int, width: int, dtype: str, order: Literal["C", "F"]) -> np.ndarray:
+    require_memory(np.dtype(dtype).itemsize * count * width, f"A result of {count:,} × {width:,}")
+    return np.empty((count, width), dtype, order)
+
+
 def _split(span: Span, size: int) -> list[Span]:
     """Parts of about equal length, at most `size`, that start on multiples of 64 rows."""
     start, stop = span
@@ -182,7 +184,7 @@ def _split(span: Span, size: int) -> list[Span]:
 
 
 def _checked(values: np.ndarray) -> np.ndarray:
-    if not np.isfinite(values).all():
+    if not within(values, float(np.finfo(values.dtype).max)):
         raise InputError(
             "the network's state is not finite on these windows: the recurrence blew up. Use a "
             "bounded activation, a shorter window or standardized inputs; `prelm check` "

@@ -65,10 +65,17 @@ class Arrays(Examples):
         return Batch(windows, np.empty((len(windows), 0)), targets)
 
 
+def within(values: np.ndarray, bound: float) -> bool:
+    """Whether no value is NaN or larger than `bound` in size. One dot product usually tells."""
+    flat = values.ravel("K")
+    with np.errstate(all="ignore"):
+        return float(flat @ flat) < bound * bound or bool((np.abs(flat) <= bound).all())
+
+
 def finite(name: str, values: np.ndarray, first: int = 0) -> np.ndarray:
     """`values` in float64, or an error that names the first row that cannot be used."""
     values = np.ascontiguousarray(values, dtype=np.float64)
-    if values.size and not -LARGEST <= values.min() <= values.max() <= LARGEST:
+    if not within(values, LARGEST):
         place = np.argwhere(~(np.abs(values) <= LARGEST))[0]
         bad = values[tuple(place)]
         what = (

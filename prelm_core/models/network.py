@@ -135,9 +135,7 @@ def blank_features(
 
 
 def staged(engines: Engines, data: Dataset, compute: Compute) -> Engines:
-    """For a program that reads residuals: learn each window's last outputs from the steps
-    before.
-    """
+    """For a program that reads residuals: learn a window's last outputs from its start."""
     reservoir = engines.features.reservoir
     if not reservoir.error_channels or reservoir.shape.window == 1:
         return engines

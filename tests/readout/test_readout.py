@@ -79,3 +79,22 @@ def test_held_out_errors_are_those_of_refitting_on_the_early_rows(rng):
 @given(count=st.integers(60, 10**12))
 def test_the_latest_rows_are_an_eighth_to_a_quarter_of_the_stream(count):
     assert 0.11 < 1 - cuts(count, 1.0)[1] / count < 0.25
+
+
+@pytest.mark.parametrize("change", ["none", "outlier", "late column", "repeated column"])
+def test_blocks_that_change_are_as_accurate_as_lstsq_at_condition_1e7(change, rng):
+    X = (
+        rng.normal(size=(3000, 8))
+        * np.logspace(0, -7, 8)
+        @ np.linalg.qr(rng.normal(size=(8, 8)))[0]
+    )
+    if change == "outlier":
+        X[1700] = rng.normal(size=8)
+    elif change == "late column":
+        X[:2000, 3] = 0
+    elif change == "repeated column":
+        X[:, 3] = X[:, 2]
+    rows = np.column_stack([np.ones(3000), X, X @ rng.normal(size=8)])
+    factor = Solver("qr").reduce([np.array(part, order="F") for part in np.split(rows, 6)], 10)
+    expected = np.linalg.lstsq(rows[:, :-1], rows[:, -1:])[0]
+    np.testing.assert_allclose(solve(factor, 1, 0), expected, atol=1e-7)

@@ -46,9 +46,7 @@ def dot(weights: Any, end: int, values: Any, stop: int, terms: int) -> Any:
 def product(
     out: Any, panels: Any, width: int, values: Any, stop: int, terms: int, neurons: int
 ) -> None:
-    """out[j] = `dot` of the end of row j, for a matrix packed as (neurons / PANEL, width,
-    PANEL).
-    """
+    """out[j] = `dot` of the end of row j. The matrix is (neurons / PANEL, width, PANEL)."""
     for first in range(-terms, 1 if terms == 0 else 0, _SLICE):
         for j in range(0, neurons, PANEL):
             if first == -terms:
