@@ -58,7 +58,8 @@ class Member:
             coefficients = np.zeros((1 + self.engines.features.count, self.view.reach))
         else:
             coefficients = solve(self.posed(factor), self.view.reach, self.ridge)[not self.drifts :]
-        return attrs.evolve(self, factor=factor, coefficients=coefficients)
+        # A copy, laid out as a loaded model's is: the last bit of a product depends on the layout.
+        return attrs.evolve(self, factor=factor, coefficients=coefficients.copy())
 
     def posed(self, factor: Factor) -> Factor:
         """Behind an intercept that nothing needs, the true one is shrunk like any coefficient."""

@@ -39,8 +39,8 @@ def tile_dot(tiles: Any, weights: int, values: int, column: int, span: int) -> A
     """This neuron's first `span` weights, times this window's values from `column`."""
     tx, ty = cuda.threadIdx.x, cuda.threadIdx.y
     total = real(0)
-    # A bound that the compiler cannot see. It would unroll a known one whole, and spill.
-    for k in range(min(span, cuda.blockDim.x)):
+    # A bound that the compiler cannot see. It would unroll a long, known one whole, and spill.
+    for k in range(span if span < 4 else min(span, cuda.blockDim.x)):
         total += tiles[place(weights, ty, k)] * tiles[place(values, tx, column + k)]
     return total
 
