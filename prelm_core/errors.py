@@ -6,6 +6,7 @@ import difflib
 import numbers
 import warnings
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 
 class InputError(ValueError):
@@ -50,6 +51,13 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     texts = [str(item)[:60] for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
+
+
+def several(given: Any) -> list[Any]:
+    """An option that takes one value, several or None, as a list."""
+    if given is None:
+        return []
+    return list(given) if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
 
 
 def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:

@@ -38,11 +38,7 @@ def plugin(kind: str, text: str) -> Any:
     """The architecture or backend that `text` names, whether or not it can run here."""
     from ..plugin import registry
 
-    return (
-        registry.backend()
-        if (kind, text) == ("backend", "auto")
-        else registry.create(kind, *split_options(text))
-    )
+    return registry.named(kind, *split_options(text))
 
 
 def usable(kind: str, text: str | None) -> Any:

@@ -201,9 +201,6 @@ def _plugin(kind: str, given: str | dict[str, Any], place: str) -> tuple[str, An
         ":" + ",".join(f"{key}={value}" for key, value in options.items()) if options else ""
     )
     try:
-        return label, registry.backend() if (kind, label) == (
-            "backend",
-            "auto",
-        ) else registry.create(kind, name, options)
+        return label, registry.named(kind, name, options)
     except InputError as error:
         raise InputError(f"{place}: {error}") from error

@@ -7,8 +7,8 @@ import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..series.clock import iso
-from ..series.grid import Series, regular
-from ..series.reader import on_clock, read_rows
+from ..series.grid import Series
+from ..series.reader import read_series
 from ..series.time_columns import ROW_ORDER
 from .state import State
 
@@ -20,11 +20,10 @@ def with_future(state: State, series: list[Series], future: Any) -> list[Series]
             "a future was given, but the model has no inputs known ahead. Name them with `exog` "
             "(--exog)."
         )
-    rows, _ = read_rows(future, attrs.evolve(schema, targets=(), past=()))
-    given = {
-        each.key: each
-        for each in regular(on_clock(rows, state.clock), state.clock, schema.freq, fill=False)
-    }
+    coming, _ = read_series(
+        future, attrs.evolve(schema, targets=(), past=()), state.clock, fill=False
+    )
+    given = {each.key: each for each in coming}
     joined = []
     for each in series:
         values = np.full((each.length + horizon, each.values.shape[1]), np.nan)
@@ -44,9 +43,8 @@ def with_future(state: State, series: list[Series], future: Any) -> list[Series]
 
 def continued(state: State, new_rows: Any) -> list[Series]:
     """Each series that has new rows, from the start of what the model keeps of it."""
-    rows = on_clock(read_rows(new_rows, state.schema)[0], state.clock)
     joined, repeated = [], 0
-    for new in regular(rows, state.clock, state.schema.freq, fill=False):
+    for new in read_series(new_rows, state.schema, state.clock, fill=False)[0]:
         if new.key in state.known:
             old = state.known[new.key].recent
             new = (

@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from ..errors import InputError, flag, whole_number
+from ..errors import InputError, flag, several, whole_number
 from ..models.settings import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
 
 MOST_HORIZON = 100_000
@@ -16,8 +16,9 @@ MOST_MEMBERS = 100
 def _seasons(given: Any) -> tuple[int, ...] | None:
     if given is None:
         return None
-    listed = given if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
-    return tuple(sorted({whole_number("season", each, 1, MOST_WINDOW) for each in listed} - {1}))
+    return tuple(
+        sorted({whole_number("season", each, 1, MOST_WINDOW) for each in several(given)} - {1})
+    )
 
 
 @attrs.frozen
@@ -45,19 +46,14 @@ class Options:
         ]:
             if getattr(self, name) is not None:
                 whole_number(name, getattr(self, name), least, most)
-        for name in ("log", "calendar", "scale"):
-            if getattr(self, name) is not None or name == "scale":
+        for name in ("log", "calendar"):
+            if getattr(self, name) is not None:
                 flag(name, getattr(self, name))
+        flag("scale", self.scale)
 
 
 def check_levels(level: Any) -> list[float]:
-    listed = (
-        []
-        if level is None
-        else level
-        if hasattr(level, "__iter__") and not isinstance(level, str)
-        else [level]
-    )
+    listed = several(level)
     for each in listed:
         if (
             isinstance(each, bool)

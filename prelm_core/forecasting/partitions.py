@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError, collecting, warn
-from ..models.cluster import Sealed, tree_fold
+from ..models.cluster import Sealed, tree, tree_fold
 from ..models.settings import Compute
 from ..plugin.architecture import Architecture
 from ..progress import track
@@ -48,11 +48,11 @@ def fit_partitioned(
     compute: Compute,
 ) -> State:
     local = isinstance(source, str | os.PathLike)
-    columns = (
-        buckets.open_folder(source).schema.names
-        if local
-        else [*map(str, source.columns), *filter(None, [source.index.name])]
-    )
+    if local:
+        folder = buckets.open_folder(source)
+        columns = folder.schema.names
+    else:
+        columns = [*map(str, source.columns), *filter(None, [source.index.name])]
     ids = buckets.id_columns(
         list(dict.fromkeys(columns)), schema, os.fspath(source) if local else "the data"
     )
@@ -60,8 +60,8 @@ def fit_partitioned(
     settle = functools.partial(_choose, schema, options, architecture, compute)
     if local:
         with tempfile.TemporaryDirectory(prefix="prelm-") as scratch:
-            fold = functools.partial(_local_fold, buckets.spill(source, schema, Path(scratch)))
-            state = settle(fold(draw, lambda a, b: draw(pd.concat([a, b]))))
+            fold = functools.partial(_local_fold, buckets.spill(folder, ids, Path(scratch)))
+            state = settle(fold(draw, lambda a, b: _redraw(draw, [a, b])))
             lesson, notes = fold(functools.partial(_study, state, compute), _merge)
     else:
         parts = _whole_series(source, ids)
@@ -102,13 +102,12 @@ def _choose_on_a_worker(
 ) -> State:
     import dask
 
-    level = [dask.delayed(draw)(part) for part in parts]
-    while len(level) > 1:
-        level = [
-            dask.delayed(draw)(dask.delayed(pd.concat)(level[i : i + 4]))
-            for i in range(0, len(level), 4)
-        ]
-    return dask.delayed(Sealed.of(settle))(level[0]).compute()  # type: ignore[no-any-return]
+    sample = tree([dask.delayed(draw)(part) for part in parts], functools.partial(_redraw, draw))
+    return dask.delayed(Sealed.of(settle))(sample).compute()  # type: ignore[no-any-return]
+
+
+def _redraw(draw: Callable[..., pd.DataFrame], samples: list[pd.DataFrame]) -> pd.DataFrame:
+    return draw(pd.concat(samples))
 
 
 def _draw(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 import collections
 
-import attrs
 import numpy as np
 import pandas as pd
 
@@ -99,8 +98,6 @@ def _last_tracks(
     found, short = collections.defaultdict(list), {}
     for row, each in enumerate(series):
         traits = state.traits(each, target)
-        if traits is not None and (each.values[: each.length, target] < 0).any():
-            traits = attrs.evolve(traits, nonnegative=False)
         tracks = tracks_of(state.recent(each), target, state.channels, traits) if traits else []
         if not tracks or tracks[-1].age > MOST_HORIZON:
             raise InputError(

@@ -73,9 +73,9 @@ class State:
 
     def traits(self, series: Series, target: int) -> Traits | None:
         """None if the series has no value of that target."""
-        if series.key in self.known and (traits := self.known[series.key].traits[target]):
-            return traits
         values, plan = series.values[: series.length, target], self.plans[target]
+        if series.key in self.known and (traits := self.known[series.key].traits[target]):
+            return attrs.evolve(traits, nonnegative=traits.nonnegative and not (values < 0).any())
         if np.isnan(values).all():
             return None
         group = (
@@ -91,11 +91,6 @@ class State:
 
     def remembered(self, series: Series) -> Known:
         traits = [self.traits(series, target) for target in range(len(self.plans))]
-        signs = [not (column < 0).any() for column in series.values[: series.length].T]
-        traits = [
-            each and attrs.evolve(each, nonnegative=each.nonnegative and sign)
-            for each, sign in zip(traits, signs)
-        ]
         recent = self.recent(series)
         # Copies, so that the rest of the series can be freed.
         return Known(

@@ -50,25 +50,32 @@ def tree_fold(
     import dask
 
     job = dask.delayed(Sealed.of(work), pure=False, traverse=False)
-    level = leaves = [dask.delayed(_call)(job, *part) for part in parts]
-    while len(level) > 1:
-        level = [
-            dask.delayed(functools.reduce)(merge, level[i : i + _FAN_IN])
-            for i in range(0, len(level), _FAN_IN)
-        ]
+    leaves = [dask.delayed(_call)(job, *part) for part in parts]
+    merged = tree(leaves, functools.partial(functools.reduce, merge))
     client = _client()
     if client is None:
-        return level[0].compute()  # type: ignore[no-any-return]
+        return merged.compute()  # type: ignore[no-any-return]
     from distributed import as_completed
 
     # A mark for each partition shows progress without keeping its result alive.
-    root, *marks = client.compute([level[0], *(dask.delayed(_mark)(leaf) for leaf in leaves)])
+    root, *marks = client.compute([merged, *(dask.delayed(_mark)(leaf) for leaf in leaves)])
     try:
         for _, done in zip(track(marks, len(marks), "partitions"), as_completed(marks)):
             done.result()
         return root.result()  # type: ignore[no-any-return]
     finally:
         client.cancel([root, *marks])
+
+
+def tree(level: list[Any], combine: Callable[[list[Any]], Any]) -> Any:
+    """One delayed value from many, by combining a few neighbours at a time."""
+    import dask
+
+    while len(level) > 1:
+        level = [
+            dask.delayed(combine)(level[i : i + _FAN_IN]) for i in range(0, len(level), _FAN_IN)
+        ]
+    return level[0]
 
 
 def _call(job: Callable[..., Result], *arguments: Any) -> Result:

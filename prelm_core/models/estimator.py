@@ -118,7 +118,7 @@ class RecurrentELM(
 
     def predict(self, X: Any) -> np.ndarray:
         network = self._fitted()
-        work = functools.partial(_predict, network, self._compute())
+        work = functools.partial(network.predict, compute=self._compute())
         predicted = each_row(work, self._windows(X), network.coefficients.shape[1], "float64")
         return predicted[:, 0] if self._flat else predicted
 
@@ -182,10 +182,6 @@ class RecurrentELM(
                 f"X has {windows.shape[2]} channel(s), and the model was fitted on {inputs}."
             )
         return windows
-
-
-def _predict(network: Network, compute: Compute, examples: Examples) -> np.ndarray:
-    return network.predict(examples, compute)
 
 
 def _hidden(network: Network, compute: Compute, examples: Examples) -> np.ndarray:

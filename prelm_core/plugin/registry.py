@@ -26,9 +26,7 @@ def architecture(name: str, /, **options: Any) -> Architecture:
 
 def backend(name: str = "auto", /, **options: Any) -> Backend:
     """The backend of that name, if it can run here. `auto` is the fastest that can."""
-    if name == "auto" and not options:
-        return _fastest()
-    return as_backend(create("backend", name, options))
+    return as_backend(named("backend", name, options))
 
 
 def as_architecture(given: object) -> Architecture:
@@ -45,6 +43,15 @@ def as_backend(given: object) -> Backend:
     if reason := given.unavailable():
         raise InputError(f"backend {name_of(given)!r} cannot run here: {reason}")
     return given
+
+
+def named(kind: str, name: str, options: dict[str, Any]) -> Any:
+    """As `create`, where the backend may also be `auto`."""
+    return (
+        _fastest()
+        if (kind, name, options) == ("backend", "auto", {})
+        else create(kind, name, options)
+    )
 
 
 def create(kind: str, name: str, options: dict[str, Any]) -> Any:

@@ -65,10 +65,8 @@ def id_columns(columns: list[str], schema: Schema, name: str) -> list[str]:
     return [table.column(wanted) for wanted in schema.id]
 
 
-def spill(folder: str | os.PathLike[str], schema: Schema, scratch: Path) -> list[Path]:
-    """Write the folder's rows into bucket files under `scratch`."""
-    data = open_folder(folder)
-    ids = id_columns(data.schema.names, schema, os.fspath(folder))
+def spill(data: Any, ids: list[str], scratch: Path) -> list[Path]:
+    """Write the rows of an opened folder into bucket files under `scratch`."""
 
     def batches() -> Iterator[pa.RecordBatch]:
         for fragment in track(fragments, len(fragments), "reading files"):

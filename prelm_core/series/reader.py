@@ -51,13 +51,13 @@ def read(
 
 
 def read_series(
-    source: Any, schema: Schema, clock: Clock | None = None
+    source: Any, schema: Schema, clock: Clock | None = None, fill: bool = True
 ) -> tuple[list[Series], Schema]:
     """Also the schema with all that was found, so that later data is read the same way."""
     rows, schema = read_rows(source, schema)
     if clock is not None:
-        rows = on_clock(rows, clock)
-    return regular(rows, clock, schema.freq), schema
+        rows = _on_clock(rows, clock)
+    return regular(rows, clock, schema.freq, fill), schema
 
 
 def read_rows(source: Any, schema: Schema) -> tuple[Rows, Schema]:
@@ -85,7 +85,7 @@ def read_rows(source: Any, schema: Schema) -> tuple[Rows, Schema]:
     return Rows(stamps, ids, np.column_stack(columns), len(schema.targets)), schema
 
 
-def on_clock(rows: Rows, clock: Clock) -> Rows:
+def _on_clock(rows: Rows, clock: Clock) -> Rows:
     """Later data for a model. Times without a zone are taken to be in the model's."""
     stamps = rows.stamps
     if isinstance(stamps, pd.DatetimeIndex) != clock.dated:

@@ -4,17 +4,11 @@ from typing import Any
 
 import attrs
 
-from ..errors import InputError, choice, listing
+from ..errors import InputError, choice, listing, several
 
 
 def _names(given: Any) -> tuple[str, ...]:
-    if given is None:
-        return ()
-    return (
-        tuple(map(str, given))
-        if hasattr(given, "__iter__") and not isinstance(given, str)
-        else (str(given),)
-    )
+    return tuple(map(str, several(given)))
 
 
 def _text(given: Any) -> str | None:

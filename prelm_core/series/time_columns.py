@@ -35,8 +35,6 @@ _STEP = r"^(t|n|(time)?step|index|idx|sample|sec(ond)?s?|elapsed.*|time(s|ms|sec
 def times(table: Table, schema: Schema) -> tuple[pd.Index | None, Schema]:
     """The rows' times, or None for row order; and the schema with what was found."""
     columns = list(schema.time)
-    if not columns:
-        return times(table, attrs.evolve(schema, time=find_columns(table, schema)))
     if schema.time == ROW_ORDER:
         return None, schema
     dated = [name for name in columns if _content(table.frame[name]) == "date"]
