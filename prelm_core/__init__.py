@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .readout.factor import Factor as Factor
     from .recurrence.cell import Cell as Cell
     from .recurrence.cell import States as States
+    from .recurrence.program import Law as Law
     from .recurrence.program import Op as Op
     from .recurrence.program import Program as Program
     from .recurrence.reservoir import Reservoir as Reservoir
@@ -52,7 +53,7 @@ _EXPORTS = {
     "progress": ["show_progress"],
     "readout.factor": ["Factor"],
     "recurrence.cell": ["Cell", "States"],
-    "recurrence.program": ["Op", "Program"],
+    "recurrence.program": ["Law", "Op", "Program"],
     "recurrence.reservoir": ["Reservoir", "Shape"],
     "recurrence.value": ["ACTIVATIONS", "relu", "sigmoid", "sin", "tanh"],
     "series.reader": ["read"],

@@ -8,7 +8,7 @@ from pathlib import Path
 import attrs
 
 from ..errors import InputError, whole_number
-from .program import READS_STATE, Op, Program
+from .program import READS_STATE, Law, Op, Program
 from .value import Tape, Value
 
 States = Mapping[str, Value]
@@ -17,44 +17,58 @@ MOST_LAGS = 1_000_000
 
 
 class Cell:
-    """What neuron j can read at step t. Anything before the window's start is 0."""
+    """What neuron j can read at step t. Anything before the start is 0.
+
+    `draw(random, shape)` gives a call's weights, from a NumPy generator, in place of the usual law.
+    """
 
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
 
     def state(self, name: str) -> Value:
         """The state's value at the step before."""
-        return self._record("state", name)
+        return self._record("state", name, [])
 
-    def input(self, name: str) -> Value:
+    def constant(self, name: str, draw: Law | None = None) -> Value:
+        """b[j]: a number of the neuron's own, such as a leak, with weights `name.b` (M,)."""
+        return self._record("bias", name, [draw])
+
+    def input(self, name: str, draw: Law | None = None, draw_bias: Law | None = None) -> Value:
         """Σ_s W[j,s] x_s[t] + b[j], with weights `name.W` (M,S) and `name.b` (M,)."""
-        return self._record("input", name)
+        return self._record("input", name, [draw, draw_bias])
 
-    def scale(self, name: str, value: Value) -> Value:
+    def scale(self, name: str, value: Value, draw: Law | None = None) -> Value:
         """U[j] v_j, with weights `name.U` (M,)."""
-        return self._record("scale", name, value)
+        return self._record("scale", name, [draw], value)
 
-    def mix(self, name: str, value: Value) -> Value:
+    def mix(self, name: str, value: Value, draw: Law | None = None) -> Value:
         """Σ_l U[j,l] v_l, with weights `name.U` (M,M)."""
-        return self._record("mix", name, value)
+        return self._record("mix", name, [draw], value)
 
-    def own_lags(self, name: str, lags: int | None = None) -> Value:
+    def own_lags(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
         """Σ_k A[j,k−1] h_j[t−k] over the state `name`, with weights `name.A` (M,K)."""
-        return self._record("own_lags", name, lags=lags)
+        return self._record("own_lags", name, [draw], lags=lags)
 
-    def mix_lags(self, name: str, lags: int | None = None) -> Value:
+    def mix_lags(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
         """Σ_k Σ_l A[j,l,k−1] h_l[t−k] over the state `name`, with weights `name.A` (M,M,K)."""
-        return self._record("mix_lags", name, lags=lags)
+        return self._record("mix_lags", name, [draw], lags=lags)
 
-    def outputs(self, name: str, lags: int | None = None) -> Value:
+    def outputs(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
         """Σ_k Σ_d A[j,d,k−1] y_d[t−k] over the feedback channels, with `name.A` (M,D,K)."""
-        return self._record("outputs", name, lags=lags)
+        return self._record("outputs", name, [draw], lags=lags)
 
-    def residuals(self, name: str, lags: int | None = None) -> Value:
+    def residuals(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
         """The same as `outputs`, over the one-step errors of a first stage."""
-        return self._record("residuals", name, lags=lags)
+        return self._record("residuals", name, [draw], lags=lags)
 
-    def _record(self, kind: str, name: str, *operands: Value, lags: int | None = None) -> Value:
+    def _record(
+        self,
+        kind: str,
+        name: str,
+        laws: list[Law | None],
+        *operands: Value,
+        lags: int | None = None,
+    ) -> Value:
         _check_name(name)
         if lags is not None:
             lags = whole_number("the number of lags", lags, most=MOST_LAGS)
@@ -64,6 +78,13 @@ class Cell:
                 f"it uses the weight name {name!r} twice ({weight}). Give each call its own name, "
                 "or keep the first result in a variable."
             )
+        for weight, law in zip(Op(kind, name=name).weights, laws):
+            if callable(law):
+                self._tape.laws[weight] = law
+            elif law is not None:
+                raise InputError(
+                    f"it draws {weight} with {law!r:.60}, which is no function of (random, shape)."
+                )
         return self._tape.record(kind, *operands, name=name, lags=lags)
 
 
@@ -75,7 +96,7 @@ def trace(step: Callable[[Cell], States], owner: str) -> Program:
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"it raised {error!r}."
         raise InputError(f"the step of {owner}{_place(error)} is not valid: {cause}") from error
-    return _without_dead_code(tape.ops, updates)
+    return attrs.evolve(_without_dead_code(tape.ops, updates), laws=tape.laws)
 
 
 def _check_name(name: object) -> None:

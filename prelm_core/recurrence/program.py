@@ -2,12 +2,17 @@
 
 import math
 import re
+from collections.abc import Callable, Mapping
 
 import attrs
+import numpy as np
 
 from ..errors import InputError
 
-# How many operands each kind of operation takes.
+Law = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
+"""How a weight is drawn: a generator of its own and its shape in, its values out."""
+
+# How many operands each kind of operation takes. Every backend knows these kinds.
 ARITY = {
     **dict.fromkeys(["constant", "state", "input", "bias"], 0),
     **dict.fromkeys(["own_lags", "mix_lags", "outputs", "residuals"], 0),
@@ -42,12 +47,14 @@ class Op:
 class Program:
     """`ops` in order; then each state of `updates` takes the value at the given position.
 
-    After the last step, the states named in `outputs`, side by side, are the row of H.
+    After the last step, the states named in `outputs`, side by side, are the row of H. `laws` has
+    the weights, by name, that are not drawn in the usual way for their kind.
     """
 
     ops: tuple[Op, ...]
     updates: tuple[tuple[str, int], ...]
     outputs: tuple[str, ...] = ("h",)
+    laws: Mapping[str, Law] = attrs.field(factory=dict, eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         states = dict(self.updates)

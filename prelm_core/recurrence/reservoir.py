@@ -2,12 +2,14 @@
 
 import math
 import zlib
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
+from ..errors import InputError, listing
 from ..machine import require_memory
-from .program import Op, Program
+from .program import Law, Op, Program
 
 # Each linear recurrence shrinks its state by at least this, so it is stable for any window.
 _CONTRACTION = 0.9
@@ -38,6 +40,13 @@ class Reservoir:
         count = len(self.shape.feedback) if self.program.uses("residuals") else 0
         return tuple(range(self.shape.inputs, self.shape.inputs + count))
 
+    def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Reservoir":
+        """A copy in which these weights, drawn from data for example, replace the old ones."""
+        for name in weights.keys() - self.weights.keys():
+            raise InputError(f"there is no weight {name!r}. Weights: {listing(self.weights)}.")
+        new = {name: _checked(name, weights[name], self.weights[name].shape) for name in weights}
+        return attrs.evolve(self, weights=self.weights | new)
+
 
 def weight_shapes(op: Op, shape: Shape) -> list[tuple[int, ...]]:
     """The shapes of `op.weights`."""
@@ -64,9 +73,38 @@ def draw(program: Program, shape: Shape, seed: int) -> Reservoir:
     weights = {}
     for op in program.ops:
         for name, size in zip(op.weights, weight_shapes(op, shape)):
-            random = np.random.default_rng([seed, zlib.crc32(name.encode())])
-            weights[name] = _draw(random, op.kind, size) if shape.hidden else np.zeros(size)
-    return Reservoir(program, shape, weights)
+            random = generator_for(name, seed)
+            if not shape.hidden:
+                weights[name] = np.zeros(size)
+            elif name in program.laws:
+                weights[name] = _draw_by(program.laws[name], random, name, size)
+            else:
+                weights[name] = _draw(random, op.kind, size)
+    # Laws are code. Without them a reservoir can be saved, or sent to another process.
+    return Reservoir(attrs.evolve(program, laws={}), shape, weights)
+
+
+def generator_for(name: str, seed: int) -> np.random.Generator:
+    return np.random.default_rng([seed, zlib.crc32(name.encode())])
+
+
+def _draw_by(law: Law, random: np.random.Generator, name: str, size: tuple[int, ...]) -> np.ndarray:
+    try:
+        values = law(random, size)
+    except Exception as error:  # whatever a plugin's law raises is its failure
+        cause = str(error) if isinstance(error, InputError) else f"its law raised {error!r}."
+        raise InputError(f"cannot draw the weight {name} {size}: {cause}") from error
+    return _checked(name, values, size)
+
+
+def _checked(name: str, given: object, size: tuple[int, ...]) -> np.ndarray:
+    """Compiled kernels trust these sizes."""
+    values = np.asarray(given)
+    if values.shape != size:
+        raise InputError(f"the weight {name} must have the shape {size}, and has {values.shape}.")
+    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
+        raise InputError(f"the weight {name} must hold finite real numbers.")
+    return values.astype(np.float64)
 
 
 def _draw(random: np.random.Generator, kind: str, size: tuple[int, ...]) -> np.ndarray:

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn
 
 from ..errors import InputError
-from .program import Op
+from .program import Law, Op
 
 _ALLOWED = (
     "A step may use + - *, division by a number, and prelm_core's tanh, sigmoid, relu and sin."
@@ -18,6 +18,7 @@ class Tape:
 
     def __init__(self) -> None:
         self.ops: list[Op] = []
+        self.laws: dict[str, Law] = {}
 
     def record(self, kind: str, *operands: "Value | float", **fields: Any) -> "Value":
         op = Op(kind, tuple(self.position(operand) for operand in operands), **fields)

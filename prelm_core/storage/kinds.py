@@ -12,11 +12,13 @@ from typing import Any
 import attrs
 import cattrs
 import numpy as np
+from cattrs.gen import make_dict_unstructure_fn, override
 
 from ..errors import InputError
 from ..models.engine import Features
 from ..models.network import Engines
 from ..plugin.backend import Backend
+from ..recurrence.program import Program
 from ..recurrence.reservoir import Reservoir, weight_shapes
 from . import archive
 from .plugins import Choice, choice_of, restored
@@ -110,6 +112,9 @@ def _converter(arrays: archive.Arrays) -> cattrs.Converter:
     converter.register_structure_hook(np.ndarray, lambda place, _: arrays.get(place))
     converter.register_unstructure_hook_func(lambda cls: cls is Hashable, lambda id: id)
     converter.register_structure_hook_func(lambda cls: cls is Hashable, lambda id, _: id)
+    converter.register_unstructure_hook(
+        Program, make_dict_unstructure_fn(Program, converter, laws=override(omit=True))
+    )
     converter.register_unstructure_hook(
         Engines, lambda engines: converter.unstructure(engines.features)
     )

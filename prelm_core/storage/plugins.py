@@ -1,6 +1,6 @@
 """A model's architecture and backend in its file: names and options, and never code."""
 
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 
@@ -31,6 +31,7 @@ class Choice:
     name: str
     options: dict[str, Any] | None = None  # None: it was given by name
     program: Program | None = None  # of an architecture that no plugin offers
+    shaped: tuple[str, ...] = ()  # that program's weights that had laws of their own
 
 
 def choice_of(given: Any) -> Choice | None:
@@ -45,10 +46,15 @@ def choice_of(given: Any) -> Choice | None:
             else {f.alias: getattr(given, f.name) for f in fields if f.init}
         )
         return Choice(name_of(given), dict(options))
-    return (
-        Choice(name_of(given), program=given.program())
-        if isinstance(given, Architecture)
-        else Choice("auto")
+    if not isinstance(given, Architecture):
+        return Choice("auto")
+    program = given.program()
+    return Choice(name_of(given), program=program, shaped=tuple(program.laws))
+
+
+def _lost_law(*arguments: object) -> NoReturn:
+    raise InputError(
+        "its law is code, which a model file does not hold. Give the cell again as `architecture`."
     )
 
 
@@ -56,7 +62,8 @@ def restored(kind: str, choice: Choice | None, path: object) -> Any:
     if choice is None or choice == Choice("auto"):
         return choice and choice.name
     if choice.program:
-        return SavedArchitecture(choice.name, choice.program)
+        laws = dict.fromkeys(choice.shaped, _lost_law)
+        return SavedArchitecture(choice.name, attrs.evolve(choice.program, laws=laws))
     options = {
         name: tuple(value) if isinstance(value, list) else value
         for name, value in (choice.options or {}).items()
