@@ -27,11 +27,16 @@ if TYPE_CHECKING:
     from .readout.factor import Factor as Factor
     from .recurrence.cell import Cell as Cell
     from .recurrence.cell import States as States
+    from .recurrence.loop import Loop as Loop
+    from .recurrence.loop import LoopKernel as LoopKernel
     from .recurrence.program import Law as Law
     from .recurrence.program import Op as Op
     from .recurrence.program import Program as Program
     from .recurrence.reservoir import Reservoir as Reservoir
     from .recurrence.reservoir import Shape as Shape
+    from .recurrence.segments import Memory as Memory
+    from .recurrence.segments import Segments as Segments
+    from .recurrence.segments import SeriesKernel as SeriesKernel
     from .recurrence.value import ACTIVATIONS as ACTIVATIONS
     from .recurrence.value import relu as relu
     from .recurrence.value import sigmoid as sigmoid
@@ -53,8 +58,10 @@ _EXPORTS = {
     "progress": ["show_progress"],
     "readout.factor": ["Factor"],
     "recurrence.cell": ["Cell", "States"],
+    "recurrence.loop": ["Loop", "LoopKernel"],
     "recurrence.program": ["Law", "Op", "Program"],
     "recurrence.reservoir": ["Reservoir", "Shape"],
+    "recurrence.segments": ["Memory", "Segments", "SeriesKernel"],
     "recurrence.value": ["ACTIVATIONS", "relu", "sigmoid", "sin", "tanh"],
     "series.reader": ["read"],
     "storage.kinds": ["load"],

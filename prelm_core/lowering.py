@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 import attrs
 import numpy as np
 
-from .recurrence.program import LAGGED, Op, Program
-from .recurrence.reservoir import Reservoir
+from .recurrence.program import EXTRA_ARITY, LAGGED, Op, Program
+from .recurrence.reservoir import Reservoir, depths
 
-__all__ = ["Names", "Phase", "flat_weights", "phases", "statements"]
+__all__ = ["Names", "Phase", "depths", "flat_weights", "phases", "statements"]
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*"}
 _ACTIVATIONS = ("tanh", "sigmoid", "relu", "sin")
@@ -57,7 +57,7 @@ class Names:
     """Python identifiers in the cell's own words, none equal to another or to a reserved one."""
 
     def __init__(self, program: Program, reserved: Iterable[str]) -> None:
-        self._taken = {*reserved, *keyword.kwlist, *_ACTIVATIONS}
+        self._taken = {*reserved, *keyword.kwlist, *_ACTIVATIONS, *EXTRA_ARITY}
         self._given: dict[object, str] = {}
         self._words: list[str] = []
         gates: list[str] = []
@@ -115,8 +115,8 @@ def statements(
         operands = [] if op.kind == "mix" else [texts[arg] for arg in op.args]
         if op.kind in _SYMBOLS:
             text = f"({operands[0]} {_SYMBOLS[op.kind]} {operands[1]})"
-        elif op.kind in _ACTIVATIONS:
-            text = f"{op.kind}({_bare(operands[0])})"
+        elif op.kind in _ACTIVATIONS or op.kind in EXTRA_ARITY:
+            text = f"{op.kind}({', '.join(map(_bare, operands))})"
         else:
             text = read(position, operands)
         short = len(text) < _LONGEST_EXPRESSION and op.kind not in (*_ACTIVATIONS, "state")
@@ -132,14 +132,16 @@ def _bare(expression: str) -> str:
     return expression[1:-1] if expression.startswith("(") else expression
 
 
-def flat_weights(reservoir: Reservoir, op: Op) -> list[np.ndarray]:
+def flat_weights(reservoir: Reservoir, op: Op, cut: bool = True) -> list[np.ndarray]:
     """`op.weights`, with lag weights as one matrix (M, lags × values a lag), the oldest lag first.
 
-    Then every lagged sum is a product with the end of the rows. Lags beyond the window are cut.
+    Then every lagged sum is a product with the end of the rows. Lags beyond the window are
+    `cut`, as a window never reaches them. A series does.
     """
     weights = [reservoir.weights[name] for name in op.weights]
     if op.kind not in LAGGED:
         return weights
     hidden = reservoir.shape.hidden
-    lags = weights[0].reshape(hidden, -1, weights[0].shape[-1])[:, :, : reservoir.shape.window]
+    lags = weights[0].reshape(hidden, -1, weights[0].shape[-1])
+    lags = lags[:, :, : reservoir.shape.window] if cut else lags
     return [lags[:, :, ::-1].transpose(0, 2, 1).reshape(hidden, -1)]

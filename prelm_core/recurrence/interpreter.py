@@ -6,6 +6,7 @@ import numpy as np
 
 from .program import Op
 from .reservoir import Reservoir
+from .segments import Memory
 
 _POINTWISE: dict[str, Callable[..., np.ndarray]] = {
     "add": np.add,
@@ -15,6 +16,8 @@ _POINTWISE: dict[str, Callable[..., np.ndarray]] = {
     "sigmoid": lambda x: 0.5 + 0.5 * np.tanh(0.5 * x),
     "relu": lambda x: np.maximum(x, 0.0),
     "sin": np.sin,
+    "maximum": np.maximum,
+    "above": lambda x: np.heaviside(x, 0.0),
 }
 
 
@@ -26,21 +29,38 @@ def interpret(reservoir: Reservoir, windows: np.ndarray) -> np.ndarray:
     states = {name: np.zeros((count, hidden)) for name, _ in program.updates}
     lagged = program.lagged_states
     history = {name: np.zeros((steps, count, hidden)) for name in lagged}
-    with np.errstate(over="ignore", invalid="ignore"):  # the caller checks that H is finite
-        for t in range(0 if program.carries_state else steps - 1, steps):
-            past = {name: values[:t] for name, values in history.items()}
-            values: list[np.ndarray] = []
-            for op in program.ops:
-                operands = [values[arg] for arg in op.args]
-                value = _evaluate(op, operands, reservoir, windows[:, : t + 1], states, past)
-                values.append(np.broadcast_to(value, (count, hidden)))
-            states = {name: values[position] for name, position in program.updates}
-            for name in lagged:
-                history[name][t] = states[name]
+    for t in range(0 if program.carries_state else steps - 1, steps):
+        past = {name: values[:t] for name, values in history.items()}
+        states = _step(reservoir, windows[:, : t + 1], states, past)
+        for name in lagged:
+            history[name][t] = states[name]
     return np.hstack([states[name] for name in program.outputs])
 
 
-def _evaluate(
+def interpret_step(
+    reservoir: Reservoir, latest: np.ndarray, memory: Memory
+) -> dict[str, np.ndarray]:
+    """Each state's new value (n, M), from the latest rows (n, lead + 1, channels)."""
+    states = {name: values[:, -1] for name, values in memory.items()}
+    past = {name: values.transpose(1, 0, 2) for name, values in memory.items()}
+    return _step(reservoir, latest, states, past)
+
+
+def _step(
+    reservoir: Reservoir,
+    seen: np.ndarray,
+    states: Mapping[str, np.ndarray],
+    past: Mapping[str, np.ndarray],
+) -> dict[str, np.ndarray]:
+    values: list[np.ndarray] = []
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller checks that H is finite
+        for op in reservoir.program.ops:
+            value = evaluate(op, [values[arg] for arg in op.args], reservoir, seen, states, past)
+            values.append(np.broadcast_to(value, (len(seen), reservoir.shape.hidden)))
+    return {name: values[position] for name, position in reservoir.program.updates}
+
+
+def evaluate(
     op: Op,
     operands: list[np.ndarray],
     reservoir: Reservoir,
@@ -70,9 +90,6 @@ def _evaluate(
             lags = past[op.name][::-1][: weights[0].shape[-1]]
             return np.tensordot(lags, weights[0][:, :, : len(lags)], ([0, 2], [2, 1]))
         case "outputs" | "residuals":
-            channels = (
-                reservoir.shape.feedback if op.kind == "outputs" else reservoir.error_channels
-            )
-            lags = seen[:, ::-1][:, : weights[0].shape[-1], list(channels)]
+            lags = seen[:, ::-1][:, : weights[0].shape[-1], list(reservoir.channels_of(op))]
             return np.tensordot(lags, weights[0][:, :, : lags.shape[1]], ([1, 2], [2, 1]))
     return _POINTWISE[op.kind](*operands)

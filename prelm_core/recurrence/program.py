@@ -19,6 +19,8 @@ ARITY = {
     **dict.fromkeys(["scale", "mix", "tanh", "sigmoid", "relu", "sin"], 1),
     **dict.fromkeys(["add", "sub", "mul"], 2),
 }
+# Pooling needs these. They are rewritten in the kinds above for a backend that lacks them.
+EXTRA_ARITY = {"maximum": 2, "above": 1}
 READS_STATE = ("state", "own_lags", "mix_lags")
 LAGGED = ("own_lags", "mix_lags", "outputs", "residuals")
 _WEIGHTS = {"input": "Wb", "bias": "b", "scale": "U", "mix": "U", **dict.fromkeys(LAGGED, "A")}
@@ -64,7 +66,7 @@ class Program:
                 raise InputError(f"{name!r} cannot name a state or a weight.")
         for position, op in enumerate(self.ops):
             if not (
-                ARITY.get(op.kind) == len(op.args)
+                ARITY.get(op.kind, EXTRA_ARITY.get(op.kind)) == len(op.args)
                 and all(0 <= arg < position for arg in op.args)
                 and (op.lags is None or (type(op.lags) is int and op.lags >= 1))
                 and math.isfinite(op.value)

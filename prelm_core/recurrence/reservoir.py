@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError, listing
 from ..machine import require_memory
-from .program import Law, Op, Program
+from .program import READS_STATE, Law, Op, Program
 
 # Each linear recurrence shrinks its state by at least this, so it is stable for any window.
 _CONTRACTION = 0.9
@@ -40,12 +40,39 @@ class Reservoir:
         count = len(self.shape.feedback) if self.program.uses("residuals") else 0
         return tuple(range(self.shape.inputs, self.shape.inputs + count))
 
+    @property
+    def channels(self) -> int:
+        """Of a row that a kernel is given: the inputs, then any errors."""
+        return self.shape.inputs + len(self.error_channels)
+
+    def channels_of(self, op: Op) -> tuple[int, ...]:
+        """Those that an `input`, an `outputs` or a `residuals` reads."""
+        if op.kind == "input":
+            return tuple(range(self.shape.inputs))
+        return self.shape.feedback if op.kind == "outputs" else self.error_channels
+
+    @property
+    def depths(self) -> dict[str, int]:
+        """For each state that a step reads, how many of its latest values it reads."""
+        return depths(self.program, self.shape)
+
+    @property
+    def lead(self) -> int:
+        """How many rows before its own a step reads."""
+        fed = [op for op in self.program.ops if op.kind in ("outputs", "residuals")]
+        return max([op.lags or self.shape.window for op in fed], default=1) - 1
+
     def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Reservoir":
         """A copy in which these weights, drawn from data for example, replace the old ones."""
         for name in weights.keys() - self.weights.keys():
             raise InputError(f"there is no weight {name!r}. Weights: {listing(self.weights)}.")
         new = {name: _checked(name, weights[name], self.weights[name].shape) for name in weights}
         return attrs.evolve(self, weights=self.weights | new)
+
+
+def depths(program: Program, shape: Shape) -> dict[str, int]:
+    stepped = {op.name: 1 for op in program.ops if op.kind in READS_STATE}
+    return stepped | {name: op.lags or shape.window for name, op in program.lagged_states.items()}
 
 
 def weight_shapes(op: Op, shape: Shape) -> list[tuple[int, ...]]:

@@ -7,7 +7,7 @@ import numpy as np
 from prelm_core import Law
 
 # How many neurons each one reads. A whole group reads the same ones, which suits vector code.
-_GROUP = 16
+_GROUP = 32
 
 
 def uniform(size: float) -> Law:
