@@ -3,10 +3,11 @@
 import attrs
 import numpy as np
 
-from prelm_core import Backend, Kernel, Reservoir, hookimpl
+from prelm_core import Backend, Kernel, LoopKernel, Reservoir, SeriesKernel, hookimpl
 
-from .generator import generate
-from .kernel import VectorKernel
+from .series_kernel import CarryingKernel
+from .window_generator import generate
+from .window_kernel import WindowKernel
 
 
 @attrs.frozen
@@ -15,9 +16,16 @@ class Cpu(Backend):
 
     name = "cpu"
     rank = 10
+    extra_kinds = ("maximum", "above")
 
     def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
-        return VectorKernel(reservoir, dtype)
+        return WindowKernel(reservoir, dtype)
+
+    def series_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> SeriesKernel:
+        return CarryingKernel(reservoir, dtype).segments
+
+    def loop_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> LoopKernel:
+        return CarryingKernel(reservoir, dtype).loop
 
     def source(self, reservoir: Reservoir, dtype: np.dtype) -> str:
         return generate(reservoir, dtype).source

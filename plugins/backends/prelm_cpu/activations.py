@@ -3,8 +3,7 @@
 import math
 from typing import Any
 
-from .products import helper
-from .vector import at_least, at_most, nearest, power_of_two
+from .vector import at_least, at_most, helper, nearest, power_of_two
 
 # tanh(x) ≈ x (C + N(x²) / D(x²)): a minimax fit on [−7.25, 7.25], within 3e-6 of tanh everywhere.
 # D is monic and N one degree lower, which moves two operations from the multipliers to the adders.

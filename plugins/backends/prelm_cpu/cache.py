@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .generator import Generated
+from .arguments import Generated
 from .target import target
 
 _loaded: dict[str, tuple[int, Any]] = {}  # the address, and the engine that keeps it alive

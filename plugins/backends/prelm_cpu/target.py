@@ -7,6 +7,7 @@ import platform
 import attrs
 
 PANEL = 5  # neurons that a dense product keeps in registers at once
+GROUP = 8  # series that a product of the series kernel keeps in registers at once
 
 
 @attrs.frozen

@@ -1,4 +1,4 @@
-"""A Numba type over LLVM's `<N x float>`. Each lane is one window.
+"""A Numba type over LLVM's `<N x float>`. Each lane is one window, or one neuron.
 
 LLVM splits a wide vector into the machine's registers, which gives independent chains of work
 without relying on the auto-vectoriser. Numbers mix with vectors by being broadcast.
@@ -8,11 +8,16 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
+
+helper = numba.njit(
+    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
+)
 
 
 class Vector(types.Type):
@@ -84,6 +89,17 @@ def at_most(typing: Any, value: Any, limit: Any) -> Any:
     return value(value, limit), _bound("<")
 
 
+@intrinsic
+def above(typing: Any, value: Any) -> Any:
+    """1 where the value is above 0, and else 0."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        zeros, ones = (args[0].type([number] * value.lanes) for number in (0.0, 1.0))
+        return builder.select(builder.fcmp_ordered(">", args[0], zeros), ones, zeros)
+
+    return value(value), lower
+
+
 def _call(name: str) -> Callable[..., Any]:
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         vector, operands = signature.return_type, _operands(context, builder, signature, args)
@@ -121,6 +137,17 @@ def splat(typing: Any, vectors: Any, number: Any) -> Any:
         return _widen(context, builder, args[1], signature.args[1], vectors.dtype)
 
     return vectors.dtype(vectors, number), lower
+
+
+@intrinsic
+def never_inlined(typing: Any) -> Any:
+    """Marks the function that calls it, so that it is compiled once and not for each call."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), lower
 
 
 @intrinsic

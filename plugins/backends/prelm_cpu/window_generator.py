@@ -1,14 +1,14 @@
-"""From a Program to the source of a kernel and the arguments that it takes.
+"""From a Program to the source of the kernel for windows, which lie in the vector lanes.
 
 Sizes are arguments, so one compiled kernel serves every window length, size and number of lags.
 """
 
-import attrs
 import numpy as np
 
 from prelm_core import Op, Reservoir
 from prelm_core.lowering import Names, Phase, flat_weights, phases, statements
 
+from .arguments import Argument, Generated, Passed, Scratch, indent
 from .target import PANEL, target
 
 _RESERVED = """
@@ -17,28 +17,8 @@ _RESERVED = """
 """.split()  # noqa: SIM905
 
 
-@attrs.frozen
-class Scratch:
-    """A buffer of so many vectors, private to one call."""
-
-    vectors: int
-
-
-@attrs.frozen(eq=False)
-class Generated:
-    """`kernel(windows, count, steps, out, *arguments)`; `out` is H transposed and padded."""
-
-    source: str
-    lanes: int
-    arguments: dict[str, int | np.ndarray | Scratch]
-
-
 def generate(reservoir: Reservoir, dtype: np.dtype) -> Generated:
     return _Generator(reservoir, dtype).run()
-
-
-def _indent(lines: list[str]) -> list[str]:
-    return [f"    {line}" for line in lines]
 
 
 class _Generator:
@@ -52,8 +32,12 @@ class _Generator:
         self.lagged = self.program.lagged_states
         self.gathers: list[str] = []
         self.products: list[str] = []
-        self.arguments: dict[str, int | np.ndarray | Scratch] = {
-            "channels": self.shape.inputs + len(reservoir.error_channels),
+        self.arguments: dict[str, Argument] = {
+            "windows": Passed(dtype.name),
+            "count": Passed("number"),
+            "steps": Passed("number"),
+            "out": Passed("vectors"),  # H, transposed and padded
+            "channels": reservoir.channels,
             "inputs": self.shape.inputs,
             "neurons": self.shape.hidden,
             "feedback": len(self.shape.feedback),
@@ -70,12 +54,9 @@ class _Generator:
             f"lanes = {lanes}  # windows in one {self.dtype.name} vector",
             "tiles = (count + lanes - 1) // lanes",
             "for tile in range(tiles):",
-            *_indent(["start = tile * lanes", *self.gathers, *body]),
+            *indent(["start = tile * lanes", *self.gathers, *body]),
         ]
-        names = ["windows", "count", "steps", "out", *self.arguments]
-        parameters = [", ".join(names[i : i + 8]) + "," for i in range(0, len(names), 8)]
-        source = "\n".join(["def kernel(", *_indent(parameters), "):", *_indent(lines), ""])
-        return Generated(source, lanes, self.arguments)
+        return Generated.of(lines, lanes, self.arguments)
 
     def lanes(self) -> int:
         """Enough registers in a vector to hide latency, and few enough for a product's sums."""
@@ -91,9 +72,9 @@ class _Generator:
             return ["t = steps - 1", *step]
         return [
             "for j in range(neurons):",
-            *_indent(self.clear()),
+            *indent(self.clear()),
             "for t in range(steps):",
-            *_indent(step),
+            *indent(step),
         ]
 
     def neuron_by_neuron(self) -> list[str]:
@@ -101,7 +82,7 @@ class _Generator:
         step = statements(self.program, phase, self.names, self.read) + self.updates()
         return [
             "for j in range(neurons):",
-            *_indent([*self.clear(), "for t in range(steps):", *_indent(step)]),
+            *indent([*self.clear(), "for t in range(steps):", *indent(step)]),
         ]
 
     def over_neurons(self, phase: Phase, ending: list[str]) -> list[str]:
@@ -114,7 +95,7 @@ class _Generator:
         lines = [f"{value(i)} = {self.all_of(i)}[j]" for i in phase.recalled]
         lines += statements(self.program, phase, self.names, self.read)
         lines += [f"{self.all_of(i)}[j] = {value(i)}" for i in kept]
-        return [*self.products, "for j in range(neurons):", *_indent(lines + ending)]
+        return [*self.products, "for j in range(neurons):", *indent(lines + ending)]
 
     def clear(self) -> list[str]:
         return [f"{self.state(name)}[j] = splat(out, 0.0)" for name, _ in self.program.updates]
@@ -152,14 +133,13 @@ class _Generator:
                 )
             case "mix_lags":
                 return self.lagged_sum(position, self.history(op.name), "t", "neurons")
-        outputs = op.kind == "outputs"
-        picked = self.shape.feedback if outputs else self.reservoir.error_channels
-        tile = self.tile("y" if outputs else "e", picked, "feedback", "0")
+        word = "y" if op.kind == "outputs" else "e"
+        tile = self.tile(word, self.reservoir.channels_of(op), "feedback", "0")
         return self.lagged_sum(position, tile, "(t + 1)", "feedback")
 
     def input(self, position: int, op: Op) -> str:
         first = "0" if self.program.carries_state else "steps - 1"
-        x = self.tile("x", tuple(range(self.shape.inputs)), "inputs", first)
+        x = self.tile("x", self.reservoir.channels_of(op), "inputs", first)
         if self.shape.inputs == 1:
             return f"({self.weight(op)}[j] * {x}[t] + {self.weight(op, 1)}[j])"
         total = self.sum(position, x, "inputs", "(t + 1) * inputs", "inputs")

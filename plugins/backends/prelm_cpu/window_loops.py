@@ -1,15 +1,9 @@
-"""The loops that every generated kernel calls. Buffers are pointers to vectors."""
+"""The loops that every window kernel calls. Buffers are pointers to vectors."""
 
 from typing import Any
 
-import numba
-
 from .target import PANEL
-from .vector import scalars, splat
-
-helper = numba.njit(
-    forceinline=True, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
-)
+from .vector import helper, scalars, splat
 
 # So many values of a long product stay in the first-level cache while all neurons pass over them.
 _SLICE = 256
