@@ -2,21 +2,25 @@
 
 import functools
 import itertools
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from typing import Literal
 
 import attrs
 import numpy as np
 
 from ..errors import InputError
-from ..machine import require_memory
 from ..plugin.backend import Block, Kernel
 from ..plugin.reference import Reference
 from ..readout.factor import Factor, Solver
+from ..recurrence.pooling import Pooling
 from ..recurrence.reservoir import Reservoir
+from ..recurrence.rewriting import for_backend
 from .examples import Batch, Examples, within
 from .moments import Scaling
 from .parallel import checkpoint, ordered_map, serial_blas
+from .pooled import PooledKernel
+from .results import checked, empty_result
+from .runner import Runner
 from .settings import Compute
 
 Span = tuple[int, int]
@@ -33,11 +37,17 @@ class Features:
     direct: bool
     side: int = 0
     first_stage: np.ndarray | None = None  # (1 + H + S, D): predicts the next feedback values
+    pooling: Pooling | None = None  # without it, H is the state after a window's last step
+
+    @property
+    def width(self) -> int:
+        """Of H."""
+        return self.pooling.thresholds.size if self.pooling else self.reservoir.width
 
     @property
     def count(self) -> int:
         shape = self.reservoir.shape
-        return self.reservoir.width + self.direct * shape.window * shape.inputs + self.side
+        return self.width + self.direct * shape.window * shape.inputs + self.side
 
 
 class Engine:
@@ -47,14 +57,32 @@ class Engine:
         self._largest = float(np.finfo(compute.dtype).max) ** 0.5
         if not features.reservoir.width:
             self.backend, kernel = Reference(), lambda windows: np.empty((len(windows), 0))
-        self.kernel = kernel or self.backend.kernel(features.reservoir, np.dtype(compute.dtype))
+        elif features.pooling:
+            kernel = PooledKernel(features.reservoir, features.pooling, compute)
+        self._kernel, self._preparing = kernel, threading.Lock()
+        # Pools are finished on the host, so the readout's work on them is done there too.
+        self._reader = Reference() if features.pooling else self.backend
+
+    @property
+    def kernel(self) -> Kernel:
+        """For windows. It is prepared on first use, as work along series does not need it."""
+        with self._preparing:
+            if self._kernel is None:
+                reservoir = for_backend(self.features.reservoir, self.backend.extra_kinds)
+                self._kernel = self.backend.kernel(reservoir, np.dtype(self.compute.dtype))
+        return self._kernel
+
+    @functools.cached_property
+    def runner(self) -> Runner:
+        """For the same cell along whole series."""
+        return Runner(self.features.reservoir, self.compute)
 
     @serial_blas
     def hidden(self, examples: Examples) -> np.ndarray:
         """H (n, width)."""
-        # By columns, as kernels give it. The reference computes in float64 whatever is asked.
-        dtype = "float64" if isinstance(self.backend, Reference) else self.compute.dtype
-        out = _result(examples.count, self.features.reservoir.width, dtype, "F")
+        dtype = self.compute.dtype_on(self.backend)
+        # By columns, as kernels give it.
+        out = empty_result(examples.count, self.features.width, dtype, "F")
         return self._each_block(examples, out, lambda batch: self.kernel(self._fed(batch)))
 
     @serial_blas
@@ -65,7 +93,7 @@ class Engine:
             return self._readout(self._fed(batch), self._linear(batch), coefficients)
 
         return self._each_block(
-            examples, _result(examples.count, coefficients.shape[1], "float64", "C"), rows
+            examples, empty_result(examples.count, coefficients.shape[1], "float64"), rows
         )
 
     @serial_blas
@@ -82,18 +110,28 @@ class Engine:
 
         def reduce(task: tuple[int, Span]) -> Factor:
             blocks = self._blocks(examples, _split(task[1], block))
-            return self.backend.reduce(self.kernel, blocks, width, solver)
+            return self._reader.reduce(self.kernel, blocks, width, solver)
 
         factors = [Factor.empty(width)] * len(spans)
         # Merged in the order of the rows, so the result does not depend on the thread count.
         for factor, (i, _) in zip(ordered_map(reduce, tasks, self.threads, "fitting"), tasks):
-            factors[i] = factors[i].merge(Factor(_checked(factor.triangle)))
+            factors[i] = factors[i].merge(Factor(checked(factor.triangle)))
         return factors
 
     def design(self, batch: Batch) -> np.ndarray:
         """The readout's inputs for a few rows, with none of the work of blocks and threads."""
         batch = attrs.evolve(batch, windows=self.features.scaling.apply(batch.windows))
         return np.concatenate([self.kernel(self._fed(batch)), *self._linear(batch)], axis=1)
+
+    def scaled(self, values: np.ndarray) -> np.ndarray:
+        """Inputs (..., S) as the cell sees them."""
+        scaled = self.features.scaling.apply(values)
+        if not within(scaled, self._largest):
+            raise InputError(
+                f"an input of size {np.abs(scaled).max():.3g} after scaling is too large for "
+                f"{self.compute.dtype}. Standardize the inputs, or mend the outlier."
+            )
+        return scaled
 
     def _blocks(self, examples: Examples, spans: list[Span]) -> Iterator[Block]:
         for span in spans:
@@ -106,7 +144,7 @@ class Engine:
     ) -> np.ndarray:
         def fill(span: Span) -> None:
             rows = out[slice(*span)]
-            rows[:] = _checked(work(self._scaled(examples, span)))
+            rows[:] = checked(work(self._scaled(examples, span)))
 
         spans = _split((0, examples.count), self._block_rows(self.features.count, least=64))
         list(ordered_map(fill, spans, self.threads, "computing"))
@@ -120,14 +158,7 @@ class Engine:
     def _scaled(self, examples: Examples, span: Span) -> Batch:
         checkpoint()
         batch = examples.take(*span)
-        windows = self.features.scaling.apply(batch.windows)
-        if not within(windows, self._largest):
-            raise InputError(
-                f"an input of size {np.abs(windows).max():.3g} after scaling is too large for "
-                f"{self.compute.dtype}. "
-                "Standardize the inputs, or mend the outlier."
-            )
-        return attrs.evolve(batch, windows=windows)
+        return attrs.evolve(batch, windows=self.scaled(batch.windows))
 
     def _linear(self, batch: Batch) -> list[np.ndarray]:
         flat = batch.windows.reshape(len(batch.windows), -1)
@@ -136,8 +167,8 @@ class Engine:
     def _readout(
         self, fed: np.ndarray, linear: list[np.ndarray], coefficients: np.ndarray
     ) -> np.ndarray:
-        at = 1 + self.features.reservoir.width
-        total = coefficients[0] + self.backend.project(self.kernel, fed, coefficients[1:at])
+        at = 1 + self.features.width
+        total = coefficients[0] + self._reader.project(self.kernel, fed, coefficients[1:at])
         for part in linear:
             total += part @ coefficients[at : at + part.shape[1]]
             at += part.shape[1]
@@ -158,21 +189,26 @@ class Engine:
             return blank
         fed = blank.copy()
         for t in range(self._first_error_read, windows.shape[1]):
-            expected = self._readout(blank[:, :t], [windows[:, t - 1]], stage)
+            expected = self._unpooled._readout(blank[:, :t], [windows[:, t - 1]], stage)
             fed[:, t, errors] = windows[:, t, feedback] - expected
         return fed
+
+    @property
+    def _unpooled(self) -> "Engine":
+        """A first stage reads the state itself."""
+        return self._without_pooling if self.features.pooling else self
+
+    @functools.cached_property
+    def _without_pooling(self) -> "Engine":
+        return Engine(attrs.evolve(self.features, pooling=None), self.compute)
 
     @functools.cached_property
     def _first_error_read(self) -> int:
         """Step 0 has nothing before it to predict from, so its error is 0."""
         program, window = self.features.reservoir.program, self.features.reservoir.shape.window
         lags = max(op.lags or window for op in program.ops if op.kind == "residuals")
-        return 1 if program.carries_state else max(1, window - lags)
-
-
-def _result(count: int, width: int, dtype: str, order: Literal["C", "F"]) -> np.ndarray:
-    require_memory(np.dtype(dtype).itemsize * count * width, f"A result of {count:,} × {width:,}")
-    return np.empty((count, width), dtype, order)
+        every_step = program.carries_state or self.features.pooling
+        return 1 if every_step else max(1, window - lags)
 
 
 def _split(span: Span, size: int) -> list[Span]:
@@ -181,13 +217,3 @@ def _split(span: Span, size: int) -> list[Span]:
     parts = max(1, -(-(stop - start) // size))
     length = max(64, -(-(stop - start) // (64 * parts)) * 64)
     return list(itertools.pairwise([*range(start, stop, length), stop]))
-
-
-def _checked(values: np.ndarray) -> np.ndarray:
-    if not within(values, float(np.finfo(values.dtype).max)):
-        raise InputError(
-            "the network's state is not finite on these windows: the recurrence blew up. Use a "
-            "bounded activation, a shorter window or standardized inputs; `prelm check` "
-            "tests a cell."
-        )
-    return values

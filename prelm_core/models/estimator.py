@@ -2,9 +2,11 @@
 
 import functools
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from sklearn.base import (
     BaseEstimator,
     ClassNamePrefixFeaturesOutMixin,
@@ -14,14 +16,19 @@ from sklearn.base import (
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_array, validate_data
 
-from ..errors import InputError, whole_number
+from ..errors import InputError, flag, whole_number
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
+from ..ragged import Ragged
+from .carried import states_along
 from .chunks import dataset, each_row, is_chunked, sized
-from .examples import Examples
+from .examples import Examples, finite
 from .network import Network, Sizes, extend, train
+from .series_input import chosen_rows, numbers_of, series_of
 from .settings import Compute, Settings
+
+States = np.ndarray | list[np.ndarray]
 
 
 class _NotFitted(NotFittedError, InputError):
@@ -52,6 +59,8 @@ class RecurrentELM(
     threads : None for all cores. The result does not depend on it.
     random_state : the seed of the weights.
     forgetting : each row's weight is this to the power of the number of rows after it.
+    pooling : summaries of each neuron over the window that make up H, in place of its last state:
+        one or several of "last", "mean", "max", "share", "crossings", "run" and "position".
     """
 
     def __init__(
@@ -69,6 +78,7 @@ class RecurrentELM(
         threads: int | None = None,
         random_state: Any = 0,
         forgetting: float = 1.0,
+        pooling: str | Sequence[str] | None = None,
     ) -> None:
         self.architecture = architecture
         self.backend = backend
@@ -83,11 +93,13 @@ class RecurrentELM(
         self.threads = threads
         self.random_state = random_state
         self.forgetting = forgetting
+        self.pooling = pooling
 
     def fit(self, X: Any, y: Any) -> "RecurrentELM":
         settings = Settings(
             whole_number("hidden", self.hidden), self.layers, self.ridge, self.direct,
             self.standardize, self.feedback, self.solver, self.forgetting, self.random_state,
+            self.pooling,
         )  # fmt: skip
         program = as_architecture(self.architecture).program()
         # Column names are noted on a blank copy, so that a failed fit leaves this model as it was.
@@ -123,9 +135,48 @@ class RecurrentELM(
         return predicted[:, 0] if self._flat else predicted
 
     def transform(self, X: Any) -> np.ndarray:
-        """H (n, hidden × layers): each window's state after its last step."""
+        """H (n, hidden × layers × pools): the state after each window, or its pools over it."""
         work = functools.partial(_hidden, self._fitted(), self._compute())
         return each_row(work, self._windows(X), self._n_features_out, self.dtype)
+
+    def states(
+        self,
+        X: ArrayLike | Sequence[ArrayLike],
+        *,
+        steps: Sequence[int] | None = None,
+        state: ArrayLike | None = None,
+        return_state: bool = False,
+    ) -> States | tuple[States, np.ndarray]:
+        """Run each series once, and give `h` after each of its steps.
+
+        Parameters
+        ----------
+        X : (n, T) or (n, T, S) for any T, or a list of series (T,) or (T, S) of unequal lengths.
+        steps : the only steps to give, counted from each series' start, or from its end if below 0.
+        state : (n, size), as an earlier call returned it, to go on from there and not from zero.
+        return_state : whether to return the state after each series' last step as well.
+
+        Returns
+        -------
+        (n, T, hidden × layers), or (n, len(steps), hidden × layers). For every step of unequal
+        series, a list of arrays (T, hidden × layers).
+        """
+        engine, wants_state = (
+            self._fitted().engines.on(self._compute()),
+            flag("return_state", return_state),
+        )
+        series = series_of(X, engine.features.reservoir.shape.inputs)
+        if state is not None:
+            state = finite("state", np.atleast_1d(numbers_of("state", state)))
+        if steps is None:
+            hidden, state = states_along(engine, series, None, state)
+            result = _by_series(series.with_values(hidden))
+        else:
+            rows = chosen_rows(series, steps)
+            reads, places = np.unique(rows, return_inverse=True)
+            hidden, state = states_along(engine, series, reads, state)
+            result = hidden[places.reshape(rows.shape)]
+        return (result, state) if wants_state else result
 
     def save(self, path: str | os.PathLike[str]) -> None:
         from ..storage.kinds import save
@@ -145,7 +196,7 @@ class RecurrentELM(
 
     @property
     def _n_features_out(self) -> int:
-        return self._fitted().engines.features.reservoir.width
+        return self._fitted().engines.features.width
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "_network")
@@ -186,6 +237,12 @@ class RecurrentELM(
 
 def _hidden(network: Network, compute: Compute, examples: Examples) -> np.ndarray:
     return network.engines.on(compute).hidden(examples)
+
+
+def _by_series(states: Ragged) -> States:
+    if np.ptp(states.lengths):
+        return np.split(states.values, states.starts[1:])
+    return states.values.reshape(len(states), -1, states.values.shape[1])
 
 
 def _targets(y: Any, count: int) -> tuple[np.ndarray, bool]:

@@ -1,6 +1,7 @@
 """The trained network, and the one training loop that every way of fitting goes through."""
 
 import functools
+import operator
 from typing import Any
 
 import attrs
@@ -8,12 +9,15 @@ import numpy as np
 
 from ..errors import InputError
 from ..machine import cores, require_memory
+from ..ragged import Ragged
 from ..readout.factor import Factor, Solver
 from ..readout.ridge import choose_ridge, solve
 from ..readout.tally import Tally
+from ..recurrence.pooling import Pooling
 from ..recurrence.program import Program
 from ..recurrence.reservoir import Shape, draw
 from ..recurrence.stacking import stack
+from .carried import states_along
 from .engine import Engine, Features
 from .examples import Batch, Dataset, Examples
 from .moments import Moments, Scaling
@@ -22,6 +26,9 @@ from .settings import Compute, Settings
 
 # Fixed and not small, so that the errors are nearly the same on every backend and in any dtype.
 _FIRST_STAGE_RIDGE = 1e-4
+# The thresholds of pools are drawn from the states of so many windows, at so many steps of each.
+_SAMPLE_WINDOWS = 64
+_SAMPLE_STEPS = 16
 
 
 @attrs.frozen
@@ -105,14 +112,17 @@ def extend(network: Network, data: Dataset, compute: Compute) -> Network:
 def prepare(
     program: Program, settings: Settings, sizes: Sizes, data: Dataset, compute: Compute
 ) -> tuple[Engines, Scaling]:
-    """Fix all that comes before the readout: weights, scalings and a first stage."""
+    """Fix all that comes before the readout: weights, scalings, a first stage and thresholds."""
     features = blank_features(program, settings, sizes, compute)
     inputs, targets = data.fold(
         functools.partial(_moments, sizes=sizes, compute=compute), _merge_pairs
     )
     if settings.standardize:
         features = attrs.evolve(features, scaling=inputs.scaling())
-    return staged(Engines(features), data, compute), targets.scaling()
+    engines = staged(Engines(features), data, compute)
+    if settings.pooling:
+        engines = _pooled(engines, settings, data, compute)
+    return engines, targets.scaling()
 
 
 def blank_features(
@@ -124,7 +134,8 @@ def blank_features(
     if any(channel >= sizes.inputs for channel in settings.feedback):
         raise InputError(f"feedback is {settings.feedback}, but X has {sizes.inputs} channel(s).")
     direct = settings.direct * sizes.window * sizes.inputs
-    width = 1 + settings.hidden * settings.layers + direct + sizes.side + sizes.targets
+    hidden = settings.hidden * settings.layers * max(len(settings.pooling), 1)
+    width = 1 + hidden + direct + sizes.side + sizes.targets
     require_memory(
         8 * width**2 * (10 + 6 * (compute.threads or cores())),
         f"A readout of {width:,} columns (hidden={settings.hidden:,}, {direct:,} direct inputs)",
@@ -145,6 +156,27 @@ def staged(engines: Engines, data: Dataset, compute: Compute) -> Engines:
     return engines.with_first_stage(
         solve(factor, len(reservoir.error_channels), _FIRST_STAGE_RIDGE)
     )
+
+
+def _pooled(engines: Engines, settings: Settings, data: Dataset, compute: Compute) -> Engines:
+    """With thresholds drawn from the states of windows from all over the data."""
+    rows = np.unique(np.linspace(0, data.count - 1, _SAMPLE_WINDOWS).astype(int))
+    job = functools.partial(_sampled_states, rows=rows, engines=engines, compute=compute)
+    states = np.vstack(data.fold(job, operator.add))
+    pooling = Pooling.drawn(settings.pooling, states.astype(np.float64), settings.seed)
+    return Engines(attrs.evolve(engines.features, pooling=pooling))
+
+
+def _sampled_states(
+    examples: Examples, first: int, rows: np.ndarray, engines: Engines, compute: Compute
+) -> list[np.ndarray]:
+    here = rows[(rows >= first) & (rows < first + examples.count)] - first
+    if not len(here):
+        return []
+    series = Ragged.of([examples.take(row, row + 1).windows[0] for row in here])
+    steps = np.unique(np.linspace(0, series.lengths[0] - 1, _SAMPLE_STEPS).astype(int))
+    reads = (series.starts[:, None] + steps).ravel()
+    return [states_along(engines.on(compute), series, reads, None)[0]]
 
 
 class _Changed(Examples):

@@ -10,9 +10,11 @@ import numpy as np
 from ..errors import InputError, choice, flag, whole_number
 from ..machine import cores
 from ..plugin.backend import Backend
+from ..plugin.reference import Reference
 from ..plugin.registry import as_backend
 from ..readout.factor import Solver
 from ..readout.ridge import RIDGES
+from ..recurrence.pooling import check_pools
 
 MOST_HIDDEN = 20_000
 MOST_LAYERS = 32
@@ -73,6 +75,7 @@ class Settings:
     solver: str = "auto"
     forgetting: float = attrs.field(default=1.0, converter=check_forgetting)
     seed: int = attrs.field(default=0, converter=check_seed)
+    pooling: tuple[str, ...] = attrs.field(default=(), converter=check_pools)
 
     def __attrs_post_init__(self) -> None:
         whole_number("hidden", self.hidden, 0, MOST_HIDDEN)
@@ -101,3 +104,7 @@ class Compute:
         """The backend, and the number of threads to call it from."""
         backend = as_backend(self.backend)
         return backend, (self.threads or cores()) if backend.threaded else 1
+
+    def dtype_on(self, backend: Backend) -> str:
+        """Of H. The reference computes in float64 whatever is asked."""
+        return "float64" if isinstance(backend, Reference) else self.dtype

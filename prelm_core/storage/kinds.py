@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 import cattrs
 import numpy as np
-from cattrs.gen import make_dict_unstructure_fn, override
+from cattrs.gen import make_dict_structure_fn, make_dict_unstructure_fn, override
 
 from ..errors import InputError
 from ..models.engine import Features
@@ -112,8 +112,12 @@ def _converter(arrays: archive.Arrays) -> cattrs.Converter:
     converter.register_structure_hook(np.ndarray, lambda place, _: arrays.get(place))
     converter.register_unstructure_hook_func(lambda cls: cls is Hashable, lambda id: id)
     converter.register_structure_hook_func(lambda cls: cls is Hashable, lambda id, _: id)
+    omitted = override(omit=True)  # laws are code
     converter.register_unstructure_hook(
-        Program, make_dict_unstructure_fn(Program, converter, laws=override(omit=True))
+        Program, make_dict_unstructure_fn(Program, converter, laws=omitted)
+    )
+    converter.register_structure_hook(
+        Program, make_dict_structure_fn(Program, converter, laws=omitted)
     )
     converter.register_unstructure_hook(
         Engines, lambda engines: converter.unstructure(engines.features)
@@ -140,6 +144,9 @@ def _checked(features: Features) -> Features:
         and all(0 <= channel < shape.inputs for channel in shape.feedback)
     ):
         raise ValueError("its weights do not fit its program")
+    pooling = features.pooling
+    if pooling and pooling.thresholds.shape != (len(pooling.pools), reservoir.width):
+        raise ValueError("its thresholds do not fit its pools")
     return features
 
 

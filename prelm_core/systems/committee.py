@@ -6,14 +6,17 @@ All values here are standardized. Step t of a window holds the outputs y[t−1] 
 import attrs
 import numpy as np
 
+from ..models.engine import Engine
 from ..models.examples import Batch
 from ..models.moments import Scaling
 from ..models.network import Engines
 from ..models.parallel import checkpoint, serial_blas
 from ..models.settings import Compute
 from ..progress import track
+from ..recurrence.loop import Loop
 
 LEEWAY = 5.0  # a run has diverged when it is so many training ranges outside that range
+_ROUNDING = 1e-9  # of the distance between the limits
 
 
 @attrs.frozen(eq=False)
@@ -55,10 +58,45 @@ def free_run(
 ) -> np.ndarray:
     """Run several lanes at once, each with its own readout (lanes, 1 + features, outputs).
 
-    `steps` is (lanes, window + T, channels), and is filled in: outputs after the first window are
-    the model's own. Gives (lanes, T, outputs), held within the limits.
+    `steps` is (lanes, window + T, channels), and may be overwritten: outputs after the first
+    window are the model's own. Gives (lanes, T, outputs), held within the limits.
     """
-    engine, window = engines.on(compute), engines.features.reservoir.shape.window
+    reservoir = engines.features.reservoir
+    # Each window starts from zero, so it equals a series only where nothing older is read.
+    remembers = (
+        reservoir.depths or reservoir.error_channels or reservoir.lead >= reservoir.shape.window
+    )
+    run = _window_by_window if remembers or not reservoir.width else _in_the_kernel
+    return run(engines.on(compute), coefficients, steps, limits)
+
+
+def _in_the_kernel(
+    engine: Engine, coefficients: np.ndarray, steps: np.ndarray, limits: np.ndarray
+) -> np.ndarray:
+    """The loop runs in the units of the cell's inputs."""
+    scaling, window = engine.features.scaling, engine.features.reservoir.shape.window
+    channels, outputs = steps.shape[2], np.arange(coefficients.shape[2])
+    mean, deviation = scaling.mean[outputs], scaling.deviation[outputs]
+    readouts = coefficients / deviation
+    readouts[:, outputs - channels, outputs] += 1  # the change is added to the latest output
+    # A little wider, so that a run that is held there comes back on the limit itself.
+    wider = limits + _ROUNDING * (limits - limits[::-1])
+    loop = Loop(
+        scaling.apply(steps[:, :-1]),
+        lead=window - 1,
+        memory={},
+        readouts=readouts,
+        taps=window,
+        fed=tuple(outputs),
+        limits=(wider - mean) / deviation,
+    )
+    return (engine.runner.loop(loop)[0] * deviation + mean).clip(*limits)
+
+
+def _window_by_window(
+    engine: Engine, coefficients: np.ndarray, steps: np.ndarray, limits: np.ndarray
+) -> np.ndarray:
+    window = engine.features.reservoir.shape.window
     lanes, outputs = len(steps), coefficients.shape[2]
     nothing, length = np.empty((lanes, 0)), steps.shape[1] - window
     for t in track(range(length), length, "running free"):

@@ -15,7 +15,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import prelm_core as prelm
 from prelm_core import InputError, RecurrentELM
 
-SIX = ["elman", "jordan", "narmax", "fully-connected", "lstm", "gru"]
+CELLS = ["esn", "elman", "jordan", "narmax", "fully-connected", "lstm", "gru"]
 
 
 def logistic_map(count, window=6):
@@ -40,7 +40,7 @@ def test_works_in_a_pipeline_under_a_grid_search():
     assert search.best_score_ > 0.99
 
 
-@pytest.mark.parametrize("name", SIX)
+@pytest.mark.parametrize("name", CELLS)
 def test_learns_a_map_that_no_linear_model_can(name):
     X, y = logistic_map(2000)
     assert RecurrentELM(name).fit(X[:1500], y[:1500]).score(X[1500:], y[1500:]) > 0.99
@@ -111,7 +111,7 @@ def test_forked_and_spawned_pools_agree(method):
 
 @pytest.mark.parametrize(
     "architecture",
-    [*SIX, *(prelm.architecture(name, recurrence="dense") for name in ("lstm", "gru"))],
+    [*CELLS, *(prelm.architecture(name, recurrence="dense") for name in ("lstm", "gru"))],
     ids=str,
 )
 def test_a_window_of_3197_steps_stays_finite_and_unsaturated(rng, architecture):

@@ -1,0 +1,258 @@
+"""Running a reservoir along whole series on a backend: states, factors and closed loops."""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from ..errors import InputError
+from ..plugin.backend import rows_of
+from ..progress import track
+from ..ragged import Ragged, offsets_of, ranges
+from ..readout.factor import Factor, Solver
+from ..recurrence.loop import Loop, LoopKernel
+from ..recurrence.reservoir import Reservoir
+from ..recurrence.rewriting import for_backend
+from ..recurrence.segments import Memory, Segments, SeriesKernel
+from .parallel import checkpoint, ordered_map, serial_blas
+from .results import checked, empty_result
+from .settings import Compute
+from .state import State
+from .washout import run_in_chunks
+
+_LEAST_CALL_BYTES = 2**22  # below this, Python's share of a call's time shows
+_LEAST_READ_SHARE = 1 / 16  # rows that are not read still take time, so they count a little
+_TOGETHER = 8  # series in a call come in multiples of this, which kernels can run side by side
+_SHORTEST_SEGMENT = 16  # steps; a backend without threads gets as many series as this allows
+_ROWS_PER_COLUMN = 12  # a task that ends in a triangle must absorb several times its size
+_LOOP_STEPS = 4096  # in one call, so that a long run shows progress and can be stopped
+
+
+@attrs.frozen(eq=False)
+class _Call:
+    """One call of the kernel. Each must be made before the next."""
+
+    kernel: SeriesKernel
+    state: State  # of all series, which the call advances for its `members`
+    members: np.ndarray
+    segments: Ragged  # the next rows of each member
+    read: np.ndarray  # those of these rows that are read,
+    places: np.ndarray  # and their places among all reads
+
+    def into(self, out: np.ndarray, slots: np.ndarray) -> None:
+        """Write H into those rows of `out`."""
+        carried, lengths = self.state.take(self.members), self.segments.lengths
+        lead, channels = carried.rows.shape[1:]
+        stops = offsets_of(lead + lengths)[1:]
+        starts, before = stops - lengths, np.arange(-lead, 0)
+        steps = ranges(starts, lengths)
+        values, all_slots = np.empty((stops[-1], channels)), np.full(stops[-1], -1)
+        values[starts[:, None] + before] = carried.rows
+        values[steps] = self.segments.values
+        all_slots[steps[self.read]] = slots
+        memory = self.kernel(Segments(values, starts, stops, carried.memory, all_slots), out)
+        memory = {name: checked(past) for name, past in memory.items()}
+        self.state.put(self.members, State(memory, values[stops[:, None] + before]))
+
+
+@attrs.frozen
+class _Consumer:
+    """What becomes of H."""
+
+    of_task: Callable[[Iterator[_Call]], Any]
+    of_all: Callable[[Iterator[Any]], Any]  # from the tasks' results, in their order
+    least_reads: int = 0  # that make a task worth its cost
+
+
+class Runner:
+    """`series` hold rows (channels,) as the cell is to see them. `reads` are ascending numbers of
+    those rows, or None for all. Each series starts from its `state`, or else from zero, and each
+    method also returns the state after its last row.
+    """
+
+    def __init__(self, reservoir: Reservoir, compute: Compute) -> None:
+        self.backend, self.threads = compute.resolved()
+        self.reservoir = for_backend(reservoir, self.backend.extra_kinds)
+        self._dtype = np.dtype(compute.dtype_on(self.backend))
+
+    def states(
+        self, series: Ragged, reads: np.ndarray | None = None, state: State | None = None
+    ) -> tuple[np.ndarray, State]:
+        """H (reads, width)."""
+        out = empty_result(_count(series, reads), self.reservoir.width, self._dtype.name)
+
+        def write(calls: Iterator[_Call]) -> None:
+            first, last = len(out), -1
+            for call in calls:
+                call.into(out, call.places)
+                first, last = call.places.min(initial=first), call.places.max(initial=last)
+            checked(out[first : last + 1])
+
+        return out, self._run(_Consumer(write, list), series, reads, state)[1]
+
+    def project(
+        self,
+        series: Ragged,
+        matrix: np.ndarray,
+        reads: np.ndarray | None = None,
+        state: State | None = None,
+    ) -> tuple[np.ndarray, State]:
+        """H @ matrix, in float64. H is never held whole."""
+        out = empty_result(_count(series, reads), matrix.shape[1], "float64")
+
+        def write(calls: Iterator[_Call]) -> None:
+            for places, hidden in self._blocks(calls):
+                out[places] = hidden @ matrix
+
+        return out, self._run(_Consumer(write, list), series, reads, state)[1]
+
+    def factor(
+        self,
+        series: Ragged,
+        columns: np.ndarray,
+        solver: Solver,
+        reads: np.ndarray | None = None,
+        state: State | None = None,
+        scale: np.ndarray | None = None,
+    ) -> tuple[Factor, State]:
+        """Of `scale × [1 | H | columns]`, with a row for each read. H is never held whole."""
+        width = 1 + self.reservoir.width + columns.shape[1]
+
+        def reduce(calls: Iterator[_Call]) -> Factor:
+            rows = (
+                rows_of(hidden, columns[places], None if scale is None else scale[places])
+                for places, hidden in self._blocks(calls)
+            )
+            return solver.reduce(rows, width)
+
+        merge = functools.partial(functools.reduce, Factor.merge)
+        return self._run(_Consumer(reduce, merge, _ROWS_PER_COLUMN * width), series, reads, state)
+
+    @serial_blas
+    def loop(self, loop: Loop) -> tuple[np.ndarray, Memory]:
+        """The outputs (runs, steps, outputs), and the memory after them."""
+        rows, kernel = loop.open_rows(), self._loop_kernel
+        memory = {name: np.array(past, np.float64) for name, past in loop.memory.items()}
+
+        def run(runs: slice) -> None:
+            firsts = range(0, loop.steps, _LOOP_STEPS)
+            for first in track(firsts, len(firsts), "running free"):
+                checkpoint()
+                stop = loop.lead + min(first + _LOOP_STEPS, loop.steps)
+                piece = attrs.evolve(
+                    loop,
+                    values=rows[runs, first:stop],
+                    memory={name: past[runs] for name, past in memory.items()},
+                    readouts=loop.readouts[runs],
+                )
+                outputs, after = kernel(piece)
+                rows[runs, first + loop.lead + 1 : stop + 1, list(loop.fed)] = checked(outputs)
+                for name, past in memory.items():
+                    past[runs] = checked(after[name])
+
+        size = 2 * _TOGETHER if self.backend.threaded else len(rows)
+        tasks = [slice(first, first + size) for first in range(0, len(rows), size)]
+        list(ordered_map(run, tasks, self.threads, "running free"))
+        return loop.outputs(rows), memory
+
+    @functools.cached_property
+    def _series_kernel(self) -> SeriesKernel:
+        return self.backend.series_kernel(self.reservoir, self._dtype)
+
+    @functools.cached_property
+    def _loop_kernel(self) -> LoopKernel:
+        return self.backend.loop_kernel(self.reservoir, self._dtype)
+
+    def _blocks(self, calls: Iterator[_Call]) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Places among the reads, and H at those, in memory that the next block takes over."""
+        room = np.empty((0, self.reservoir.width), self._dtype)
+        for call in calls:
+            count = len(call.places)
+            if count > len(room):
+                room = np.empty((count, self.reservoir.width), self._dtype)
+            call.into(room, np.arange(count))
+            if count:
+                yield call.places, checked(room[:count])
+
+    @serial_blas
+    def _run(
+        self, consumer: _Consumer, series: Ragged, reads: np.ndarray | None, state: State | None
+    ) -> tuple[Any, State]:
+        if not len(series):
+            raise InputError("there are no series to run.")
+        for empty in np.flatnonzero(series.lengths == 0)[:1]:
+            raise InputError(f"series {empty:,} has a length of 0. Each needs at least one step.")
+        reads = np.arange(len(series.values)) if reads is None else reads
+        start = State.blank(self.reservoir, len(series)) if state is None else state
+        run = functools.partial(self._run_whole, consumer, reads)
+        return run_in_chunks(run, self._wash, series, start, float(np.finfo(self._dtype).eps))
+
+    def _wash(self, series: Ragged) -> State:
+        unread = _Consumer(lambda calls: list(self._blocks(calls)), list)
+        return self._run_whole(
+            unread, np.arange(0), series, State.blank(self.reservoir, len(series))
+        )[1]
+
+    def _run_whole(
+        self, consumer: _Consumer, reads: np.ndarray, series: Ragged, start: State
+    ) -> tuple[Any, State]:
+        """How the series are shared among tasks does not depend on the thread count."""
+        kernel, state = self._series_kernel, start.take(np.arange(len(series)))
+        call_rows, group = self._call_size(series, len(reads) / len(series.values))
+        groups_in_task = consumer.least_reads * len(series) // (group * max(len(reads), 1)) + 1
+        size = group * groups_in_task
+
+        def task(first: int) -> object:
+            stop = min(first + size, len(series))
+            groups = (np.arange(at, min(at + group, stop)) for at in range(first, stop, group))
+            return consumer.of_task(
+                call
+                for members in groups
+                for call in _calls(kernel, series, members, reads, state, call_rows)
+            )
+
+        parts = ordered_map(task, range(0, len(series), size), self.threads, "computing")
+        return consumer.of_all(parts), state
+
+    def _call_size(self, series: Ragged, read_share: float) -> tuple[int, int]:
+        """About how many rows, and at most how many series, go into one call of the kernel."""
+        reservoir = self.reservoir
+        numbers = max(self.backend.block_bytes, _LEAST_CALL_BYTES) // 8
+        per_row = reservoir.channels + reservoir.width * max(read_share, _LEAST_READ_SHARE)
+        rows = max(1, int(numbers / per_row))
+        if not self.backend.threaded:
+            fitting = rows // _SHORTEST_SEGMENT
+        elif len(series) < 2 * _TOGETHER:
+            return rows, 1  # too few to share loads, so each may have a thread
+        else:
+            fitting = rows * len(series) // len(series.values)
+        fitting = min(fitting, numbers // max(State.size(reservoir), 1))
+        return rows, max(1, fitting // _TOGETHER) * _TOGETHER
+
+
+def _calls(
+    kernel: SeriesKernel,
+    series: Ragged,
+    members: np.ndarray,
+    reads: np.ndarray,
+    state: State,
+    call_rows: int,
+) -> Iterator[_Call]:
+    """Those that take some series to their ends, a segment of each at a time."""
+    firsts, ends = series.starts[members], series.stops[members]
+    while len(members):
+        checkpoint()
+        lengths = np.minimum(ends - firsts, max(_SHORTEST_SEGMENT, call_rows // len(members)))
+        low, high = np.searchsorted(reads, [firsts, firsts + lengths])
+        places = ranges(low, high - low)
+        rows = ranges(firsts, lengths)
+        segments = Ragged(series.values[rows], offsets_of(lengths))
+        yield _Call(kernel, state, members, segments, np.searchsorted(rows, reads[places]), places)
+        firsts = firsts + lengths
+        members, firsts, ends = (each[firsts < ends] for each in (members, firsts, ends))
+
+
+def _count(series: Ragged, reads: np.ndarray | None) -> int:
+    return len(series.values if reads is None else reads)
