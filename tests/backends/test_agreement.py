@@ -7,13 +7,14 @@ from prelm_core.plugin.registry import create
 from prelm_core.testing import check_architecture, check_backend
 
 whole = pytest.mark.whole
-SIX = ["elman", "fully-connected", "gru", "jordan", "lstm", "narmax"]
+CELLS = ["elman", "esn", "fully-connected", "gru", "jordan", "lstm", "narmax"]
 OPTIONS = [
     ("lstm", {"recurrence": "dense"}),
     ("gru", {"recurrence": "dense"}),
     ("elman", {"lags": 2, "activation": "sin"}),
     ("fully-connected", {"lags": 3, "activation": "sigmoid"}),
     ("jordan", {"lags": 1, "activation": "relu"}),
+    ("esn", {"leak": (0.1, 1), "radius": 1.1, "gain": 0.5}),
     ("narmax", {"output_lags": 2, "error_lags": None}),
 ]
 BACKENDS = {
@@ -22,7 +23,7 @@ BACKENDS = {
     "tiled16": ("cuda-tiled", {}),
     "tiled32": ("cuda-tiled", {"tile": 32}),
 }
-SAMPLE = {"basic": ["elman", "narmax"], "tiled16": ["elman", "jordan"], "tiled32": [], "cpu": SIX}
+SAMPLE = {"basic": ["elman", "narmax"], "tiled16": ["elman", "jordan"], "tiled32": [], "cpu": CELLS}
 
 
 @pytest.fixture
@@ -40,7 +41,7 @@ def backend(request):
             key, name, options, marks=[] if name in SAMPLE[key] and not options else [whole]
         )
         for key in BACKENDS
-        for name, options in [*((name, {}) for name in SIX), *OPTIONS]
+        for name, options in [*((name, {}) for name in CELLS), *OPTIONS]
     ],
     indirect=["backend"],
 )

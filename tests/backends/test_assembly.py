@@ -10,6 +10,7 @@ import pytest
 
 import prelm_core as prelm
 from prelm_core.plugin.registry import create
+from prelm_core.recurrence.pooling import with_pools
 from prelm_core.testing import Case
 from prelm_core.testing.cases import covering_programs
 
@@ -17,7 +18,7 @@ TARGETS = ["sm_75", "sm_80", "sm_90", "sm_120"]
 BACKENDS = [("cuda-basic", {}), ("cuda-tiled", {"tile": 16}), ("cuda-tiled", {"tile": 32})]
 PROGRAMS = {
     name: prelm.architecture(name).program()
-    for name in ["elman", "fully-connected", "gru", "jordan", "lstm", "narmax"]
+    for name in ["elman", "esn", "fully-connected", "gru", "jordan", "lstm", "narmax"]
 }
 PROGRAMS |= {
     f"dense-{name}": prelm.architecture(name, recurrence="dense").program()
@@ -79,6 +80,26 @@ def test_h_kernels_assemble(name, options, case, assemble):
         ptx = backend.ptx(reservoir, dtype, target)
         assemble(ptx, target, block[0] * block[1])
         assert (".f64" in ptx) == (case.dtype == "float64")
+
+
+def series_kernels():
+    for label in ["esn", "fully-connected", "lstm", "narmax", "dense-gru", "pooled-elman"]:
+        for i, (name, options) in enumerate(BACKENDS[:2]):
+            marks = [] if (label, i) == ("esn", 1) else [pytest.mark.whole]
+            yield pytest.param(name, options, label, id=f"{label}-{i}", marks=marks)
+
+
+@pytest.mark.parametrize(("name", "options", "label"), list(series_kernels()))
+def test_series_kernels_assemble(name, options, label, assemble):
+    program, dtype = PROGRAMS[label.removeprefix("pooled-")], np.dtype("float32")
+    if label.startswith("pooled"):
+        program = with_pools(program, ("max", "run"))
+    backend = create("backend", name, options)
+    generated = backend.generate_carried(program, prelm.Shape(50, 1, 50), dtype)
+    for target in [TARGETS[0], TARGETS[-1]]:
+        ptx = generated.code.ptx(generated.signature(dtype), divmod(int(target[3:]), 10))
+        assemble(ptx, target, generated.block[0] * generated.block[1])
+        assert ".f64" not in ptx
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 import prelm_core as prelm
 from prelm_core.plugin.registry import create
 from prelm_core.readout.ridge import solve
+from prelm_core.recurrence.segments import blank_memory
 from prelm_core.testing import Case, compare
 from prelm_cuda import availability
 
@@ -115,6 +116,42 @@ def test_derived_counts_are_the_measured_ones(name, cell, watch):
     backend.kernel(reservoir, FLOAT32)(case.windows())
     measured = [watcher.counts[kind] / (16 * 5) for kind in ("reads", "writes")]
     assert measured == pytest.approx(backend.traffic(reservoir.program, reservoir.shape))
+
+
+def run_segments(backend, reservoir, lengths):
+    """Every step's H, from a memory of zeros."""
+    stops = np.cumsum(reservoir.lead + lengths)
+    values = np.random.default_rng(0).normal(size=(stops[-1], reservoir.channels))
+    memory = blank_memory(reservoir, len(lengths))
+    segments = prelm.Segments(values, stops - lengths, stops, memory, np.arange(len(values)))
+    out = np.zeros((len(values), reservoir.width), FLOAT32)
+    backend.series_kernel(reservoir, FLOAT32)(segments, out)
+    return out
+
+
+@pytest.mark.parametrize("cell", CELLS, ids=repr)
+@pytest.mark.parametrize("name", NAMES)
+def test_derived_counts_of_a_step_are_what_one_more_step_adds(name, cell, watch):
+    reservoir = Case(cell.program(), window=3, inputs=2, hidden=5).reservoir()
+    backend, totals = prelm.backend(name, simulate="watched"), []
+    for length in (1, 2):
+        watcher = watch()
+        run_segments(backend, reservoir, np.full(16, length))
+        totals.append([watcher.counts[kind] / (16 * 5) for kind in ("reads", "writes")])
+    derived = backend.step_traffic(reservoir.program, reservoir.shape)
+    assert np.diff(totals, axis=0)[0] == pytest.approx(derived)
+
+
+def test_series_go_in_launches_of_bounded_length_that_fit_the_memory(watch, monkeypatch):
+    monkeypatch.setattr("prelm_cuda.series_host._MOST_STEPS", 4)
+    watcher, lengths = watch(memory=1500), np.array([3, 11, 1, 9, 10, 2, 11, 8])
+    reservoir = Case(CELLS[0].program(), window=3, hidden=3).reservoir()
+    np.testing.assert_allclose(
+        run_segments(prelm.backend("cuda-basic", simulate="watched"), reservoir, lengths),
+        run_segments(prelm.backend("reference"), reservoir, lengths),
+        atol=1e-4,
+    )
+    assert 3 < watcher.counts["launches"] < lengths.max()
 
 
 def test_tiling_cuts_elmans_reads_eightfold(watch):

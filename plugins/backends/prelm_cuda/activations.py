@@ -20,6 +20,15 @@ def relu(x: Any) -> Any:
     return real(0) if x < real(0) else x
 
 
+def maximum(one: Any, other: Any) -> Any:
+    """NaN if either is, so that a blow-up shows."""
+    return one if one > other or one != one else other
+
+
+def above(x: Any) -> Any:
+    return real(1) if x > real(0) else real(0) if x <= real(0) else x
+
+
 def sin(x: Any) -> Any:
     """The library's sine reduces large arguments in float64, and in local memory."""
     turns = (x * real(1 / math.pi) + real(ROUNDER)) - real(ROUNDER)
@@ -39,4 +48,4 @@ def constants(dtype: Any) -> dict[str, Any]:
     return {"real": dtype, "ROUNDER": rounder, "SIN": series, "math": math}
 
 
-ACTIVATIONS = [tanh, sigmoid, relu, sin]
+ACTIVATIONS: list[Any] = [tanh, sigmoid, relu, sin, maximum, above]

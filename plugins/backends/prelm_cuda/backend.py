@@ -12,12 +12,24 @@ import attrs
 import numpy as np
 
 import prelm_core as prelm
-from prelm_core import Backend, Block, Factor, InputError, Kernel, Program, Reservoir, Shape, one_of
+from prelm_core import (
+    Backend,
+    Block,
+    Factor,
+    InputError,
+    Kernel,
+    Program,
+    Reservoir,
+    SeriesKernel,
+    Shape,
+    one_of,
+)
 
 from . import availability
 from .devices import Device, Gpu, Simulator
 from .generator import Generated
 from .host import DeviceKernel
+from .series_host import DeviceSeriesKernel
 
 
 @functools.cache
@@ -30,12 +42,16 @@ def _shared(kind: type[Device]) -> Device:
 class CudaBackend(Backend):
     threaded = False
     block_bytes = 2**27
+    extra_kinds = ("maximum", "above")
 
     # True is Numba's simulator. "watched" is a stricter and faster one, which the checks use.
     simulate: bool | str = attrs.field(default=False, validator=one_of(False, True, "watched"))
 
     @abc.abstractmethod
     def generate(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated: ...
+
+    @abc.abstractmethod
+    def generate_carried(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated: ...
 
     def device(self) -> Device:
         if self.simulate == "watched":
@@ -57,6 +73,10 @@ class CudaBackend(Backend):
         generated = self.generate(reservoir.program, reservoir.shape, dtype)
         return DeviceKernel(self.device(), generated, reservoir, dtype)
 
+    def series_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> SeriesKernel:
+        generated = self.generate_carried(reservoir.program, reservoir.shape, dtype)
+        return DeviceSeriesKernel(self.device(), generated, reservoir, dtype)
+
     def reduce(self, kernel: Any, blocks: Iterable[Block], width: int, solver: object) -> Factor:
         """Always by QR, which is at least as accurate as any solver that was asked for."""
         return kernel.factor(blocks, width)  # type: ignore[no-any-return]
@@ -66,6 +86,10 @@ class CudaBackend(Backend):
 
     def traffic(self, program: Program, shape: Shape) -> tuple[float, float]:
         generated = self.generate(program, shape, np.dtype(np.float32))
+        return generated.reads, generated.writes
+
+    def step_traffic(self, program: Program, shape: Shape) -> tuple[float, float]:
+        generated = self.generate_carried(program, shape, np.dtype(np.float32))
         return generated.reads, generated.writes
 
     def source(self, reservoir: Reservoir, dtype: np.dtype) -> str:
@@ -82,7 +106,6 @@ class CudaBackend(Backend):
             raise InputError(f"the PTX target must look like sm_80, not {target!r}.")
         if reason := availability.missing_extra():
             raise InputError(f"cannot compile PTX: {reason}")
-        from numba import from_dtype, int64
         from numba.cuda.cudadrv import nvrtc
 
         capability, known = (int(match[1]), int(match[2])), nvrtc.get_supported_ccs()
@@ -90,8 +113,7 @@ class CudaBackend(Backend):
             names = ", ".join(f"sm_{major}{minor}" for major, minor in known)
             raise InputError(f"this CUDA toolkit cannot compile for {target}. It knows {names}.")
         generated = self.generate(reservoir.program, reservoir.shape, dtype)
-        signature = (int64, int64, *[from_dtype(dtype)[::1]] * generated.arrays)
-        return generated.code.ptx(signature, capability)
+        return generated.code.ptx(generated.signature(dtype), capability)
 
 
 @functools.cache

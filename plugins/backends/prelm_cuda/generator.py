@@ -1,4 +1,8 @@
-"""What a generator of CUDA H kernels starts from, and what it gives."""
+"""What a generator of CUDA H kernels starts from, and what it gives.
+
+A kernel that carries state is the kernel for windows with another start and end. Its first step is
+t = LEAD, so the rows and states from before a segment lie where a window has its earlier steps.
+"""
 
 import abc
 from collections.abc import Callable, Sequence
@@ -8,20 +12,28 @@ import attrs
 import numpy as np
 
 from prelm_core import Op, Program, Shape
-from prelm_core.lowering import Names, Phase, phases
+from prelm_core.lowering import Names, Phase, depths, phases
 
 from . import activations
 from .devices import Code
 
-_RESERVED = "kernel cuda real math range min max count steps out x y e t j row first_step"
-_CONSTANTS = "INPUTS FEEDBACK NEURONS ROUNDER SIN"
+_RESERVED = (
+    "kernel cuda real math range min max count steps out x y e t j row first_step "
+    "reads stops slots slot first stop lag"
+)
+_CONSTANTS = "INPUTS FEEDBACK NEURONS LEAD ROUNDER SIN"
+_LAGGED = ("own_lags", "mix_lags", "outputs", "residuals")
 
 
 @attrs.frozen(eq=False)
 class Generated:
-    """`kernel(count, steps, out, *inputs, *weights, *scratch)`, on flat arrays.
+    """`kernel(count, steps, out, *inputs, *weights, *scratch, *histories)`, on flat arrays.
 
     `out` is H transposed. Windows lie along the grid's x, because y and z stop at 65,535.
+
+    One that carries state also takes `*memories, reads, stops, slots`, with the longest series
+    first. It renews each memory (depth, M, count). `out` has `reads` columns, and `slots`
+    (steps, count) names the column for each step, or −1.
     """
 
     source: str
@@ -33,10 +45,18 @@ class Generated:
     neuron_blocks: int
     reads: float  # of global memory, for one window and one neuron
     writes: float
+    histories: int = 0  # arrays in global memory with M values for each step of a window
+    memories: tuple[str, ...] = ()  # the states that it carries
+    lead: int = 0  # steps before the first; 0 if it is a kernel for windows
 
-    @property
-    def arrays(self) -> int:
-        return 1 + len(self.inputs) + len(self.weights) + len(self.scratch)
+    def signature(self, dtype: np.dtype) -> tuple[Any, ...]:
+        """The Numba types of its arguments."""
+        from numba import from_dtype, int32, int64
+
+        listed = [*self.inputs, *self.weights, *self.scratch, *self.memories]
+        arrays = [from_dtype(dtype)[::1]] * (1 + self.histories + len(listed))
+        carried = [int64, int32[::1], int32[::1]] if self.lead else []
+        return int64, int64, *arrays, *carried
 
 
 def indent(lines: Sequence[str]) -> list[str]:
@@ -49,24 +69,31 @@ class Generator(abc.ABC):
     reserved: ClassVar[str]  # the variables of the subclass's own code
     device_functions: ClassVar[list[Callable[..., Any]]]
 
-    def __init__(self, program: Program, shape: Shape, dtype: np.dtype) -> None:
-        self.program, self.shape, self.dtype = program, shape, dtype
+    def __init__(
+        self, program: Program, shape: Shape, dtype: np.dtype, carried: bool = False
+    ) -> None:
+        self.program, self.shape, self.dtype, self.carried = program, shape, dtype, carried
         helpers = [function.__name__ for function in self.device_functions]
-        self.names = Names(
-            program, [*f"{_RESERVED} {_CONSTANTS} {self.reserved}".split(), *helpers]
-        )
+        reserved = f"{_RESERVED} {_CONSTANTS} {self.reserved}".split()
+        self.names = Names(program, [*reserved, *helpers])
         self.phases = phases(program)
         self.constants = {
             "INPUTS": shape.inputs,
             "FEEDBACK": len(shape.feedback),
             "NEURONS": shape.hidden,
         }
-        # The values of t in a whole window.
+        # The values of t for which accesses are counted: a whole window, or one step of a series.
         self.steps = np.arange(0 if program.carries_state else shape.window - 1, shape.window)
+        self.depths: dict[str, int] = {}
+        if carried:
+            lags = [self.lags(op) for op in program.ops if op.kind in _LAGGED]
+            self.constants["LEAD"] = lead = max(lags, default=1)
+            self.steps, self.depths = np.array([lead]), depths(program, shape)
         self.reads = self.writes = 0.0
         self._inputs: dict[str, None] = {}
         self._weights: dict[str, tuple[Op, int]] = {}
         self._scratch: dict[str, int] = {}
+        self._histories: dict[str, None] = {}
 
     @abc.abstractmethod
     def body(self) -> list[str]: ...
@@ -76,9 +103,10 @@ class Generator(abc.ABC):
         """The block's shape, and the number of blocks along the neurons."""
 
     def run(self) -> Generated:
-        first = "0" if self.program.carries_state else "steps - 1  # no state, so only the last"
-        body = [f"first_step = {first}", *self.body()]
+        body = [*self._bounds(), *self.body()]
         names = ["count", "steps", "out", *self._inputs, *self._weights, *self._scratch]
+        names += [*self._histories, *(self.names.of(name, "memory") for name in self.depths)]
+        names += ["reads", "stops", "slots"] * self.carried
         parameters = [", ".join(names[i : i + 8]) + "," for i in range(0, len(names), 8)]
         header = [f"{name} = {int(value)}" for name, value in self.constants.items()]
         source = "\n".join(
@@ -91,8 +119,25 @@ class Generator(abc.ABC):
         return Generated(
             source, Code(namespace["kernel"], helpers, block[0] * block[1]), list(self._inputs),
             list(self._weights.values()), list(self._scratch.values()), block, neuron_blocks,
-            self.reads, self.writes,
+            self.reads, self.writes, len(self._histories), tuple(self.depths),
+            self.constants.get("LEAD", 0),
         )  # fmt: skip
+
+    def _bounds(self) -> list[str]:
+        if self.carried:
+            return [
+                "first_step = LEAD",
+                "first = cuda.blockIdx.x * cuda.blockDim.x",
+                "stop = stops[min(first + cuda.threadIdx.x, count - 1)]",
+            ]
+        if self.program.carries_state:
+            return ["first_step = 0"]
+        return ["first_step = steps - 1  # no state, so only the last"]
+
+    def each_step(self, lines: list[str]) -> list[str]:
+        """A block's series all go as far as its first, so that their threads meet each barrier."""
+        end = "stops[first]" if self.carried else "steps"
+        return [f"for t in range(first_step, {end}):", *indent(lines)]
 
     def weight(self, op: Op, which: int = 0) -> str:
         name = self.names.of(op.weights[which])
@@ -104,7 +149,9 @@ class Generator(abc.ABC):
         return name
 
     def lags(self, op: Op) -> int:
-        return int(min(op.lags or self.shape.window, self.shape.window))
+        """A window never reaches lags beyond its length. A series does."""
+        lags = op.lags or self.shape.window
+        return int(lags if self.carried else min(lags, self.shape.window))
 
     def product(self, op: Op) -> "Product":
         """Any sum over weights, as the end of a matrix's rows times the latest values."""
@@ -132,7 +179,7 @@ class Generator(abc.ABC):
         past, total = self.names.of(op.name, "past"), np.minimum(self.steps, lags).sum()
         if op.kind == "own_lags":
             return Product(past, lags, f"min(t, {lags})", "t", total)
-        self.scratch(past, self.shape.window * hidden)
+        self.past(op.name)
         return Product(
             past, lags * hidden, f"min(t, {lags}) * NEURONS", "t * NEURONS", hidden * total
         )
@@ -141,21 +188,64 @@ class Generator(abc.ABC):
         """A global array (M, n) with a value for every neuron."""
         return self.scratch(self.names.value(position, "all"), self.shape.hidden)
 
+    def past(self, name: str) -> str:
+        """A global array (steps, M, n) with all that a state has been."""
+        self._histories[array := self.names.of(name, "past")] = None
+        return array
+
+    def latest(self, name: str) -> str:
+        """Where neuron j keeps a state from one step to the next."""
+        return f"{self.scratch(self.names.of(name, 'state'), self.shape.hidden)}[j * count + row]"
+
+    def earlier(self, name: str, time: str) -> str:
+        """Where neuron j keeps the value that a lagged state had at that time."""
+        return f"{self.past(name)}[({time} * NEURONS + j) * count + row]"
+
     def store(self, array: str, line: str, position: int, times: int | None = None) -> str:
         """Write to a global array (lines, n), at every step or `times` in all."""
         self.writes += len(self.steps) if times is None else times
         return f"{array}[({line}) * count + row] = {self.names.value(position)}"
 
     def results(self, phase: Phase) -> list[str]:
-        """After the last phase of the last step, H."""
+        """After the last phase, H if it is due, and the memory if a segment ends."""
         if phase is not self.phases[-1]:
             return []
         updates = dict(self.program.updates)
-        lines = [
-            self.store("out", f"{k} * NEURONS + j" if k else "j", updates[name], times=1)
+        columns = {
+            f"{k} * NEURONS + j" if k else "j": updates[name]
             for k, name in enumerate(self.program.outputs)
+        }
+        if not self.carried:
+            lines = [self.store("out", line, value, times=1) for line, value in columns.items()]
+            return ["if t == steps - 1:", *indent(lines)]
+        self.reads += 1
+        self.writes += len(columns)
+        lines = [
+            f"out[({line}) * reads + slot] = {self.names.value(value)}"
+            for line, value in columns.items()
         ]
-        return ["if t == steps - 1:", *indent(lines)]
+        lines = ["slot = slots[t * count + row]", "if slot >= 0:", *indent(lines)]
+        saved = self._copy_memory("{memory} = {kept}", "stop")
+        return [*lines, "if t == stop - 1:", *indent(saved)] if saved else lines
+
+    def remembered(self) -> list[str]:
+        """Neuron j takes up its memory, before the first step."""
+        return self._copy_memory("{kept} = {memory}", "LEAD")
+
+    def _copy_memory(self, assignment: str, end: str) -> list[str]:
+        """Between each memory and the places where the steps before `end` keep that state."""
+        lines = []
+        for name, depth in self.depths.items():
+            array = self.names.of(name, "memory")
+            if name in self.program.lagged_states:
+                memory = f"{array}[(lag * NEURONS + j) * count + row]"
+                kept = self.earlier(name, f"({end} - {depth} + lag)")
+                copy = assignment.format(memory=memory, kept=kept)
+                lines += [f"for lag in range({depth}):", *indent([copy])]
+            if name in self.stepped_states():
+                memory = f"{array}[({depth - 1} * NEURONS + j) * count + row]"
+                lines.append(assignment.format(memory=memory, kept=self.latest(name)))
+        return lines
 
     def stepped_states(self) -> list[str]:
         """The states whose value at the step before is read."""

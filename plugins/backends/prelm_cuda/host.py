@@ -1,39 +1,20 @@
-"""The host's side of the kernels: uploads, batches and launches."""
+"""The host's side of the kernel for windows: batches, and the readout that follows them."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
-from prelm_core import Block, Factor, InputError, Reservoir
-from prelm_core.lowering import flat_weights
+from prelm_core import Block, Factor
 
-from .devices import Code, Device, Launch
-from .generator import Generated
 from .readout_kernels import CHUNK, MERGE, PROJECT, REDUCE, THREADS
+from .resident import Resident
 
-_USABLE = 0.7  # of the device's free memory
 _MOST_TRIANGLES = 512
 _FLOAT64 = np.dtype(np.float64)
 
 
-class DeviceKernel:
-    """A reservoir on a device. Its weights go up once, here."""
-
-    def __init__(
-        self, device: Device, generated: Generated, reservoir: Reservoir, dtype: np.dtype
-    ) -> None:
-        self._device, self._generated, self._dtype = device, generated, dtype
-        self._width, shape = reservoir.width, reservoir.shape
-        self._channels = {
-            "x": range(shape.inputs),
-            "y": shape.feedback,
-            "e": reservoir.error_channels,
-        }
-        weights = [flat_weights(reservoir, op)[which] for op, which in generated.weights]
-        self._room(sum(array.size for array in weights) * dtype.itemsize, "the weights")
-        self._weights = [self._upload(array, dtype) for array in weights]
-
+class DeviceKernel(Resident):
     def __call__(self, windows: np.ndarray) -> np.ndarray:
         parts = [
             self._device.download(hidden, self._width * count).reshape(self._width, count)
@@ -77,44 +58,15 @@ class DeviceKernel:
 
     def _batches(self, windows: np.ndarray, extra: int) -> Iterator[tuple[slice, int, Any]]:
         """H on the device, for as many windows at a time as fit beside `extra` float64 each."""
-        generated, steps = self._generated, windows.shape[1]
-        channels = [list(self._channels[name]) for name in generated.inputs]
-        values = steps * sum(map(len, channels)) + self._width + sum(generated.scratch)
+        values = self._working_values(windows.shape[1]) + self._width
         # Twice, because a batch is still held while the next is made.
         size = self._room(2 * (values * self._dtype.itemsize + 8 * extra), "one window")
         for start in range(0, len(windows), size):
             rows = slice(start, start + size)
             count = len(windows[rows])
-            inputs = [self._upload(windows[rows][:, :, picked], self._dtype) for picked in channels]
-            hidden, *scratch = (
-                self._device.allocate(each * count, self._dtype)
-                for each in [self._width, *generated.scratch]
-            )
-            grid = (-(-count // generated.block[0]), generated.neuron_blocks)
-            arguments = [count, steps, hidden, *inputs, *self._weights, *scratch]
-            self._launch(generated.code)(grid, generated.block, arguments)
+            hidden = self._device.allocate(self._width * count, self._dtype)
+            self._run(windows[rows], hidden)
             yield rows, count, hidden
-
-    def _room(self, size: int, what: str) -> int:
-        """How many times `size` bytes fit on the device."""
-        free = self._device.free_bytes()
-        if size > _USABLE * free:
-            raise InputError(
-                f"the device has {free / 1e6:,.0f} MB free, too little for {what} "
-                f"({size / 1e6:,.0f} MB). "
-                "Use a smaller window or size, or --backend cpu."
-            )
-        return int(_USABLE * free) // max(size, 1)
-
-    def _upload(self, array: np.ndarray, dtype: np.dtype) -> Any:
-        return self._device.upload(np.ascontiguousarray(array, dtype).ravel())
-
-    def _launch(self, code: Code) -> Launch:
-        generated = code is self._generated.code
-        key = (self._generated.source, self._dtype.name) if generated else code
-        if key not in self._device.compiled:
-            self._device.compiled[key] = self._device.compile(code)
-        return self._device.compiled[key]
 
 
 def _warps(items: int) -> int:

@@ -20,6 +20,9 @@ class CudaBasic(CudaBackend):
     def generate(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated:
         return BasicGenerator(program, shape, dtype).run()
 
+    def generate_carried(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated:
+        return BasicGenerator(program, shape, dtype, carried=True).run()
+
 
 @hookimpl
 def prelm_backends() -> list[type[Backend]]:

@@ -6,6 +6,8 @@ them. Beyond 1,024 neurons, a thread then takes several.
 
 from typing import Any
 
+import numpy as np
+
 from prelm_core.lowering import Phase, statements
 from prelm_cuda.generator import Generator, indent
 
@@ -35,18 +37,19 @@ class BasicGenerator(Generator):
         return (min(16, 1 << (_MOST_THREADS // neurons).bit_length() - 1), neurons), 1
 
     def body(self) -> list[str]:
-        barrier = ["cuda.syncthreads()"] * self.program.couples_neurons
-        step = []
-        for phase in self.phases:
-            work = ["for j in range(first_neuron, NEURONS, stride):", *indent(self.neuron(phase))]
-            step += ["if row < count:", *indent(work), *barrier]
+        step = [line for phase in self.phases for line in self.each_neuron(self.neuron(phase))]
         return [
             "row = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x",
             "first_neuron = cuda.blockIdx.y * cuda.blockDim.y + cuda.threadIdx.y",
             f"stride = {self.launch()[0][1] * self.launch()[1]}",
-            "for t in range(first_step, steps):",
-            *indent(step),
+            *(self.each_neuron(self.remembered()) if self.depths else []),
+            *self.each_step(step),
         ]
+
+    def each_neuron(self, lines: list[str]) -> list[str]:
+        work = ["for j in range(first_neuron, NEURONS, stride):", *indent(lines)]
+        barrier = ["cuda.syncthreads()"] * self.program.couples_neurons
+        return ["if row < count:", *indent(work), *barrier]
 
     def neuron(self, phase: Phase) -> list[str]:
         self.reads += len(phase.recalled) * len(self.steps)
@@ -57,10 +60,11 @@ class BasicGenerator(Generator):
         lines += [self.store(self.published(i), "j", i) for i in phase.kept]
         if phase is self.phases[-1]:
             for name, position in self.program.updates:
-                if name in self.stepped_states():
-                    lines.append(self.store(self.state(name), "j", position))
+                places = [self.latest(name)] if name in self.stepped_states() else []
                 if name in self.program.lagged_states:
-                    lines.append(self.store(self.past(name), "t * NEURONS + j", position))
+                    places.append(self.earlier(name, "t"))
+                self.writes += len(places) * len(self.steps)
+                lines += [f"{place} = {self.names.value(position)}" for place in places]
         return lines + self.results(phase)
 
     def read(self, position: int, operands: list[str]) -> str:
@@ -68,8 +72,8 @@ class BasicGenerator(Generator):
         if op.kind == "constant":
             return f"real({op.value!r})"
         if op.kind == "state":
-            self.reads += len(self.steps) - 1
-            return f"({self.state(op.name)}[j * count + row] if t > 0 else real(0))"
+            self.reads += np.count_nonzero(self.steps)
+            return f"({self.latest(op.name)} if t > 0 else real(0))"
         self.reads += len(self.steps) * (op.kind in ("bias", "scale", "input"))
         if op.kind == "bias":
             return f"{self.weight(op)}[j]"
@@ -86,9 +90,3 @@ class BasicGenerator(Generator):
         row_end = f"{self.weight(op)}, (j + 1) * {product.width}"
         total = f"dot({row_end}, {product.values}, {stop}, {stride}, {product.terms})"
         return f"({total} + {self.weight(op, 1)}[j])" if op.kind == "input" else total
-
-    def state(self, name: str) -> str:
-        return self.scratch(self.names.of(name, "state"), self.shape.hidden)
-
-    def past(self, name: str) -> str:
-        return self.scratch(self.names.of(name, "past"), self.shape.window * self.shape.hidden)

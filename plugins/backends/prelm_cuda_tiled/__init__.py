@@ -22,6 +22,9 @@ class CudaTiled(CudaBackend):
     def generate(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated:
         return TiledGenerator(program, shape, dtype, self.tile).run()
 
+    def generate_carried(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated:
+        return TiledGenerator(program, shape, dtype, self.tile, carried=True).run()
+
 
 @hookimpl
 def prelm_backends() -> list[type[Backend]]:

@@ -20,14 +20,17 @@ _SHARING = 4  # products that go over one staged tile of values together
 _LOCAL_HISTORY = 256  # values in a thread; longer histories go to global memory
 _SUMS = ("input", "mix", "own_lags", "mix_lags", "outputs", "residuals")
 _BARRIER = "cuda.syncthreads()"
+_WHO_AM_I = ["j = first_neuron + cuda.threadIdx.y", "live = row < count and j < NEURONS"]
 
 
 class TiledGenerator(Generator):
     reserved = "tiles first_row first_neuron part live k span column TILE PARTS SHARED"
     device_functions = DEVICE_FUNCTIONS
 
-    def __init__(self, program: Program, shape: Shape, dtype: np.dtype, tile: int) -> None:
-        super().__init__(program, shape, dtype)
+    def __init__(
+        self, program: Program, shape: Shape, dtype: np.dtype, tile: int, carried: bool = False
+    ) -> None:
+        super().__init__(program, shape, dtype, carried)
         self.tile, self.coupled = tile, program.couples_neurons
         self.neuron_tiles = -(-shape.hidden // tile)
         self.parts = self.neuron_tiles if self.coupled else 1
@@ -42,34 +45,35 @@ class TiledGenerator(Generator):
         return (self.tile, self.tile), 1 if self.coupled else self.neuron_tiles
 
     def body(self) -> list[str]:
-        whoami = ["j = first_neuron + cuda.threadIdx.y", "live = row < count and j < NEURONS"]
-        step: list[str] = []
-        for phase in self.phases:
-            work = self.phase(phase)
-            if self.coupled:
-                work = ["first_neuron = part * TILE", *whoami, *work]
-                work = ["for part in range(PARTS):", *indent(work), _BARRIER]
-            step += work
+        step = [line for phase in self.phases for line in self.each_part(self.phase(phase))]
         step = self.cached_inputs() + step
         self.constants.update(
             TILE=self.tile, PARTS=self.parts, SHARED=max(1, self.slots_used * self.tile**2)
         )
-        fixed = (
-            [] if self.coupled else ["part = 0", "first_neuron = cuda.blockIdx.y * TILE", *whoami]
-        )
-        cleared = [f"{self.names.of(name, 'state')}[k] = real(0)" for name in self.stepped_states()]
+        fixed = ["part = 0", "first_neuron = cuda.blockIdx.y * TILE", *_WHO_AM_I]
         return [
             "tiles = cuda.shared.array(SHARED, real)",
             *(f"{name} = cuda.local.array({size}, real)" for name, size in self.locals.items()),
             "first_row = cuda.blockIdx.x * TILE",
             "row = first_row + cuda.threadIdx.x",
-            *fixed,
-            *(["for k in range(PARTS):", *indent(cleared)] if cleared else []),
+            *([] if self.coupled else fixed),
+            *self.first_states(),
             *self.before_steps,
             *([_BARRIER] if self.before_steps else []),
-            "for t in range(first_step, steps):",
-            *indent(step),
+            *self.each_step(step),
         ]
+
+    def each_part(self, lines: list[str]) -> list[str]:
+        if not self.coupled:
+            return lines
+        work = ["first_neuron = part * TILE", *_WHO_AM_I, *lines]
+        return ["for part in range(PARTS):", *indent(work), _BARRIER]
+
+    def first_states(self) -> list[str]:
+        if self.depths:
+            return self.each_part(["if live:", *indent(self.remembered())])
+        cleared = [f"{self.names.of(name, 'state')}[k] = real(0)" for name in self.stepped_states()]
+        return ["for k in range(PARTS):", *indent(cleared)] if cleared else []
 
     def phase(self, phase: Phase) -> list[str]:
         """First the sums that the whole block stages, then each live thread's own work."""
@@ -98,16 +102,23 @@ class TiledGenerator(Generator):
     def updates(self) -> list[str]:
         lines = []
         for name, position in self.program.updates:
-            value, reader = self.names.value(position), self.program.lagged_states.get(name)
+            value = self.names.value(position)
             if name in self.stepped_states():
-                lines.append(f"{self.local(self.names.of(name, 'state'))}[part] = {value}")
-            if reader and reader.kind == "mix_lags":
-                lines.append(self.store(self.product(reader).values, "t * NEURONS + j", position))
-            elif reader:
-                past, base, stride = self.history(reader)
-                self.writes += len(self.steps) * (past not in self.locals)
-                lines.append(f"{past}[{base} + t % {self.lags(reader)} * {stride}] = {value}")
+                lines.append(f"{self.latest(name)} = {value}")
+            if name in self.program.lagged_states:
+                lines.append(f"{self.earlier(name, 't')} = {value}")
+                self.writes += len(self.steps) * (self.names.of(name, "past") not in self.locals)
         return lines
+
+    def latest(self, name: str) -> str:
+        return f"{self.local(self.names.of(name, 'state'))}[part]"
+
+    def earlier(self, name: str, time: str) -> str:
+        reader = self.program.lagged_states[name]
+        if reader.kind == "mix_lags":
+            return super().earlier(name, time)
+        past, base, stride = self.history(reader)
+        return f"{past}[{base} + {time} % {self.lags(reader)} * {stride}]"
 
     def read(self, position: int, operands: list[str]) -> str:
         op = self.program.ops[position]
@@ -115,7 +126,7 @@ class TiledGenerator(Generator):
             case "constant":
                 return f"real({op.value!r})"
             case "state":
-                return f"{self.local(self.names.of(op.name, 'state'))}[part]"
+                return self.latest(op.name)
             case "bias":
                 return self.per_neuron(op)
             case "scale":
@@ -139,7 +150,7 @@ class TiledGenerator(Generator):
         if self.coupled or not suits or needed > self.room:
             return False
         self.room -= needed
-        self.reads += width / self.tile
+        self.count_once(width / self.tile)
         first = self.slot(op, needed)
         self.before_steps += [
             self.stage_weights(op, first + i, str(start), str(min(self.tile, width - start)))
@@ -215,9 +226,13 @@ class TiledGenerator(Generator):
             self.reads += len(self.steps)
             return f"{vector}[j]"
         name = self.names.of(op.weights[which], "j")
-        self.reads += 1
+        self.count_once(1)
         self.before_steps.append(f"{name} = {vector}[j] if live else real(0)")
         return name
+
+    def count_once(self, reads: float) -> None:
+        """What is read before the first step counts for a window, and not for a series' step."""
+        self.reads += 0 if self.carried else reads
 
     def count_values(self, terms: int) -> None:
         """Each tile of neurons loads a window's value once."""
