@@ -13,6 +13,8 @@ from ..recurrence.reservoir import Reservoir, Shape, draw
 from ..recurrence.stacking import stack
 from ..recurrence.value import relu, sigmoid, sin, tanh
 
+TOLERANCES = {"float32": 1e-4, "float64": 1e-10}
+
 # Just past the usual vector, tile and block sizes.
 _LARGE = {
     "count": [15, 17, 33, 65, 129, 257],
@@ -35,6 +37,7 @@ class Case:
     layers: int = 1
     dtype: str = "float64"
     seed: int = 0
+    job: str = "windows"  # or, along series: "series", "pools" or "loop"
 
     def reservoir(self) -> Reservoir:
         feedback = tuple(range(self.inputs))[::-1][: self.feedback]
@@ -61,7 +64,7 @@ class Case:
 
 
 def edge_cases(program: Program, seed: int) -> list[Case]:
-    """Every size at 1, and each in turn past the edge of a tile or a block."""
+    """Every size at 1, and each in turn past the edge of a tile or a block; then the other jobs."""
     small = Case(
         program, count=3, window=3, inputs=2, hidden=2, feedback=2, dtype="float32", seed=seed
     )
@@ -70,6 +73,10 @@ def edge_cases(program: Program, seed: int) -> list[Case]:
         attrs.evolve(small, count=1, window=1, inputs=1, hidden=1),
         *stretched,
         attrs.evolve(small, count=5, window=5, hidden=3, layers=2, dtype="float64"),
+        attrs.evolve(small, count=17, job="series"),
+        attrs.evolve(small, count=2, window=2, hidden=33, job="series"),
+        attrs.evolve(small, job="pools"),
+        attrs.evolve(small, count=9, window=2, job="loop"),
     ]
 
 
@@ -85,6 +92,7 @@ def cases(choose: st.DrawFn, program: Program | None = None) -> Case:
         layers=1 if large else choose(st.integers(1, 2)),
         dtype=choose(st.sampled_from(["float64", "float32"])),
         seed=choose(st.integers(0, 9)),
+        job=choose(st.sampled_from(["windows", "series", "windows", "pools", "loop"])),
         **sizes,
     )
 

@@ -5,14 +5,14 @@ import numpy as np
 
 from ..plugin.architecture import name_of
 from ..plugin.backend import Backend, Block, Kernel
+from ..plugin.reference import Reference
 from ..plugin.registry import as_backend
 from ..readout.factor import Solver
 from ..recurrence.interpreter import interpret
 from ..recurrence.program import Op, Program
 from ..recurrence.reservoir import Reservoir
-from .cases import Case
-
-TOLERANCES = {"float32": 1e-4, "float64": 1e-10}
+from .cases import TOLERANCES, Case
+from .series_jobs import JOBS, Results
 
 
 class ConformanceError(AssertionError):
@@ -41,27 +41,44 @@ def compare(backend: str | Backend, case: Case) -> None:
     del sizes["program"]
     lines = [
         f"backend {name_of(backend)!r} fails: {problem}",
-        *_first_parting(backend, case),
+        *(_first_parting(backend, case) if case.job == "windows" else []),
         "The shrunk case: " + ", ".join(f"{name}={value}" for name, value in sizes.items()),
         *(f"    %{i} = {describe(op)}" for i, op in enumerate(case.program.ops)),
         "    " + ", ".join(f"{name} <- %{position}" for name, position in case.program.updates),
-        "To repeat it, with your backend object:",
-        "    from prelm_core import Op, Program",
-        "    from prelm_core.testing import Case, compare",
-        f"    compare(backend, {case!r})",
+        *_repetition(case),
     ]
     raise ConformanceError("\n".join(lines), case)
+
+
+def _repetition(case: Case) -> list[str]:
+    objects, text = "backend object", repr(case)
+    if case.program.laws:  # they are code, and cannot be printed
+        objects = "backend and architecture objects"
+        text = text.replace(repr(case.program), "architecture.program()")
+    return [
+        f"To repeat it, with your {objects}:",
+        "    from prelm_core import Op, Program",
+        "    from prelm_core.testing import Case, compare",
+        f"    compare(backend, {text})",
+    ]
 
 
 def fault(backend: Backend, case: Case) -> str | None:
     """What the backend gets wrong on this case, if anything."""
     try:
-        _exercise(backend, case)
+        (_exercise if case.job == "windows" else _exercise_along_series)(backend, case)
     except _MismatchError as error:
         return str(error)
     except Exception as error:  # whatever a plugin raises is its failure
         return f"it raised {error!r}."
     return None
+
+
+def expected_results(case: Case, reservoir: Reservoir) -> Results:
+    """What `reference` gives for the case's job."""
+    if case.job == "windows":
+        return {"H": interpret(reservoir, case.windows())}
+    return JOBS[case.job](Reference(), case, reservoir)
 
 
 def describe(op: Op) -> str:
@@ -84,6 +101,19 @@ def difference(got: object, expected: np.ndarray, tolerance: float) -> str | Non
         f"{expected[row, column]:.12g} is expected ({len(wrong)} of {expected.size} values are "
         f"off by more than {tolerance:g})."
     )
+
+
+def _exercise_along_series(backend: Backend, case: Case) -> None:
+    reservoir = case.reservoir()
+    results = JOBS[case.job](backend, case, reservoir)
+    for what, expected in expected_results(case, reservoir).items():
+        if what not in results:
+            raise _MismatchError(f"{what} is missing.")
+        got = np.asarray(results[what])
+        if got.shape == expected.shape:
+            got, expected = (np.where(np.isnan(expected), 0, each) for each in (got, expected))
+        if where := difference(got, expected, TOLERANCES[case.dtype]):
+            raise _MismatchError(f"{what} {where}")
 
 
 def _exercise(backend: Backend, case: Case) -> None:

@@ -15,8 +15,8 @@ from ..plugin.architecture import Architecture, name_of
 from ..plugin.backend import Backend
 from ..recurrence.interpreter import interpret
 from ..recurrence.program import Program
-from .cases import Case, cases, covering_programs, edge_cases
-from .comparison import TOLERANCES, ConformanceError, compare, difference, fault
+from .cases import TOLERANCES, Case, cases, covering_programs, edge_cases
+from .comparison import ConformanceError, compare, difference, expected_results, fault
 
 Equations = Callable[[dict[str, np.ndarray], np.ndarray], np.ndarray]
 
@@ -159,12 +159,12 @@ def _check_programs(
 
 def _tame(case: Case) -> bool:
     """A random program may be chaotic, and then no two backends could agree on it."""
-    reservoir, windows = case.reservoir(), case.windows()
+    case = attrs.evolve(case, dtype="float64")
+    reservoir = case.reservoir()
     nudged = {name: weight * (1 + 1e-9) for name, weight in reservoir.weights.items()}
-    change = interpret(attrs.evolve(reservoir, weights=nudged), windows) - interpret(
-        reservoir, windows
-    )
-    return bool(np.abs(change).max() < 1e-8)
+    before = expected_results(case, reservoir)
+    after = expected_results(case, reservoir.with_weights(nudged))
+    return not any((np.abs(after[what] - before[what]) >= 1e-8).any() for what in before)
 
 
 def _check_cell(architecture: Architecture, equations: Equations | None, seed: int) -> None:
@@ -174,9 +174,11 @@ def _check_cell(architecture: Architecture, equations: Equations | None, seed: i
             f"{owner} gives another program each time: its step keeps state between calls, or is "
             "random."
         )
+    _check_laws(program, owner, seed)
     if not program.uses("input", "outputs", "residuals"):
         raise ConformanceError(f"{owner} never reads the data. Use cell.input or cell.outputs.")
-    for case in edge_cases(program, seed) if equations else []:
+    on_windows = [case for case in edge_cases(program, seed) if case.job == "windows"]
+    for case in on_windows if equations else []:
         assert equations
         case = attrs.evolve(
             case,
@@ -208,3 +210,19 @@ def _check_cell(architecture: Architecture, equations: Equations | None, seed: i
             "it decay.",
             attrs.evolve(long, window=steps),
         )
+
+
+def _check_laws(program: Program, owner: str, seed: int) -> None:
+    """Each must give the right shape at any size, and the same weights from the same seed."""
+    for case in edge_cases(program, seed) if program.laws else []:
+        try:
+            first, second = case.reservoir().weights, case.reservoir().weights
+        except InputError as error:
+            raise ConformanceError(f"{owner}: {error}", case) from error
+        for name in first:
+            if not np.array_equal(first[name], second[name]):
+                raise ConformanceError(
+                    f"{owner} draws {name} anew from the same seed. Its law must take all its "
+                    "random numbers from the generator that it is given.",
+                    case,
+                )

@@ -1,5 +1,7 @@
 """The kit catches plugins that are wrong in subtle ways."""
 
+import re
+
 import attrs
 import numpy as np
 import pytest
@@ -59,6 +61,46 @@ class WrongOnThreeStates(prelm.Backend):
         return lambda windows: honest(reservoir, dtype)(windows) + wrong
 
 
+class Carrying(prelm.Backend):
+    kernel = staticmethod(honest)
+    extra_kinds = ("maximum", "above")
+
+    def series_kernel(self, reservoir, dtype):
+        return prelm.backend("reference").series_kernel(reservoir, dtype)
+
+
+class StartsFromZero(Carrying):
+    def series_kernel(self, reservoir, dtype):
+        def run(segments, out):
+            memory = {name: 0 * past for name, past in segments.memory.items()}
+            return right(attrs.evolve(segments, memory=memory), out)
+
+        right = super().series_kernel(reservoir, dtype)
+        return run
+
+
+class ReturnsItsMemoryBackwards(Carrying):
+    def series_kernel(self, reservoir, dtype):
+        right = super().series_kernel(reservoir, dtype)
+        return lambda *given: {name: past[:, ::-1] for name, past in right(*given).items()}
+
+
+class AddsInPlaceOfAMaximum(Carrying):
+    def series_kernel(self, reservoir, dtype):
+        ops = [
+            attrs.evolve(op, kind="add") if op.kind == "maximum" else op
+            for op in reservoir.program.ops
+        ]
+        program = attrs.evolve(reservoir.program, ops=tuple(ops))
+        return super().series_kernel(attrs.evolve(reservoir, program=program), dtype)
+
+
+class IgnoresTheLimits(Carrying):
+    def loop_kernel(self, reservoir, dtype):
+        right = super().loop_kernel(reservoir, dtype)
+        return lambda loop: right(attrs.evolve(loop, limits=100 * loop.limits))
+
+
 def failure(backend, **options):
     with pytest.raises(ConformanceError) as caught:
         check_backend(backend, architectures=[], **options)
@@ -81,6 +123,45 @@ def test_a_wrong_last_block_shrinks_to_the_first_size_that_has_one():
 def test_state_between_calls_and_a_wrong_solver_are_named():
     assert "state kept between calls" in str(failure(KeepsState()))
     assert "`reduce`" in str(failure(ForgetsRowWeights()))
+
+
+@pytest.mark.parametrize(
+    ("backend", "job", "words"),
+    [
+        (StartsFromZero(), "series", "H of the series differs"),
+        (ReturnsItsMemoryBackwards(), "series", "the memory of '.' after the series differs"),
+        (AddsInPlaceOfAMaximum(), "pools", "the pool '(max|run)' differs"),
+        (IgnoresTheLimits(), "loop", "the loop's output differs"),
+    ],
+)
+def test_faults_along_series_are_named(backend, job, words):
+    error = failure(backend, examples=0)
+    assert error.case.job == job
+    assert re.search(words, str(error))
+
+
+def test_the_printed_lines_repeat_a_failure_on_a_cell_with_laws():
+    names = {"backend": StartsFromZero(), "architecture": prelm.architecture("esn")}
+    with pytest.raises(ConformanceError) as caught:
+        check_architecture(names["architecture"], [names["backend"]])
+    with pytest.raises(ConformanceError):
+        exec("\n".join(line.strip() for line in str(caught.value).splitlines()[-3:]), names)
+
+
+@pytest.mark.parametrize(
+    ("law", "words"),
+    [
+        (lambda random, shape: np.random.default_rng().random(shape), "draws a.b anew"),
+        (lambda random, shape: np.ones(2), r"a.b must have the shape \(1,\)"),
+    ],
+)
+def test_a_law_must_follow_the_seed_and_the_shape(law, words):
+    class Drawn(prelm.Architecture):
+        def step(self, cell):
+            return {"h": cell.constant("a", law) * prelm.tanh(cell.input("x"))}
+
+    with pytest.raises(ConformanceError, match=words):
+        check_architecture(Drawn(), backends=[])
 
 
 def test_random_programs_find_what_the_fixed_ones_miss():
