@@ -1,0 +1,1 @@
+"""One architecture and one backend, as a third party would write them."""
