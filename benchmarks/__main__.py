@@ -4,13 +4,14 @@ import sys
 import time
 from pathlib import Path
 
-from . import backpropagation, kernels, paper, races
+from . import backpropagation, kernels, paper, races, series
 from .datasets import paper_sets
 from .pages import hardware, publish
 
 if __name__ == "__main__":
     start, sets = time.monotonic(), paper_sets(Path(sys.argv[1]) if sys.argv[1:] else None)
     kernels.run()
+    series.run()
     races.run(sets, Path(sys.argv[1]) if sys.argv[1:] else None)
     backpropagation.run(sets)
     paper.run(sets)

@@ -8,6 +8,8 @@ import jax
 import jax.numpy as jnp
 import numba
 import numpy as np
+import reservoirpy.jax.nodes
+import reservoirpy.nodes
 import torch
 
 from .timing import seconds
@@ -22,7 +24,11 @@ def _gates(weights: dict[str, np.ndarray]) -> list[np.ndarray]:
 
 def at_best_batch(run: Work, sample: np.ndarray) -> Work:
     def batched(size: int) -> Work:
-        return lambda X: np.concatenate([run(X[i : i + size]) for i in range(0, len(X), size)])
+        def work(X: np.ndarray) -> np.ndarray:
+            parts = [run(X[i : i + size]) for i in range(0, len(X), size)]
+            return np.concatenate(parts) if parts[1:] else parts[0]
+
+        return work
 
     def cost(work: Work) -> float:
         return min(seconds(lambda: work(sample)) for _ in range(2))
@@ -69,6 +75,32 @@ def plain_numba(weights: dict[str, np.ndarray]) -> Work:
 
     gates = _gates(weights)
     return lambda X: run(X, *gates)
+
+
+def torch_states(hidden: int) -> Work:
+    """A GRU's state at every step, (n, T, M)."""
+    module = torch.nn.GRU(1, hidden).eval()
+
+    @torch.inference_mode()
+    def run(X: np.ndarray) -> np.ndarray:
+        steps_first = torch.from_numpy(np.ascontiguousarray(X.T))[:, :, None]
+        return module(steps_first)[0].numpy().transpose(1, 0, 2)
+
+    return run
+
+
+def reservoirpy_runs(units: int, radius: float, leak: float) -> dict[str, Work]:
+    """`Reservoir.run` on a series (T, 1), in each form that reservoirpy offers."""
+    settings = {"units": units, "sr": radius, "lr": leak, "seed": 0, "dtype": np.float32}
+    plain = reservoirpy.nodes.Reservoir(**settings)
+    plain.initialize(np.zeros((1, 1), np.float32))
+    sparse = reservoirpy.jax.nodes.Reservoir(**settings)
+    dense = reservoirpy.jax.nodes.Reservoir(**settings, W=jnp.asarray(plain.W.toarray()))
+    return {
+        "NumPy": plain.run,
+        "JAX, sparse": lambda series: np.asarray(sparse.run(series)),
+        "JAX, dense": lambda series: np.asarray(dense.run(series)),
+    }
 
 
 def torch_forward(name: str, hidden: int) -> Work:
