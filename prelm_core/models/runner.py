@@ -247,9 +247,9 @@ def _calls(
         lengths = np.minimum(ends - firsts, max(_SHORTEST_SEGMENT, call_rows // len(members)))
         low, high = np.searchsorted(reads, [firsts, firsts + lengths])
         places = ranges(low, high - low)
-        rows = ranges(firsts, lengths)
-        segments = Ragged(series.values[rows], offsets_of(lengths))
-        yield _Call(kernel, state, members, segments, np.searchsorted(rows, reads[places]), places)
+        segments = Ragged(series.values.take(ranges(firsts, lengths), 0), offsets_of(lengths))
+        read = reads[places] - np.repeat(firsts - segments.starts, high - low)
+        yield _Call(kernel, state, members, segments, read, places)
         firsts = firsts + lengths
         members, firsts, ends = (each[firsts < ends] for each in (members, firsts, ends))
 
