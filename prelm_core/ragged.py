@@ -48,4 +48,6 @@ def offsets_of(lengths: np.ndarray) -> np.ndarray:
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
     """Each `arange(start, start + length)`, end to end."""
     offsets = offsets_of(lengths)
-    return np.arange(offsets[-1]) + np.repeat(starts - offsets[:-1], lengths)
+    rows = np.repeat(starts - offsets[:-1], lengths)
+    rows += np.arange(offsets[-1])
+    return rows

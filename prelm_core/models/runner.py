@@ -22,7 +22,7 @@ from .settings import Compute
 from .state import State
 from .washout import run_in_chunks
 
-_LEAST_CALL_BYTES = 2**22  # below this, Python's share of a call's time shows
+_LEAST_CALL_BYTES = 2**24  # below this, Python's share of a call's time shows
 _LEAST_READ_SHARE = 1 / 16  # rows that are not read still take time, so they count a little
 _TOGETHER = 8  # series in a call come in multiples of this, which kernels can run side by side
 _SHORTEST_SEGMENT = 16  # steps; a backend without threads gets as many series as this allows
@@ -37,21 +37,18 @@ class _Call:
     kernel: SeriesKernel
     state: State  # of all series, which the call advances for its `members`
     members: np.ndarray
-    segments: Ragged  # the next rows of each member
+    segments: Ragged  # the next rows of each member, after room for the rows that it carries
     read: np.ndarray  # those of these rows that are read,
     places: np.ndarray  # and their places among all reads
 
     def into(self, out: np.ndarray, slots: np.ndarray) -> None:
         """Write H into those rows of `out`."""
-        carried, lengths = self.state.take(self.members), self.segments.lengths
-        lead, channels = carried.rows.shape[1:]
-        stops = offsets_of(lead + lengths)[1:]
-        starts, before = stops - lengths, np.arange(-lead, 0)
-        steps = ranges(starts, lengths)
-        values, all_slots = np.empty((stops[-1], channels)), np.full(stops[-1], -1)
+        carried, values = self.state.take(self.members), self.segments.values
+        starts, stops = self.segments.starts + carried.lead, self.segments.stops
+        before = np.arange(-carried.lead, 0)
         values[starts[:, None] + before] = carried.rows
-        values[steps] = self.segments.values
-        all_slots[steps[self.read]] = slots
+        all_slots = np.full(len(values), -1)
+        all_slots[self.read] = slots
         memory = self.kernel(Segments(values, starts, stops, carried.memory, all_slots), out)
         memory = {name: checked(past) for name, past in memory.items()}
         self.state.put(self.members, State(memory, values[stops[:, None] + before]))
@@ -224,10 +221,12 @@ class Runner:
         rows = max(1, int(numbers / per_row))
         if not self.backend.threaded:
             fitting = rows // _SHORTEST_SEGMENT
-        elif len(series) < 2 * _TOGETHER:
+        elif len(series) >= 2 * _TOGETHER:
+            fitting = min(rows * len(series) // len(series.values), len(series) // 2)
+        elif len(series.values) > rows:
             return rows, 1  # too few to share loads, so each may have a thread
         else:
-            fitting = rows * len(series) // len(series.values)
+            fitting = 2 * _TOGETHER
         fitting = min(fitting, numbers // max(State.size(reservoir), 1))
         return rows, max(1, fitting // _TOGETHER) * _TOGETHER
 
@@ -247,8 +246,10 @@ def _calls(
         lengths = np.minimum(ends - firsts, max(_SHORTEST_SEGMENT, call_rows // len(members)))
         low, high = np.searchsorted(reads, [firsts, firsts + lengths])
         places = ranges(low, high - low)
-        segments = Ragged(series.values.take(ranges(firsts, lengths), 0), offsets_of(lengths))
-        read = reads[places] - np.repeat(firsts - segments.starts, high - low)
+        rows = ranges(firsts - state.lead, state.lead + lengths)
+        values = series.values.take(rows, axis=0, mode="clip").astype(np.float64, copy=False)
+        segments = Ragged(values, offsets_of(state.lead + lengths))
+        read = reads[places] + np.repeat(segments.stops - (firsts + lengths), high - low)
         yield _Call(kernel, state, members, segments, read, places)
         firsts = firsts + lengths
         members, firsts, ends = (each[firsts < ends] for each in (members, firsts, ends))

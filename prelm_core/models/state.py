@@ -36,6 +36,10 @@ class State:
         *memory, rows = (part.reshape(len(flat), *shape) for part, shape in zip(parts, shapes))
         return cls(dict(zip(reservoir.depths, memory)), rows)
 
+    @property
+    def lead(self) -> int:
+        return self.rows.shape[1]
+
     def flat(self) -> np.ndarray:
         parts = [*self.memory.values(), self.rows]
         return np.hstack([part.reshape(len(part), -1) for part in parts])
