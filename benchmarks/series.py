@@ -9,7 +9,7 @@ import prelm_core as prelm
 
 from . import peers
 from .kernels import CELLS, HIDDEN, WINDOW, ours, windows
-from .pages import publish, table
+from .pages import hardware, publish, table
 from .timing import figure, race, seconds
 
 STEPS = 200_000
@@ -67,4 +67,5 @@ def beside_torch() -> list[str]:
 def run() -> None:
     rows = [beside_windows(), beside_reservoirpy(), beside_torch()]
     header = ["states of", "seconds", "beside", "seconds", "ratio", "goal"]
-    publish("performance.md", "series", table(header, rows))
+    measured = hardware("torch", "jax", "reservoirpy")
+    publish("performance.md", "series", f"{table(header, rows)}\n\n{measured}")
