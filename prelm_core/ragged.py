@@ -1,12 +1,14 @@
 """Many series of unequal lengths as one flat array, so that no loop has to go over them."""
 
+import functools
 from collections.abc import Sequence
+from typing import Self
 
 import attrs
 import numpy as np
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Ragged:
     """Series i is `values[offsets[i] : offsets[i + 1]]`."""
 
@@ -24,6 +26,9 @@ class Ragged:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
+    def __getitem__(self, series: int) -> np.ndarray:
+        return self.values[self.offsets[series] : self.offsets[series + 1]]
+
     @property
     def starts(self) -> np.ndarray:
         return self.offsets[:-1]
@@ -36,8 +41,102 @@ class Ragged:
     def lengths(self) -> np.ndarray:
         return np.diff(self.offsets)
 
+    @functools.cached_property
+    def owners(self) -> np.ndarray:
+        """The series of each row."""
+        return self.spread(np.arange(len(self)))
+
+    @functools.cached_property
+    def steps(self) -> np.ndarray:
+        """The place of each row in its series."""
+        return ranges(np.zeros(len(self), np.int64), self.lengths)
+
+    def spread(self, each: np.ndarray) -> np.ndarray:
+        """From a value for each series to a value for each row."""
+        return np.repeat(each, self.lengths, axis=0)
+
     def with_values(self, values: np.ndarray) -> "Ragged":
-        return Ragged(values, self.offsets)
+        other = Ragged(values, self.offsets)
+        # The rows are the same, so what has been worked out about them holds.
+        vars(other).update({k: v for k, v in vars(self).items() if k in ("owners", "steps")})
+        return other
+
+    def take(self, series: np.ndarray) -> "Ragged":
+        """The series with these numbers, in that order."""
+        return self._stretches(self.starts[series], self.lengths[series])
+
+    def cut(self, firsts: np.ndarray | int, stops: np.ndarray) -> "Ragged":
+        """Those steps of each series."""
+        return self._stretches(self.starts + firsts, stops - firsts)
+
+    def last(self, count: int) -> "Ragged":
+        return self.cut(np.maximum(self.lengths - count, 0), self.lengths)
+
+    def padded(self, before: int, lengths: np.ndarray) -> "Ragged":
+        """Steps from −`before` up to `lengths`. Outside a series, its nearest value stands."""
+        sizes = before + lengths
+        rows = ranges(self.starts - before, sizes)
+        rows = rows.clip(np.repeat(self.starts, sizes), np.repeat(self.stops - 1, sizes))
+        return Ragged(self.values.take(rows, axis=0), offsets_of(sizes))
+
+    def followed_by(self, later: "Ragged") -> "Ragged":
+        """Each series, and then its match in `later`."""
+        offsets = self.offsets + later.offsets
+        values = np.empty((offsets[-1], *self.values.shape[1:]), self.values.dtype)
+        values[ranges(offsets[:-1], self.lengths)] = self.values
+        values[ranges(offsets[:-1] + self.lengths, later.lengths)] = later.values
+        return Ragged(values, offsets)
+
+    def reduce(self, how: np.ufunc, empty: float = 0) -> np.ndarray:
+        """A value for each series, such as its sum by `np.add`; `empty` where it has no rows."""
+        filled = self.lengths > 0
+        reduced = how.reduceat(self.values, self.starts[filled], axis=0)
+        result = np.full((len(self), *reduced.shape[1:]), empty, reduced.dtype)
+        result[filled] = reduced
+        return result
+
+    def means(self) -> np.ndarray:
+        """Of each series' values that are not NaN, or 0 if it has none."""
+        known = ~np.isnan(self.values)
+        sums = self.with_values(np.where(known, self.values, 0)).reduce(np.add)
+        return sums / np.maximum(self.with_values(known).reduce(np.add), 1)
+
+    def lagged(self, lag: int) -> np.ndarray:
+        """Each row's value `lag` steps before, or its own where the series had not begun."""
+        earlier, early = np.roll(self.values, lag, axis=0), np.flatnonzero(self.steps < lag)
+        earlier[early] = self.values[early]
+        return earlier
+
+    def latest(self, marked: np.ndarray) -> np.ndarray:
+        """For each row, the last marked row of its series up to it, or −1."""
+        rows = np.maximum.accumulate(np.where(marked, np.arange(len(marked)), -1))
+        return np.where(rows >= self.spread(self.starts), rows, -1)
+
+    def soonest(self, marked: np.ndarray) -> np.ndarray:
+        """For each row, the first marked row of its series from it on, or −1."""
+        rows = np.where(marked, np.arange(len(marked)), len(marked))
+        rows = np.minimum.accumulate(rows[::-1])[::-1]
+        return np.where(rows < self.spread(self.stops), rows, -1)
+
+    def _stretches(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
+        return Ragged(self.values.take(ranges(firsts, lengths), axis=0), offsets_of(lengths))
+
+
+class Aligned:
+    """For an attrs class in which every array has a row for each of the same things."""
+
+    def take(self, rows: np.ndarray | slice) -> Self:
+        return attrs.evolve(self, **{name: each[rows] for name, each in self._arrays().items()})  # type: ignore[misc]
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        names = parts[0]._arrays()
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return attrs.evolve(parts[0], **arrays)  # type: ignore[misc]
+
+    def _arrays(self) -> dict[str, np.ndarray]:
+        fields = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
+        return {name: each for name, each in fields.items() if isinstance(each, np.ndarray)}
 
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:

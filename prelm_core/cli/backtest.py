@@ -19,6 +19,7 @@ def backtest(
     exog: o.Exog = None,
     past: o.Past = None,
     level: o.Level = None,
+    point: o.Point = "auto",
     train: Annotated[
         float, typer.Option(help="The share of each series before the first origin.")
     ] = 0.8,

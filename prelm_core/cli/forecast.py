@@ -20,6 +20,8 @@ def forecast(
     future: o.Future = None,
     past: o.Past = None,
     level: o.Level = None,
+    quantile: o.Quantile = None,
+    point: o.Point = "auto",
     output: o.Output = None,
     plot: o.Plot = None,
     save: o.Save = None,
@@ -55,10 +57,11 @@ def forecast(
     """Forecast a column of a file. All but the horizon is found from the data unless it is set."""
     given = dict(locals())
     check_outputs([file, future], output, save, plot=plot)
-    from ..forecasting.options import check_levels
+    from ..forecasting.options import Request
     from .sources import knows_ahead, on_cluster, source_of
 
-    model, levels, reading = o.forecaster(given), check_levels(level), o.reading(given)
+    model, reading = o.forecaster(given), o.reading(given)
+    request = Request(point, level, quantile)
     with contextlib.ExitStack() as stack:
         source = source_of(file, target, time, id, exog, past, reading)
         if exog and future is None and not knows_ahead(source, target, time, id, exog, reading):
@@ -68,7 +71,7 @@ def forecast(
         if scheduler is not None:
             source = stack.enter_context(on_cluster(scheduler, source))
         model.fit(source, target, time, id, exog, past, **reading)
-    result = model.predict(future=future, level=levels)
+    result = model.predict(future=future, level=request.levels, quantiles=request.quantiles)
     say(
         model.chosen_.to_string(index=False, float_format="{:.3g}".format)
         if explain
@@ -76,7 +79,7 @@ def forecast(
     )
     if plot:
         with collecting():  # they have just been given
-            model.plot(plot, future=future, level=levels or (80, 95))
+            model.plot(plot, future=future, level=request.levels or (80, 95))
     if save:
         model.save(save)
     write_csv(result, output)

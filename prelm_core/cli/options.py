@@ -70,6 +70,11 @@ Future = Annotated[str | None, _option("A file with the coming values of --exog.
 Level = Annotated[
     list[float] | None, _option("An interval's coverage, such as 80. Repeat it for several.")
 ]
+Quantile = Annotated[
+    list[float] | None,
+    _option("A quantile to add, such as 0.9. Repeat it for several.", "--quantiles", "--quantile"),
+]
+Point = Annotated[str, _option("median; mean; or auto, the mean only for intermittent demand.")]
 
 Architecture = Annotated[str | None, _option(f"{PLUGIN_HELP}: gru:recurrence=dense.")]
 Backend = Annotated[str | None, _option(f"{PLUGIN_HELP}. Default: the fastest.")]
@@ -113,6 +118,7 @@ def forecaster(given: dict[str, Any]) -> Any:
         backend=usable("backend", given["backend"]) or "auto",
         ridge="auto" if given["ridge"] is None else given["ridge"],
         random_state=given["seed"],
+        point=given["point"],
         **{name: given[name] for name in same.split()},
     )
 

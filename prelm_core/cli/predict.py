@@ -15,6 +15,10 @@ def predict(
     ] = None,
     future: o.Future = None,
     level: o.Level = None,
+    quantile: o.Quantile = None,
+    point: Annotated[
+        str | None, typer.Option(help="median, mean or auto. Default: the model's own.")
+    ] = None,
     backend: o.Backend = None,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -26,7 +30,8 @@ def predict(
 
     forecaster = o.saved(model, backend, "Forecaster")
     history = None if file is None else table_of(file, forecaster._fitted().schema)
-    result = forecaster.predict(history, future, level)
+    forecaster.point = point or forecaster.point
+    result = forecaster.predict(history, future, level, quantile)
     if plot:
         with collecting():  # they have just been given
             forecaster.plot(plot, history, future, level or (80, 95))

@@ -113,12 +113,12 @@ def simulate(
 def _signals(
     source: Any, inputs: list[str], targets: list[str], time: Any, reading: dict[str, Any]
 ) -> tuple[Any, Any]:
-    from ..series.reader import read_series
+    from ..series.reader import read_panel
     from ..series.schema import schema_of
 
-    (series,), schema = read_series(source, schema_of(targets, time, None, inputs, None, reading))
+    panel, schema = read_panel(source, schema_of(targets, time, None, inputs, None, reading))
     if schema.categories:
         raise InputError(
             f"a system's inputs must be numbers, and {listing(schema.categories)} holds text."
         )
-    return series.values[:, len(targets) :], series.values[:, : len(targets)]
+    return panel.rows.values[:, len(targets) :], panel.rows.values[:, : len(targets)]

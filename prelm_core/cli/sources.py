@@ -10,7 +10,7 @@ import numpy as np
 
 from ..errors import InputError, collecting
 from ..series.buckets import BUCKET_ROWS, open_folder
-from ..series.reader import read_series
+from ..series.reader import read_panel
 from ..series.schema import schema_of
 from ..series.sources import table_of
 from ..series.table import Table
@@ -33,10 +33,9 @@ def knows_ahead(
     if not isinstance(source, Table):
         return False
     with collecting():  # the fit reads it again, and warns then
-        series, schema = read_series(source, schema_of(target, time, id, exog, (), reading))
-    return all(
-        np.isfinite(each.values[each.length :, len(schema.targets) :]).any() for each in series
-    )
+        panel, schema = read_panel(source, schema_of(target, time, id, exog, (), reading))
+    given = panel.rows.with_values(panel.observed[:, len(schema.targets) :].any(axis=1))
+    return bool(given.cut(panel.lengths, given.lengths).reduce(np.logical_or).all())
 
 
 @contextlib.contextmanager

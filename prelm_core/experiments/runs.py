@@ -13,8 +13,9 @@ from ..models.examples import Batch, Examples
 from ..models.network import Sizes, train
 from ..models.settings import Compute
 from ..progress import track
-from ..series.grid import Series
-from ..series.reader import read_series
+from ..ragged import ranges
+from ..series.panel import Panel
+from ..series.reader import read_panel
 from ..series.schema import READING, schema_of
 from .config import Config, Model
 
@@ -47,7 +48,7 @@ class Windows(Examples):
 def run_config(config: Config) -> pd.DataFrame:
     """A run that fails has its reason under `status`, and no results."""
     data = config.data
-    series, schema = read_series(
+    panel, schema = read_panel(
         data.file,
         schema_of(
             data.target,
@@ -71,7 +72,7 @@ def run_config(config: Config) -> pd.DataFrame:
         }
         try:
             results, status = (
-                _run(series, len(schema.targets), data.train, model, cell, backend, seed),
+                _run(panel, len(schema.targets), data.train, model, cell, backend, seed),
                 "ok",
             )
         except Exception as error:  # a plugin's failure must not lose the other runs
@@ -83,24 +84,16 @@ def run_config(config: Config) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _split(
-    series: list[Series], targets: int, share: float, model: Model
-) -> tuple[Windows, Windows]:
+def _split(panel: Panel, targets: int, share: float, model: Model) -> tuple[Windows, Windows]:
     """No row crosses two series or a long gap, and no training target is in the test part."""
-    values = np.concatenate([each.values[: each.length] for each in series])
-    gaps = np.concatenate([[0], np.cumsum(np.isnan(values).any(axis=1))])
-    parts: tuple[list[np.ndarray], list[np.ndarray]] = [], []
-    start = 0
-    for each in series:
-        steps, cut = (
-            start + np.arange(model.window, each.length - model.horizon + 1),
-            start + int(share * each.length),
-        )
-        steps = steps[gaps[steps + model.horizon] == gaps[steps - model.window]]
-        parts[0].append(steps[steps + model.horizon <= cut])
-        parts[1].append(steps[steps >= cut])
-        start += each.length
-    fitted, tested = (Windows(values, np.concatenate(part), model, targets) for part in parts)
+    rows = panel.rows.cut(0, panel.lengths)
+    gaps = np.concatenate([[0], np.cumsum(np.isnan(rows.values).any(axis=1))])
+    counts = np.maximum(rows.lengths - model.horizon + 1 - model.window, 0)
+    steps = ranges(rows.starts + model.window, counts)
+    steps = steps[gaps[steps + model.horizon] == gaps[steps - model.window]]
+    cuts = (rows.starts + (share * rows.lengths).astype(int))[rows.owners[steps]]
+    fitted = Windows(rows.values, steps[steps + model.horizon <= cuts], model, targets)
+    tested = Windows(rows.values, steps[steps >= cuts], model, targets)
     if not (fitted.count and tested.count):
         raise InputError(
             f"window {model.window} and horizon {model.horizon} leave {fitted.count} rows to fit "
@@ -110,7 +103,7 @@ def _split(
 
 
 def _run(
-    series: list[Series],
+    panel: Panel,
     targets: int,
     share: float,
     model: Model,
@@ -118,10 +111,10 @@ def _run(
     backend: Any,
     seed: int,
 ) -> list[float]:
-    fitted, tested = _split(series, targets, share, model)
+    fitted, tested = _split(panel, targets, share, model)
     compute, settings = Compute(backend, model.dtype, model.threads), model.settings(seed, targets)
     sizes, program = (
-        Sizes(model.window, series[0].values.shape[1], model.horizon * targets),
+        Sizes(model.window, panel.observed.shape[1], model.horizon * targets),
         cell.program(),
     )
     train(program, settings, sizes, fitted.first(2), compute)  # compiles

@@ -1,9 +1,11 @@
 """Forecaster: from a table of measurements to forecasts."""
 
 import os
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 import pandas as pd
 
 from ..errors import InputError
@@ -11,14 +13,29 @@ from ..models.settings import Compute
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
-from ..series.grid import Series
-from ..series.reader import read_series
+from ..series.reader import read_panel
 from ..series.schema import schema_of
-from . import joining, partitions
-from .backtest import Backtest, Protocol, backtest
-from .options import Options, check_levels
-from .prediction import forecasts
-from .state import State, fit_state
+from . import joining, learning, partitions
+from .evaluation.backtest import Backtest, Protocol, backtest
+from .fitting import Job, fit_model
+from .model import Kept, Model
+from .options import Options, Request
+from .prediction import Ends, forecasts
+
+Numbers = float | Sequence[float] | None
+
+# What `chosen_` says of a member that has no such setting.
+_UNSET = {
+    "member": "",
+    "architecture": "none",
+    "hidden": 0,
+    "window": 0,
+    "season": "",
+    "adjusted": False,
+    "log": False,
+    "calendar": "none",
+    "ridge": 0.0,
+}
 
 
 @attrs.define(eq=False, slots=False, kw_only=True)
@@ -40,6 +57,8 @@ class Forecaster:
     members : how many networks are averaged.
     forgetting : a row's weight is this to the power of its age in steps.
     dtype, threads, random_state : as for RecurrentELM.
+    point : the column `forecast` is the "median", the "mean", or with "auto" the mean where demand
+        is intermittent and else the median.
     """
 
     horizon: int = attrs.field(kw_only=False)
@@ -58,10 +77,13 @@ class Forecaster:
     dtype: str = "float32"
     threads: int | None = None
     random_state: Any = 0
-    _state: State | None = attrs.field(default=None, init=False, repr=False)
+    point: str = "auto"
+    _model: Model | None = attrs.field(default=None, init=False, repr=False)
+    _ends: Ends | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         self._options(seed=0)
+        Request(self.point)
 
     def fit(
         self,
@@ -78,49 +100,59 @@ class Forecaster:
         `exog` names inputs that are known ahead, and `past` those that are not. `reading` takes the
         options of `read`.
         """
-        options, architecture, compute = self._settings()
-        schema = schema_of(target, time, id, exog, past, reading)
+        job, schema = self._job(), schema_of(target, time, id, exog, past, reading)
         if partitions.is_partitioned(frame):
-            self._state = partitions.fit_partitioned(frame, schema, options, architecture, compute)
+            self._model, self._ends = partitions.fit_partitioned(frame, schema, job), None
         else:
-            self._state = fit_state(*read_series(frame, schema), options, architecture, compute)
+            model = fit_model(*read_panel(frame, schema), job)
+            self._model, self._ends = model, Ends.of(model, _kept(model).panel, job.compute)
         return self
 
-    def predict(self, history: Any = None, future: Any = None, level: Any = None) -> pd.DataFrame:
-        """The columns are [id,] target, time, forecast, and lo_80, hi_80 and so on for each level.
+    def predict(
+        self,
+        history: Any = None,
+        future: Any = None,
+        level: Numbers = None,
+        quantiles: Numbers = None,
+    ) -> pd.DataFrame:
+        """A row for each series, target and step.
 
-        `history` is newer data to forecast from, with no refit. `future` holds the coming `exog`.
+        Parameters
+        ----------
+        history : newer data to forecast from, with no refit.
+        future : the coming values of `exog`.
+        level : percentages, such as [80, 95]. Each adds two columns, `lo_80` and `hi_80`.
+        quantiles : probabilities, such as [0.1, 0.9]. Each adds a column, `q_10`.
+
+        Returns
+        -------
+        A frame with the columns [id,] target, time and forecast, and then those above.
         """
-        levels = check_levels(level)
-        return forecasts(self._fitted(), self._series(history, future), levels, self._compute())
+        request = Request(self.point, level, quantiles)
+        return forecasts(self._fitted(), self._ends_of(history, future), request, self._compute())
 
     def plot(
         self,
         path: str | os.PathLike[str],
         history: Any = None,
         future: Any = None,
-        level: Any = (80, 95),
+        level: Numbers = (80, 95),
     ) -> None:
         """Draw the latest history, the forecast and its bands into a PNG, SVG or PDF file."""
-        from .plots import MOST_PANELS, plot_forecast
+        from .evaluation.plots import plot_forecast
 
-        series = self._series(history, future)
-        table = forecasts(
-            self._fitted(), series[:MOST_PANELS], check_levels(level), self._compute()
-        )
-        plot_forecast(table, series, path)
+        ends, request = self._ends_of(history, future), Request(self.point, level)
+        plot_forecast(forecasts(self._fitted(), ends, request, self._compute()), ends.panel, path)
 
     def update(self, new_rows: Any) -> "Forecaster":
         """Learn from later rows, and forecast from their end. The settings and intervals stay."""
-        state = self._fitted()
-        series = joining.continued(state, new_rows)
-        steps = sum(
-            each.end - state.known[each.key].recent.end
-            for each in series
-            if each.key in state.known
-        )
-        kept = state.options.forgetting ** (steps / len(state.known))
-        self._state = state.taught(state.study(series, self._compute()), kept)
+        model = self._fitted()
+        old = _kept(model).panel
+        panel = joining.continued(model, old, new_rows)
+        homes = old.keys.get_indexer(panel.keys)
+        steps = np.sum(panel.ends - old.ends[homes], where=homes >= 0) / len(old)
+        new = learning.increment(model, panel, self._compute())
+        self._model, self._ends = learning.taught(model, new, model.options.forgetting**steps), None
         return self
 
     def backtest(
@@ -142,9 +174,9 @@ class Forecaster:
 
         With `refit`, the fit is repeated at each origin. This forecaster is left as it was.
         """
-        protocol, settings = Protocol(train, origins, check_levels(level), refit), self._settings()
-        series, schema = read_series(frame, schema_of(target, time, id, exog, past, reading))
-        return backtest(series, schema, *settings, protocol)
+        protocol, job = Protocol(train, origins, Request(self.point, level), refit), self._job()
+        panel, schema = read_panel(frame, schema_of(target, time, id, exog, past, reading))
+        return backtest(panel, schema, job, protocol)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         from ..storage.kinds import save
@@ -153,44 +185,35 @@ class Forecaster:
 
     @property
     def chosen_(self) -> pd.DataFrame:
-        """What was chosen: a row for each network, with its held-out error and its weight."""
-        state = self._fitted()
+        """What was chosen: a row for each member, with its held-out error and its weight."""
+        model = self._fitted()
         rows = [
-            {
-                "target": target,
-                "group": group,
-                "architecture": member.architecture,
-                "hidden": member.engines.features.reservoir.shape.hidden,
-                "window": member.view.window,
+            {"target": target, "group": group, **_UNSET, **member.describe()}
+            | {
                 "season": " ".join(map(str, plan.seasons)) or "none",
-                "adjusted": bool(member.view.profiles),
-                "log": member.view.log,
-                "calendar": " ".join(
-                    [*member.view.harmonics, *["holidays"] * (member.view.effects.days is not None)]
-                )
-                or "none",
-                "ridge": member.ridge,
                 "error": error,
                 "weight": weight,
             }
-            for target, plan in zip(state.schema.targets, state.plans)
+            for target, plan in zip(model.schema.targets, model.plans)
             for group, ensemble in enumerate(plan.ensembles)
             for member, error, weight in zip(ensemble.members, ensemble.errors, ensemble.weights)
         ]
         return pd.DataFrame(rows)
 
-    def _series(self, history: Any, future: Any) -> list[Series]:
-        state = self._fitted()
-        if history is None:
-            series = [known.recent for known in state.known.values()]
+    def _ends_of(self, history: Any, future: Any) -> Ends:
+        model, compute = self._fitted(), self._compute()
+        if history is not None:
+            ends = Ends.of(model, read_panel(history, model.schema, model.clock)[0], compute)
         else:
-            series = read_series(history, state.schema, state.clock)[0]
-        return series if future is None else joining.with_future(state, series, future)
+            ends = self._ends = self._ends or Ends.of(model, _kept(model).panel, compute)
+        if future is None:
+            return ends
+        return ends.with_inputs(model, joining.with_future(model, ends.panel, future))
 
-    def _fitted(self) -> State:
-        if self._state is None:
+    def _fitted(self) -> Model:
+        if self._model is None:
             raise InputError("this Forecaster is not fitted yet. Call fit first.")
-        return self._state
+        return self._model
 
     def _compute(self) -> Compute:
         return Compute(self.backend, self.dtype, self.threads)
@@ -201,9 +224,14 @@ class Forecaster:
             self.calendar, self.scale, self.members, self.forgetting, seed,
         )  # fmt: skip
 
-    def _settings(self) -> tuple[Options, Architecture | None, Compute]:
+    def _job(self) -> Job:
         """Checked before any data is read."""
         compute = self._compute()
         compute.resolved()
         architecture = None if self.architecture is None else as_architecture(self.architecture)
-        return self._options(self.random_state), architecture, compute
+        return Job(self._options(self.random_state), architecture, compute)
+
+
+def _kept(model: Model) -> Kept:
+    assert model.kept is not None
+    return model.kept

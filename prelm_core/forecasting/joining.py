@@ -7,96 +7,95 @@ import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..series.clock import iso
-from ..series.grid import Series
-from ..series.reader import read_series
+from ..series.gaps import with_short_gaps_filled
+from ..series.panel import Panel
+from ..series.reader import read_panel
 from ..series.time_columns import ROW_ORDER
-from .state import State
+from .model import Model
+
+_LONGEST_JUMP = 10  # times the rows at hand, of which there count at least
+_LEAST_ROWS = 1000
 
 
-def with_future(state: State, series: list[Series], future: Any) -> list[Series]:
-    schema, channels, horizon = state.schema, state.channels, state.options.horizon
+def with_future(model: Model, panel: Panel, future: Any) -> Panel:
+    schema, horizon = model.schema, model.options.horizon
     if not schema.exog:
         raise InputError(
             "a future was given, but the model has no inputs known ahead. Name them with `exog` "
             "(--exog)."
         )
-    coming, _ = read_series(
-        future, attrs.evolve(schema, targets=(), past=()), state.clock, fill=False
+    coming, _ = read_panel(
+        future, attrs.evolve(schema, targets=(), past=()), model.clock, fill=False
     )
-    given = {each.key: each for each in coming}
-    joined = []
-    for each in series:
-        values = np.full((each.length + horizon, each.values.shape[1]), np.nan)
-        values[: len(each.values)] = each.values[: len(values)]
-        if ahead := given.get(each.key):
-            places = (
-                each.length if schema.time == ROW_ORDER else ahead.start - each.start
-            ) + np.arange(ahead.length)
-            wanted = (places >= each.length) & (places < len(values))
-            values[places[wanted], channels.targets : channels.targets + channels.ahead] = (
-                ahead.values[wanted]
-            )
-        observed = np.vstack([each.observed[: each.length], ~np.isnan(values[each.length :])])
-        joined.append(attrs.evolve(each, values=values, observed=observed))
+    joined, homes = panel.resized(panel.lengths + horizon), panel.keys.get_indexer(coming.keys)
+    firsts = coming.times.starts - (0 if schema.time == ROW_ORDER else panel.ends[homes])
+    owners, steps = coming.rows.spread(homes), coming.rows.spread(firsts) + coming.rows.steps
+    wanted = (owners >= 0) & (steps >= 0) & (steps < horizon)
+    rows = (joined.rows.starts + panel.lengths)[owners[wanted]] + steps[wanted]
+    cells = np.ix_(rows, model.channels.known_ahead)
+    joined.rows.values[cells] = coming.rows.values[wanted]
+    joined.observed[cells] = coming.observed[wanted]
     return joined
 
 
-def continued(state: State, new_rows: Any) -> list[Series]:
+def continued(model: Model, kept: Panel, new_rows: Any) -> Panel:
     """Each series that has new rows, from the start of what the model keeps of it."""
-    joined, repeated = [], 0
-    for new in read_series(new_rows, state.schema, state.clock, fill=False)[0]:
-        if new.key in state.known:
-            old = state.known[new.key].recent
-            new = (
-                attrs.evolve(new, start=new.start + old.end)
-                if state.schema.time == ROW_ORDER
-                else new
-            )
-            repeated += _count_repeats(old, new, len(state.plans))
-            if new.end <= old.end:
-                continue
-            new = _appended(old, new)
-        if new.length:
-            joined.append(new.filled(len(state.plans)))
-    if not joined:
+    new, targets = read_panel(new_rows, model.schema, model.clock, fill=False)[0], len(model.plans)
+    homes = kept.keys.get_indexer(new.keys)
+    old, again = kept.take(homes[homes >= 0]), new.take(np.flatnonzero(homes >= 0))
+    if model.schema.time == ROW_ORDER:
+        again = attrs.evolve(again, times=again.times.moved(old.ends))
+    repeated = _count_repeats(old, again, targets)
+    longer = np.flatnonzero((again.ends > old.ends) & (again.lengths > 0))
+    fresh = new.take(np.flatnonzero((homes < 0) & (new.lengths > 0)))
+    if not (len(longer) or len(fresh)):
         raise InputError(
             "there are no new rows: every time is one that the model has seen, or earlier."
         )
     if repeated:
         warn(f"skipped {repeated:,} row(s) that are not later than what the model has seen.")
-    return joined
+    joined = Panel.joined([_appended(old.take(longer), again.take(longer)), fresh])
+    return with_short_gaps_filled(joined, targets)
 
 
-def _count_repeats(old: Series, new: Series, targets: int) -> int:
+def _steps_in(old: Panel, new: Panel) -> np.ndarray:
+    """For each row of `new`, the step of its match in `old` that it stands at."""
+    return new.rows.steps + new.rows.spread(new.times.starts - old.times.starts)
+
+
+def _count_repeats(old: Panel, new: Panel, targets: int) -> int:
     """Old rows may be sent again, but they cannot be changed."""
-    shared = np.arange(max(old.start, new.start), min(old.end, new.end))
-    before, now = old.values[shared - old.start, :targets], new.values[shared - new.start, :targets]
-    changed = (
-        old.observed[shared - old.start, :targets]
-        & ~np.isnan(now)
-        & ~np.isclose(before, now, rtol=1e-6, atol=0)
-    )
-    if changed.any():
-        times = listing(iso(old.clock.stamps(shared[changed.any(axis=1)][:50])), 3)
+    steps, owners = _steps_in(old, new), new.rows.owners
+    seen = steps < old.lengths[owners]
+    shared = np.flatnonzero(seen & (steps >= 0))
+    rows = old.rows.starts[owners[shared]] + steps[shared]
+    before, now = old.rows.values[rows, :targets], new.rows.values[shared, :targets]
+    both = old.observed[rows, :targets] & ~np.isnan(now)
+    changed = shared[(both & ~np.isclose(before, now, rtol=1e-6, atol=0)).any(axis=1)]
+    for series in owners[changed[:1]]:
+        times = iso(old.times.stamps(series, steps[changed[owners[changed] == series][:50]]))
         raise InputError(
-            f"the rows change values of {old.label} that the model has learned, at {times}. Fit "
-            "it again to revise them."
+            f"the rows change values of {old.label(series)} that the model has learned, at "
+            f"{listing(times, 3)}. Fit it again to revise them."
         )
-    return int(new.observed[: max(0, min(old.end, new.end) - new.start)].any(axis=1).sum())
+    return int(np.count_nonzero(seen & new.observed.any(axis=1)))
 
 
-def _appended(old: Series, new: Series) -> Series:
-    if new.start - old.end > 10 * max(len(old.values), len(new.values), 1000):
-        before, after = iso(old.clock.stamps(np.array([old.end - 1, new.start])))
-        raise InputError(
-            f"the times of {old.label} jump from {before} to {after}. Mend the stray time, or fit "
-            "again."
+def _appended(old: Panel, new: Panel) -> Panel:
+    at_hand = np.maximum(np.maximum(old.rows.lengths, new.rows.lengths), _LEAST_ROWS)
+    for series in np.flatnonzero(new.times.starts - old.ends > _LONGEST_JUMP * at_hand)[:1]:
+        steps = (
+            np.array([old.ends[series] - 1, new.times.starts[series]]) - old.times.starts[series]
         )
-    values = np.full((new.start + len(new.values) - old.start, old.values.shape[1]), np.nan)
-    values[: min(len(old.values), len(values))] = np.where(old.observed, old.values, np.nan)[
-        : len(values)
-    ]
-    first = max(old.end, new.start)
-    later = new.values[first - new.start :]
-    np.copyto(values[first - old.start :], later, where=~np.isnan(later))
-    return Series(old.id, old.clock, old.start, values, ~np.isnan(values), new.end - old.start)
+        before, after = iso(old.times.stamps(series, steps))
+        raise InputError(
+            f"the times of {old.label(series)} jump from {before} to {after}. Mend the stray "
+            "time, or fit again."
+        )
+    joined = old.resized(new.times.starts + new.rows.lengths - old.times.starts)
+    values, steps = np.where(joined.observed, joined.rows.values, np.nan), _steps_in(old, new)
+    later = steps >= new.rows.spread(old.lengths)
+    rows = (new.rows.spread(joined.rows.starts) + steps)[later]
+    values[rows] = np.where(new.observed[later], new.rows.values[later], values[rows])
+    lengths = new.ends - old.times.starts
+    return Panel(old.ids, old.times, joined.rows.with_values(values), ~np.isnan(values), lengths)

@@ -4,8 +4,9 @@ import numbers
 from typing import Any
 
 import attrs
+import numpy as np
 
-from ..errors import InputError, flag, several, whole_number
+from ..errors import InputError, choice, flag, several, whole_number
 from ..models.settings import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
 
 MOST_HORIZON = 100_000
@@ -51,16 +52,50 @@ class Options:
                 flag(name, getattr(self, name))
         flag("scale", self.scale)
 
+    def is_single(self, architecture: object) -> bool:
+        """Whether one network is fixed in all but its weights."""
+        return None not in (architecture, self.window, self.hidden)
 
-def check_levels(level: Any) -> list[float]:
-    listed = several(level)
-    for each in listed:
-        if (
-            isinstance(each, bool)
-            or not isinstance(each, numbers.Real)
-            or not 1 <= float(each) < 100
-        ):
-            raise InputError(
-                f"level must be a percentage from 1 to below 100, such as 80, not {each!r}."
-            )
-    return list(dict.fromkeys(map(float, listed)))
+
+def _fractions(name: str, given: Any, low: float, high: float, meaning: str) -> tuple[float, ...]:
+    for each in several(given):
+        number = isinstance(each, numbers.Real) and not isinstance(each, bool)
+        if not (number and low <= float(each) < high):
+            raise InputError(f"{name} must be {meaning}, not {each!r}.")
+    return tuple(dict.fromkeys(map(float, several(given))))
+
+
+def _levels(given: Any) -> tuple[float, ...]:
+    return _fractions("level", given, 1, 100, "a percentage from 1 to below 100, such as 80")
+
+
+def _quantiles(given: Any) -> tuple[float, ...]:
+    return _fractions("each quantile", given, 1e-12, 1, "between 0 and 1, such as 0.9")
+
+
+def band_names(level: float) -> tuple[str, str]:
+    return f"lo_{level:.10g}", f"hi_{level:.10g}"
+
+
+@attrs.frozen
+class Request:
+    """What is wanted of a forecast."""
+
+    point: str = "auto"
+    levels: tuple[float, ...] = attrs.field(default=(), converter=_levels)
+    quantiles: tuple[float, ...] = attrs.field(default=(), converter=_quantiles)
+
+    def __attrs_post_init__(self) -> None:
+        choice("point", self.point, ["auto", "median", "mean"])
+
+    @property
+    def columns(self) -> list[str]:
+        """Beside the point forecast."""
+        bands = [name for level in self.levels for name in band_names(level)]
+        return bands + [f"q_{100 * quantile:.10g}" for quantile in self.quantiles]
+
+    @property
+    def probabilities(self) -> np.ndarray:
+        """Of those columns."""
+        bands = [(100 + side * level) / 200 for level in self.levels for side in (-1, 1)]
+        return np.array([*bands, *self.quantiles])

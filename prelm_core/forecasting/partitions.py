@@ -20,14 +20,17 @@ import pandas as pd
 from ..errors import InputError, collecting, warn
 from ..models.cluster import Sealed, tree, tree_fold
 from ..models.settings import Compute
-from ..plugin.architecture import Architecture
 from ..progress import track
 from ..series import buckets
-from ..series.grid import key_of
-from ..series.reader import read_series
+from ..series.panel import key_of
+from ..series.reader import read_panel
 from ..series.schema import Schema
-from .options import Options
-from .state import SAMPLE_ROWS, Lesson, State, choose, lottery, sample_of
+from .fitting import SAMPLE_ROWS, Job, choose, sample_of
+from .learning import Increment, increment, taught
+from .model import Model
+from .prepare.stats import lots
+
+_SPARE = 1.2  # the draw goes by rows in the files, which are not yet those of the series
 
 Notes = list[str]
 
@@ -40,13 +43,7 @@ def is_partitioned(source: Any) -> bool:
     )
 
 
-def fit_partitioned(
-    source: Any,
-    schema: Schema,
-    options: Options,
-    architecture: Architecture | None,
-    compute: Compute,
-) -> State:
+def fit_partitioned(source: Any, schema: Schema, job: Job) -> Model:
     local = isinstance(source, str | os.PathLike)
     if local:
         folder = buckets.open_folder(source)
@@ -57,24 +54,21 @@ def fit_partitioned(
         list(dict.fromkeys(columns)), schema, os.fspath(source) if local else "the data"
     )
     draw = functools.partial(_draw, ids)
-    settle = functools.partial(_choose, schema, options, architecture, compute)
+    settle = functools.partial(_choose, schema, job)
     if local:
         with tempfile.TemporaryDirectory(prefix="prelm-") as scratch:
             fold = functools.partial(_local_fold, buckets.spill(folder, ids, Path(scratch)))
-            state = settle(fold(draw, lambda a, b: _redraw(draw, [a, b])))
-            lesson, notes = fold(functools.partial(_study, state, compute), _merge)
+            model = settle(fold(draw, lambda a, b: _redraw(draw, [a, b])))
+            new, notes = fold(functools.partial(_learn, model, job.compute), _merge)
     else:
         parts = _whole_series(source, ids)
-        state = _choose_on_a_worker(parts, draw, settle)
-        lesson, notes = tree_fold(
-            functools.partial(_study, state, compute), [(part,) for part in parts], _merge
-        )
+        model = _choose_on_a_worker(parts, draw, settle)
+        learn = functools.partial(_learn, model, job.compute)
+        new, notes = tree_fold(learn, [(part,) for part in parts], _merge)
     for note in _summed(notes):
         warn(note)
-    state = state.taught(lesson, kept=0)
-    return attrs.evolve(
-        state, known={key: state.known[key] for key in sorted(state.known, key=_natural)}
-    )
+    by_id = attrs.evolve(new, kept=new.kept.take(_natural_order(new.kept.panel.keys)))
+    return taught(model, by_id, kept=0)
 
 
 def _local_fold(
@@ -98,8 +92,8 @@ def _whole_series(frame: Any, ids: list[str]) -> list[Any]:
 
 
 def _choose_on_a_worker(
-    parts: list[Any], draw: Callable[..., Any], settle: Callable[..., State]
-) -> State:
+    parts: list[Any], draw: Callable[..., Any], settle: Callable[..., Model]
+) -> Model:
     import dask
 
     sample = tree([dask.delayed(draw)(part) for part in parts], functools.partial(_redraw, draw))
@@ -121,36 +115,27 @@ def _draw(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
         "/".join(key_of(part).strip() for part in row)
         for row in frame[ids].iloc[firsts].itertuples(index=False)
     ]
-    queue = np.array(sorted(range(len(keys)), key=lambda i: lottery(keys[i])))
+    queue = np.argsort(lots(pd.Index(keys)))
     sizes = np.bincount(codes)[queue].clip(max=SAMPLE_ROWS // 4)
-    return frame[
-        np.isin(codes, queue[: int(np.searchsorted(np.cumsum(sizes), 1.2 * SAMPLE_ROWS)) + 1])
-    ]
+    count = np.searchsorted(np.cumsum(sizes), _SPARE * SAMPLE_ROWS) + 1
+    return frame[np.isin(codes, queue[:count])]
 
 
-def _choose(
-    schema: Schema,
-    options: Options,
-    architecture: Architecture | None,
-    compute: Compute,
-    frame: pd.DataFrame,
-) -> State:
+def _choose(schema: Schema, job: Job, frame: pd.DataFrame) -> Model:
     with collecting():  # every row is read again, and reported then
-        series, schema = read_series(frame.reset_index(drop=True), schema)
-    return choose(
-        sample_of([each for each in series if each.length]), schema, options, architecture, compute
-    )
+        panel, schema = read_panel(frame.reset_index(drop=True), schema)
+    return choose(sample_of(panel.with_values_only()), schema, job)
 
 
-def _study(state: State, compute: Compute, frame: pd.DataFrame) -> tuple[Lesson, Notes]:
+def _learn(model: Model, compute: Compute, frame: pd.DataFrame) -> tuple[Increment, Notes]:
     if frame.empty:
-        return Lesson({}, {}), []
+        return Increment({}, None), []
     with collecting() as notes:
-        series, _ = read_series(frame.reset_index(drop=True), state.schema, state.clock)
-    return state.study([each for each in series if each.length], compute), notes
+        panel, _ = read_panel(frame.reset_index(drop=True), model.schema, model.clock)
+    return increment(model, panel.with_values_only(), compute), notes
 
 
-def _merge(one: tuple[Lesson, Notes], other: tuple[Lesson, Notes]) -> tuple[Lesson, Notes]:
+def _merge(one: tuple[Increment, Notes], other: tuple[Increment, Notes]) -> tuple[Increment, Notes]:
     return one[0].merge(other[0]), one[1] + other[1]
 
 
@@ -168,5 +153,7 @@ def _summed(notes: Notes) -> Notes:
     ]
 
 
-def _natural(key: str) -> tuple[bool, int, str]:
-    return not key.isdigit(), len(key) * key.isdigit(), key
+def _natural_order(keys: pd.Index) -> np.ndarray:
+    """Numbers by their size, and then text."""
+    digits = np.asarray(keys.str.isdigit(), bool)
+    return np.lexsort((keys.to_numpy(object), keys.str.len() * digits, ~digits))

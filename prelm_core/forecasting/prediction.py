@@ -1,141 +1,147 @@
-"""From a fitted state and some series to the table of forecasts."""
+"""From a model and a panel to the table of forecasts."""
 
-import collections
-
+import attrs
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, listing, warn
 from ..machine import require_memory
+from ..models.parallel import serial_blas
 from ..models.settings import Compute
 from ..series.clock import iso
-from ..series.grid import Series
-from .options import MOST_HORIZON
-from .state import LEAST_VALUES, State
-from .tracks import Track, tracks_of
+from ..series.panel import Panel
+from .ensemble import Ensemble
+from .fitting import LEAST_VALUES
+from .inputs.histories import Histories
+from .model import Model, Part, stops_of
+from .options import MOST_HORIZON, Request
+from .prepare.series import Series
 
-_TOGETHER = 500  # series in one call, which bounds the memory
+_LAST_MONTH, _LAST_MICROSECOND = 8030 * 12, 2.534e17  # of the year 9999, from 1970
+_BYTES_FOR_A_ROW, _BYTES_FOR_A_COLUMN = 300, 30
 
 
-def band_names(level: float) -> tuple[str, str]:
-    return f"lo_{level:.10g}", f"hi_{level:.10g}"
+@attrs.frozen(eq=False)
+class Ends:
+    """The series of a panel, each run to its last value."""
+
+    panel: Panel
+    parts: list[tuple[Part, Histories]]
+
+    @classmethod
+    def of(cls, model: Model, panel: Panel, compute: Compute) -> "Ends":
+        stats, panel = model.stats(panel), model.recent(panel)
+        parts = [
+            (part, model.ensemble(part).histories(part.series, part.series.ends, compute))
+            for part in model.parts(panel, stats)
+        ]
+        return cls(panel, parts)
+
+    def with_inputs(self, model: Model, panel: Panel) -> "Ends":
+        """For the same series with other inputs ahead, which leave their states as they are."""
+        parts = []
+        for part, ends in self.parts:
+            some, stats = panel.take(part.numbers), part.series.stats
+            inputs = Series.of(some, part.target, model.channels, stats, some.times.starts).inputs
+            parts.append(
+                (part, attrs.evolve(ends, series=attrs.evolve(ends.series, inputs=inputs)))
+            )
+        return Ends(panel, parts)
 
 
-def forecasts(
-    state: State, series: list[Series], levels: list[float], compute: Compute
-) -> pd.DataFrame:
+@serial_blas
+def forecasts(model: Model, ends: Ends, request: Request, compute: Compute) -> pd.DataFrame:
     """Rows in the order of the series, then the targets, then the steps."""
-    horizon, targets = state.options.horizon, state.schema.targets
-    shape = (len(series), len(targets), horizon)
+    panel, horizon, targets = ends.panel, model.options.horizon, model.schema.targets
+    shape = (len(panel), len(targets), horizon)
     require_memory(
-        np.prod(shape, dtype=float) * (300 + 60 * len(levels)),
-        f"A forecast of {horizon:,} steps for {len(series):,} series",
+        np.prod(shape, dtype=float)
+        * (_BYTES_FOR_A_ROW + _BYTES_FOR_A_COLUMN * len(request.columns)),
+        f"A forecast of {horizon:,} steps for {len(panel):,} series",
     )
-    _refuse_unknown_future(state, series)
-    table = np.empty((*shape, 1 + 2 * len(levels)))
-    for target in range(len(targets)):
-        for (group, late), members in _last_tracks(state, series, target).items():
-            for at in range(0, len(members), _TOGETHER):
-                rows, tracks = map(list, zip(*members[at : at + _TOGETHER]))
-                ensemble = state.plans[target].ensembles[group]
-                centre = ensemble.forecast(tracks, late + horizon, compute)[:, late:]
-                units = np.array([[ensemble.intervals.movement(track)[-1]] for track in tracks])
-                for i, track in enumerate(tracks):
-                    if (
-                        len(track.values) >= LEAST_VALUES
-                        and not np.ptp(track.values)
-                        and np.isclose(track.values[0], track.traits.mean[0], rtol=1e-12, atol=0)
-                    ):
-                        centre[i], units[i] = track.values[0], 0
-                widths = [
-                    units * ensemble.intervals.half_widths(level, late + horizon)[late:]
-                    for level in levels
-                ]
-                floors = np.array(
-                    [
-                        [0 if t.traits.nonnegative and t.values.min() >= 0 else -np.inf]
-                        for t in tracks
-                    ]
-                )
-                centre = np.maximum(centre, floors)
-                table[rows, target] = np.stack(
-                    [
-                        centre,
-                        *(
-                            np.maximum(centre + sign * w, floors)
-                            for w in widths
-                            for sign in (-1, 1)
-                        ),
-                    ],
-                    axis=2,
-                )
-    frame = pd.DataFrame(
-        table.reshape(-1, table.shape[-1]),
-        columns=["forecast", *(name for level in levels for name in band_names(level))],
-    )
-    stamps = [_coming(each, horizon) for each in series for _ in targets]
-    frame.insert(0, "time", stamps[0].append(stamps[1:]))
-    frame.insert(0, "target", np.tile(np.repeat(np.array(targets, object), horizon), len(series)))
-    if state.schema.id:
-        frame.insert(0, "id", pd.Index([each.id for each in series]).repeat(len(targets) * horizon))
+    _refuse_unknown_future(model, panel)
+    _refuse_stale(model, panel)
+    _refuse_beyond_the_calendar(panel, horizon)
+    _note_short(model, ends)
+    table = np.empty((*shape, 1 + len(request.columns)))
+    for part, histories in ends.parts:
+        # A target that ends before the others has further to go.
+        ages = histories.series.ages
+        values = _values(model.ensemble(part), histories, ages.max() + horizon, request, compute)
+        steps = ages[:, None] + np.arange(horizon)
+        table[part.numbers, part.target] = values[np.arange(len(ages))[:, None], steps]
+    frame = pd.DataFrame(table.reshape(-1, table.shape[-1]), columns=["forecast", *request.columns])
+    series, target, step = np.indices(shape).reshape(3, -1)
+    frame.insert(0, "time", panel.times.stamps(series, panel.lengths[series] + step))
+    frame.insert(0, "target", pd.Index(targets)[target])
+    if model.schema.id:
+        frame.insert(0, "id", panel.ids[series])
     return frame
 
 
-def _coming(series: Series, horizon: int) -> pd.Index:
-    clock = series.clock
-    last = (series.end + horizon) / len(clock.slots) * clock.period
-    if clock.dated and last > (8030 * 12 if clock.unit == "month" else 2.534e17):
+def _values(
+    ensemble: Ensemble, ends: Histories, steps: int, request: Request, compute: Compute
+) -> np.ndarray:
+    """(series, steps, the point forecast and each quantile)"""
+    series, distribution = ends.series, ensemble.distribution
+    median = ensemble.forecast(ends, steps, compute)
+    values = median[:, :, None].repeat(1 + len(request.columns), axis=2)
+    if request.columns:
+        values[:, :, 1:] += distribution.offsets(ends, median, request.probabilities)
+    idle = ends.states.idle > 0 if ensemble.smoothing else np.zeros(len(series), bool)
+    by_mean = idle if request.point == "auto" else np.full(len(series), request.point == "mean")
+    if by_mean.any():
+        values[by_mean, :, 0] += distribution.mean_offsets(ends, median)[by_mean]
+    low, high = series.values.reduce(np.minimum), series.values.reduce(np.maximum)
+    unchanged = np.isclose(low, series.stats.mean[:, 0], rtol=1e-12, atol=0)
+    constant = (low == high) & unchanged & (series.lengths >= LEAST_VALUES)
+    values[constant] = low[constant, None, None]
+    return np.maximum(values, np.where(series.stats.nonnegative, 0, -np.inf)[:, None, None])
+
+
+def _refuse_beyond_the_calendar(panel: Panel, horizon: int) -> None:
+    clock = panel.clock
+    last = (int(panel.ends.max()) + horizon) / len(clock.slots) * clock.period
+    if clock.dated and last > (_LAST_MONTH if clock.unit == "month" else _LAST_MICROSECOND):
         raise InputError(
             f"a horizon of {horizon:,} steps, {clock.describe()}, goes beyond the year 9999."
         )
-    return clock.stamps(series.end + np.arange(horizon))
 
 
-def _last_tracks(
-    state: State, series: list[Series], target: int
-) -> dict[tuple[int, int], list[tuple[int, Track]]]:
-    """By group, and by how many steps before the other targets this one ends."""
-    found, short = collections.defaultdict(list), {}
-    for row, each in enumerate(series):
-        traits = state.traits(each, target)
-        tracks = tracks_of(state.recent(each), target, state.channels, traits) if traits else []
-        if not tracks or tracks[-1].age > MOST_HORIZON:
+def _refuse_stale(model: Model, panel: Panel) -> None:
+    for target, name in enumerate(model.schema.targets):
+        stops = stops_of(panel, target)
+        for series in np.flatnonzero((stops == 0) | (panel.lengths - stops > MOST_HORIZON))[:1]:
             raise InputError(
-                f"{each.label} has no recent values of {state.schema.targets[target]!r} to "
-                "forecast from."
+                f"{panel.label(series)} has no recent values of {name!r} to forecast from."
             )
-        track = tracks[-1]
-        ensemble = state.plans[target].ensembles[track.traits.group]
-        if len(track.values) < min(
-            ensemble.warm_up, max(state.plans[target].seasons, default=LEAST_VALUES)
-        ):
-            short[each.label] = len(track.values)
-        found[track.traits.group, track.age].append((row, track))
-    if short:
-        counts = listing(f"{label} has {count}" for label, count in short.items())
-        warn(f"few unbroken values stand before the forecast, so it is rough: {counts}.")
-    return found
 
 
-def _refuse_unknown_future(state: State, series: list[Series]) -> None:
-    channels, horizon = state.channels, state.options.horizon
-    names = state.schema.channels(state.schema.exog)
-    for each in series if names else []:
-        coming = np.full((horizon, channels.ahead), np.nan)
-        given = each.values[
-            each.length : each.length + horizon,
-            channels.targets : channels.targets + channels.ahead,
-        ]
-        coming[: len(given)] = given
-        if (lacking := np.isnan(coming)).any():
-            steps = np.flatnonzero(lacking.any(axis=1))
-            columns = dict.fromkeys(
-                name for name, absent in zip(names, lacking.any(axis=0)) if absent
-            )
-            raise InputError(
-                f"the future lacks {listing(columns)} for {each.label} at {len(steps):,} of "
-                f"{horizon:,} times: "
-                f"{listing(iso(each.clock.stamps(each.end + steps)), 6)}. Give those rows in "
-                "`future` (--future), "
-                "or fit inputs that are not known ahead as `past` (--past)."
-            )
+def _note_short(model: Model, ends: Ends) -> None:
+    notes = []
+    for part, _ in ends.parts:
+        season = max(model.plans[part.target].seasons, default=LEAST_VALUES)
+        short = part.series.lengths < min(model.ensemble(part).sampling.warm_up, season)
+        counts = zip(part.numbers[short], part.series.lengths[short])
+        notes += [f"{ends.panel.label(series)} has {count}" for series, count in counts]
+    if notes:
+        counted = listing(dict.fromkeys(notes))
+        warn(f"few values stand before the forecast, so it is rough: {counted}.")
+
+
+def _refuse_unknown_future(model: Model, panel: Panel) -> None:
+    horizon, names = model.options.horizon, model.schema.channels(model.schema.exog)
+    if not names:
+        return
+    stops = panel.lengths + horizon
+    coming = panel.resized(stops).rows.cut(panel.lengths, stops).values
+    lacking = np.isnan(coming[:, model.channels.known_ahead]).reshape(len(panel), horizon, -1)
+    for series in np.flatnonzero(lacking.any(axis=(1, 2)))[:1]:
+        steps = np.flatnonzero(lacking[series].any(axis=1))
+        columns = dict.fromkeys(np.array(names, object)[lacking[series].any(axis=0)])
+        times = iso(panel.times.stamps(series, panel.lengths[series] + steps))
+        raise InputError(
+            f"the future lacks {listing(columns)} for {panel.label(series)} at {len(steps):,} of "
+            f"{horizon:,} times: {listing(times, 6)}. Give those rows in `future` (--future), "
+            "or fit inputs that are not known ahead as `past` (--past)."
+        )

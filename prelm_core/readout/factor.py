@@ -26,6 +26,10 @@ class Factor:
         """How many rows went in, each counted by its weight: the first column is all ones."""
         return float(self.triangle[0, 0] ** 2)
 
+    def weighted(self, weight: float) -> "Factor":
+        """With the weight of every row multiplied by this."""
+        return Factor(self.triangle * weight**0.5)
+
     def merge(self, other: "Factor") -> "Factor":
         """The factor of both sets of rows."""
         if not self.rows or not other.rows:
@@ -57,10 +61,10 @@ class Solver:
                 gram += product
             else:
                 absorb(triangle, rows)
-        return Factor(triangle).merge(_from_gram(gram))
+        return Factor(triangle).merge(from_gram(gram))
 
 
-def _from_gram(gram: np.ndarray) -> Factor:
+def from_gram(gram: np.ndarray) -> Factor:
     """Cholesky, with the diagonal raised at the level of rounding so that singular ones pass."""
     width = len(gram)
     if not gram[0, 0]:

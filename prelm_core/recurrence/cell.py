@@ -88,7 +88,7 @@ class Cell:
         return self._tape.record(kind, *operands, name=name, lags=lags)
 
 
-def trace(step: Callable[[Cell], States], owner: str) -> Program:
+def trace(step: Callable[[Cell], States], owner: str, outputs: tuple[str, ...] = ("h",)) -> Program:
     """Call `step` once and return what it computes. `owner` names it in error messages."""
     tape = Tape()
     try:
@@ -96,7 +96,7 @@ def trace(step: Callable[[Cell], States], owner: str) -> Program:
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"it raised {error!r}."
         raise InputError(f"the step of {owner}{_place(error)} is not valid: {cause}") from error
-    return attrs.evolve(_without_dead_code(tape.ops, updates), laws=tape.laws)
+    return attrs.evolve(_without_dead_code(tape.ops, updates, outputs), laws=tape.laws)
 
 
 def _check_name(name: object) -> None:
@@ -127,10 +127,10 @@ def _place(error: Exception) -> str:
     return ""
 
 
-def _without_dead_code(ops: list[Op], updates: dict[str, int]) -> Program:
+def _without_dead_code(ops: list[Op], updates: dict[str, int], outputs: tuple[str, ...]) -> Program:
     live: set[int] = set()
-    states = {"h"}
-    waiting = [updates["h"]]
+    states = set(outputs)
+    waiting = [updates[name] for name in outputs]
     while waiting:
         position = waiting.pop()
         if position not in live:
@@ -144,4 +144,5 @@ def _without_dead_code(ops: list[Op], updates: dict[str, int]) -> Program:
     return Program(
         tuple(attrs.evolve(ops[i], args=tuple(moved[arg] for arg in ops[i].args)) for i in moved),
         tuple((name, moved[position]) for name, position in updates.items() if name in states),
+        outputs,
     )

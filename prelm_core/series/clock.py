@@ -68,8 +68,7 @@ class Clock:
         cycles, slot = np.divmod(positions, len(self.slots))
         return self.origin + cycles * self.period + np.array(self.slots)[slot]  # type: ignore[no-any-return]
 
-    def stamps(self, positions: np.ndarray) -> pd.Index:
-        ticks = self.ticks_at(np.asarray(positions, dtype=np.int64))
+    def stamps(self, ticks: np.ndarray) -> pd.Index:
         if not self.dated:
             return pd.Index(ticks)
         moments = (
@@ -86,9 +85,11 @@ class Clock:
         summer = np.ones(len(stamps), bool)
         return stamps.tz_localize(self._zone(), ambiguous=summer, nonexistent="shift_forward")
 
-    def wall_ticks(self, positions: np.ndarray) -> np.ndarray:
+    def wall_ticks(self, ticks: np.ndarray) -> np.ndarray:
         """Microseconds on the local clock, which is the one that people's habits follow."""
-        return self.stamps(positions).tz_localize(None).as_unit("us").asi8  # type: ignore[no-any-return]
+        if self.zone is None and self.unit == "microsecond":
+            return ticks
+        return self.stamps(ticks).tz_localize(None).as_unit("us").asi8  # type: ignore[no-any-return]
 
     def seasons(self) -> list[float]:
         """The cycles that the calendar suggests, in steps, shortest first."""

@@ -10,8 +10,9 @@ import pyarrow.compute as pc
 from ..errors import InputError, listing, warn
 from .cells import TOTAL
 from .clock import Clock
-from .grid import Rows, Series, regular
+from .grid import Rows, regular
 from .numbers import holds_words, numbers
+from .panel import Panel
 from .schema import Schema, schema_of
 from .sources import table_of
 from .table import Table, texts
@@ -34,25 +35,24 @@ def read(
     column of 0 and 1 for each category. `reading` takes missing, freq, dayfirst, decimal,
     separator, encoding and sheet.
     """
-    series, schema = read_series(source, schema_of(target, time, id, exog, (), reading))
+    panel, schema = read_panel(source, schema_of(target, time, id, exog, (), reading))
     categories = schema.categories or {}
     names = [
         f"{name}={each}" if name in categories else name
         for name in (*schema.targets, *schema.exog)
         for each in categories.get(name, [""])
     ]
-    frame = pd.DataFrame(np.concatenate([each.values for each in series]), columns=names)
-    stamps = [each.clock.stamps(each.start + np.arange(len(each.values))) for each in series]
-    frame.insert(0, "time", stamps[0].append(stamps[1:]), allow_duplicates=True)
+    rows = panel.rows
+    frame = pd.DataFrame(rows.values, columns=names)
+    frame.insert(0, "time", panel.times.stamps(rows.owners, rows.steps), allow_duplicates=True)
     if schema.id:
-        ids = pd.Index([each.id for each in series]).repeat([len(each.values) for each in series])
-        frame.insert(0, "/".join(schema.id), ids, allow_duplicates=True)
+        frame.insert(0, "/".join(schema.id), panel.ids[rows.owners], allow_duplicates=True)
     return frame
 
 
-def read_series(
+def read_panel(
     source: Any, schema: Schema, clock: Clock | None = None, fill: bool = True
-) -> tuple[list[Series], Schema]:
+) -> tuple[Panel, Schema]:
     """Also the schema with all that was found, so that later data is read the same way."""
     rows, schema = read_rows(source, schema)
     if clock is not None:

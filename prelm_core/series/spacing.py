@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..errors import InputError
+from ..ragged import Ragged
 from .clock import DAY, HOUR, MONDAY, SECOND, WEEK, Clock, zone_of
 
 _MONTH = 30.44 * DAY
@@ -61,18 +62,28 @@ def find_clock(stamps: pd.Index, same_series: np.ndarray) -> Clock:
     return _open_slots(wall, stamps, step) or attrs.evolve(clock, period=step)
 
 
-def aligned(clock: Clock, ticks: np.ndarray) -> Clock:
-    """The clock shifted, by less than a step, onto one series, whose weeks may start any day."""
+def shifts_of(clock: Clock, ticks: Ragged) -> np.ndarray:
+    """What moves the clock, by less than a step, onto each series. Weeks may start on any day."""
     if len(clock.slots) > 1:
-        return clock
-    phases = ticks[-2000:] % clock.period
-    phase, share = _commonest(phases)
-    if share < 0.5:
-        half = clock.period // 2
-        phase = int(phase + np.median((phases - phase + half) % clock.period - half))
-        if abs((phase + half) % clock.period - half) < 0.1 * clock.period:
-            phase = 0
-    return attrs.evolve(clock, origin=phase % clock.period)
+        return np.zeros(len(ticks), np.int64)
+    phases = ticks.with_values(ticks.values % clock.period)
+    phase = phases.reduce(np.minimum)
+    wobbling = np.flatnonzero(phase != phases.reduce(np.maximum))
+    if len(wobbling):
+        phase[wobbling] = _usual_phases(phases.take(wobbling).last(2000), clock.period)
+    return phase % clock.period - clock.origin
+
+
+def _usual_phases(phases: Ragged, period: int) -> np.ndarray:
+    """Each series' commonest; or where none prevails their middle, and 0 if that is near."""
+    pairs = pd.DataFrame({"series": phases.owners, "phase": phases.values})
+    counts = pairs.groupby(["series", "phase"], as_index=False).size()
+    commonest = counts.loc[counts.groupby("series")["size"].idxmax()]
+    phase, half = commonest["phase"].to_numpy(), period // 2
+    offsets = pd.Series((phases.values - phases.spread(phase) + half) % period - half)
+    middle = (phase + offsets.groupby(phases.owners).median().to_numpy()).astype(np.int64)
+    middle[np.abs((middle + half) % period - half) < 0.1 * period] = 0
+    return np.where(2 * commonest["size"].to_numpy() < phases.lengths, middle, phase)
 
 
 def named_clock(freq: str, stamps: pd.Index) -> Clock:

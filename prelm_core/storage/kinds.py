@@ -26,7 +26,7 @@ from .plugins import Choice, choice_of, restored
 # For each kind: its module, the attribute that holds the fit, and that value's module and class.
 _KINDS = {
     "RecurrentELM": ("models.estimator", "_network", "models.network", "Network"),
-    "Forecaster": ("forecasting.forecaster", "_state", "forecasting.state", "State"),
+    "Forecaster": ("forecasting.forecaster", "_model", "forecasting.model", "Model"),
     "SystemModel": ("systems.model", "_committee", "systems.committee", "Committee"),
 }
 

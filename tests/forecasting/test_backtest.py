@@ -3,7 +3,8 @@ import pandas as pd
 import pytest
 
 import prelm_core as prelm
-from prelm_core.forecasting import metrics
+from prelm_core.forecasting.evaluation import metrics
+from prelm_core.ragged import Ragged
 
 
 @pytest.mark.filterwarnings("ignore::prelm_core.DataWarning")
@@ -52,9 +53,7 @@ def test_metrics_give_the_published_figures_for_m4_hourly(shared_data):
         pd.read_csv(shared_data / f"forecast/m4_hourly_{part}.csv", index_col=0).to_numpy()
         for part in ("train", "test")
     )
-    histories = [row[~np.isnan(row)] for row in train]
-    naive = np.concatenate([metrics.seasonal_naive(each, 24, 48) for each in histories])
-    scores = metrics.scores(
-        test.ravel(), naive, np.repeat([metrics.naive_error(each, 24) for each in histories], 48)
-    )
+    histories = Ragged.of([row[~np.isnan(row)] for row in train])
+    naive, units = metrics.seasonal_naive(histories, 24, 48), metrics.naive_errors(histories, 24)
+    scores = metrics.scores(test.ravel(), naive.ravel(), units.repeat(48))
     assert (round(scores["smape"], 3), round(scores["mase"], 3)) == (13.912, 1.193)

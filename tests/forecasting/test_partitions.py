@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import prelm_core as prelm
-from prelm_core.forecasting import partitions, state
+from prelm_core.forecasting import fitting, partitions
 from prelm_core.series import buckets
 
 distributed = pytest.importorskip("distributed")
@@ -54,7 +54,7 @@ def test_a_folder_chooses_on_a_sample_and_learns_every_row(shops, tmp_path, monk
     monkeypatch.setattr(buckets, "BUCKET_ROWS", 100)
     monkeypatch.setattr(buckets, "_MOST_BUCKETS", 2)
     on_all = fitted(shops)
-    for module in (state, partitions):
+    for module in (fitting, partitions):
         monkeypatch.setattr(module, "SAMPLE_ROWS", 480)
     result = fitted(write_folder(shops, tmp_path))
     pd.testing.assert_frame_equal(result, fitted(shops), rtol=1e-6, check_dtype=False)

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..drawing import ACCENT, INK, MUTED, drawing, label
-from ..series.grid import Series, key_of
+from ...drawing import ACCENT, INK, MUTED, drawing, label
+from ...series.panel import Panel, key_of
 
 MOST_PANELS = 12
 
 
-def plot_forecast(table: pd.DataFrame, series: list[Series], path: str | os.PathLike[str]) -> None:
+def plot_forecast(table: pd.DataFrame, series: Panel, path: str | os.PathLike[str]) -> None:
     panels = _panels(table, series)
     with drawing(path) as figure:
         for axes, (title, part, each, target) in zip(
             _grid(figure, len(panels[:MOST_PANELS])), panels
         ):
-            times, values = _history(each, target, each.length - max(5 * len(part), 60))
+            times, values = _history(each, target, each.lengths[0] - max(5 * len(part), 60))
             axes.plot(times, values, color=INK, linewidth=1.1, label="history")
             _forecast(axes, part, labelled=True, start=(times[-1], values[-1]))
             _finish(axes, title, each)
@@ -27,7 +27,7 @@ def plot_forecast(table: pd.DataFrame, series: list[Series], path: str | os.Path
 
 
 def plot_backtest(
-    table: pd.DataFrame, model: str, series: list[Series], path: str | os.PathLike[str]
+    table: pd.DataFrame, model: str, series: Panel, path: str | os.PathLike[str]
 ) -> None:
     panels = _panels(table[table["model"] == model], series)
     with drawing(path) as figure:
@@ -49,7 +49,7 @@ def plot_backtest(
             axes.plot(times[first:], values[first:], color=INK, linewidth=1, label="actual")
             _finish(axes, title, each)
         _errors_by_step(last, table[table["target"] == table["target"].iloc[0]])
-        _caption(figure, len(grid), len(panels))
+        _caption(figure, len(grid), len(series) * table["target"].nunique())
 
 
 def _errors_by_step(axes: Any, table: pd.DataFrame) -> None:
@@ -65,16 +65,17 @@ def _errors_by_step(axes: Any, table: pd.DataFrame) -> None:
     axes.legend(ncols=3)
 
 
-def _panels(
-    table: pd.DataFrame, series: list[Series]
-) -> list[tuple[str, pd.DataFrame, Series, int]]:
-    by_key, targets = {each.key: each for each in series}, list(table["target"].unique())
+def _panels(table: pd.DataFrame, panel: Panel) -> list[tuple[str, pd.DataFrame, Panel, int]]:
+    """For the first few series: a title, their rows of the table, the series, and the target."""
+    targets = list(table["target"].unique())
+    if "id" in table:
+        table = table[table["id"].isin(table["id"].unique()[:MOST_PANELS])]
     ids = table["id"] if "id" in table else pd.Series("", table.index)
     return [
         (
             f"{id}: {target}" if "id" in table else target,
             part,
-            by_key[key_of(id)],
+            panel.take(panel.keys.get_indexer([key_of(id)])),
             targets.index(target),
         )
         for (id, target), part in table.groupby([ids, table["target"]], sort=False)
@@ -88,9 +89,9 @@ def _grid(figure: Any, count: int, columns: int | None = None) -> list[Any]:
     return [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def _history(series: Series, target: int, first: int) -> tuple[np.ndarray, np.ndarray]:
-    rows = np.arange(max(0, first), series.length)
-    return _plain(series.clock.stamps(series.start + rows)), series.values[rows, target]
+def _history(series: Panel, target: int, first: int) -> tuple[np.ndarray, np.ndarray]:
+    rows = np.arange(max(0, first), series.lengths[0])
+    return _plain(series.times.stamps(0, rows)), series.rows.values[rows, target]
 
 
 def _plain(times: Any) -> np.ndarray:
@@ -123,7 +124,7 @@ def _forecast(
         )
 
 
-def _finish(axes: Any, title: str, series: Series) -> None:
+def _finish(axes: Any, title: str, series: Panel) -> None:
     axes.set_title(label(title))
     axes.margins(x=0.01)
     if not series.clock.dated:

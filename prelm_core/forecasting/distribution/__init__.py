@@ -1,0 +1,1 @@
+"""Step 4: quantiles around the combined forecast."""

@@ -1,0 +1,126 @@
+"""Quantiles: the forecast, plus the spread times a quantile of the standardized held-out errors."""
+
+from typing import Protocol
+
+import attrs
+import numpy as np
+from scipy.special import expit, logit
+
+from ..inputs.histories import Histories
+from .spread import Spread
+
+_LOGITS = np.linspace(-7, 7, 113)  # of the probabilities at which quantiles are kept
+_IDLE_EDGES = (0.01, 0.5, 0.65, 0.8, 0.9, 0.96)  # between classes, by the share of zeros
+_CASES_FOR_A_SHAPE = 10  # with so many, the errors' own shape counts as much as a logistic one
+_CASES_FOR_A_SKEW = 100
+_ERRORS_FOR_A_CLASS = 100
+_ERRORS_IN_A_TAIL = 5  # beyond the last so many, a tail goes on as an exponential
+_LOGISTIC = _LOGITS / (2 * np.log(2))  # with a mean size of 1
+_FEW_CASES = 2.0  # errors from n cases are widened by 1 + this / n, as Student's are
+
+
+class Distribution(Protocol):
+    @property
+    def lookback(self) -> int:
+        """How many of the latest values it reads itself, beside the states."""
+
+    def offsets(
+        self, histories: Histories, centre: np.ndarray, probabilities: np.ndarray
+    ) -> np.ndarray:
+        """(origins, steps, probabilities): the quantiles less the centre (origins, steps)."""
+
+    def mean_offsets(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
+        """The same for the mean."""
+
+
+@attrs.frozen(eq=False)
+class Quantiles:
+    """A Distribution. Intermittent series have shapes of their own."""
+
+    reach: int
+    spread: Spread
+    shapes: np.ndarray  # (classes, `_LOGITS`), ascending, and 0 in the middle
+    means: np.ndarray  # (classes,)
+
+    @classmethod
+    def fitted(
+        cls, histories: Histories, centre: np.ndarray, actual: np.ndarray, cases: float
+    ) -> "Quantiles":
+        """From held-out forecasts, which are worth so many independent `cases`."""
+        errors = actual - centre
+        spread = Spread.fitted(histories, centre, errors, cases)
+        scores, known = errors / spread.at(histories, centre), ~np.isnan(errors)
+        scores, classes = scores[known], _classes(histories).repeat(known.sum(axis=1))
+        pooled, pooled_mean = _shape(scores), scores.mean()
+        shapes, means = [], []
+        for number in range(len(_IDLE_EDGES) + 1):
+            own = scores[classes == number]
+            trust = len(own) / (len(own) + _ERRORS_FOR_A_CLASS)
+            shapes.append(trust * _shape(own) + (1 - trust) * pooled if len(own) else pooled)
+            means.append(
+                (own.sum() + _ERRORS_FOR_A_CLASS * pooled_mean) / (len(own) + _ERRORS_FOR_A_CLASS)
+            )
+        shapes[0] = _steadied(shapes[0], cases)
+        means[0] = np.trapezoid(shapes[0], expit(_LOGITS))
+        middles = np.array(shapes)[:, [len(_LOGITS) // 2]]
+        return cls(centre.shape[1], spread, shapes - middles, np.array(means))
+
+    @classmethod
+    def guessed(cls, histories: Histories, reach: int) -> "Quantiles":
+        """For series too short to hold anything out."""
+        count = len(_IDLE_EDGES) + 1
+        return cls(
+            reach, Spread.guessed(histories), np.tile(_LOGISTIC, (count, 1)), np.zeros(count)
+        )
+
+    @property
+    def lookback(self) -> int:
+        return 0
+
+    def offsets(
+        self, histories: Histories, centre: np.ndarray, probabilities: np.ndarray
+    ) -> np.ndarray:
+        logits = logit(probabilities)
+        beyond = logits - logits.clip(_LOGITS[0], _LOGITS[-1])
+        table = np.array([np.interp(logits, _LOGITS, shape) + beyond for shape in self.shapes])
+        return self._spreads(histories, centre)[:, :, None] * table[_classes(histories), None]
+
+    def mean_offsets(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
+        return self._spreads(histories, centre) * self.means[_classes(histories), None]
+
+    def _spreads(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
+        """Past the reach, the last cycle's grow as for a random walk; an idle series' do not."""
+        steps, reach, states = np.arange(centre.shape[1]), self.reach, histories.states
+        spreads = self.spread.at(histories, centre[:, :reach])
+        season = min(
+            [cycle.season for cycle in states.cycles[:1] if cycle.season <= reach], default=1
+        )
+        like = np.where(steps < reach, steps, reach - season + (steps - reach) % season)
+        growth = np.sqrt((1 + steps) / (1 + like))
+        return spreads[:, like] * np.where(states.idle[:, None] > 0, 1, growth)
+
+
+def _classes(histories: Histories) -> np.ndarray:
+    return np.searchsorted(_IDLE_EDGES, histories.states.idle)
+
+
+def _shape(scores: np.ndarray) -> np.ndarray:
+    """Their quantiles at `_LOGITS`."""
+    seen = max(np.log(len(scores) / _ERRORS_IN_A_TAIL), 1)
+    inside = _LOGITS.clip(-seen, seen)
+    quantiles = np.quantile(scores, expit(inside))
+    middle = np.median(scores)
+    slopes = np.abs(quantiles - middle) / seen
+    return quantiles + slopes * (_LOGITS - inside)
+
+
+def _steadied(shape: np.ndarray, cases: float) -> np.ndarray:
+    """Few cases tell little of a skew, or of a shape. A bias among them counts as spread."""
+    middle = shape[len(shape) // 2]
+    sizes = np.abs(np.interp(logit(np.linspace(0.001, 0.999, 999)), _LOGITS, shape))
+    even = np.sign(_LOGITS) * np.quantile(sizes, np.abs(2 * expit(_LOGITS) - 1))
+    even = np.sign(_LOGITS) * np.maximum(np.abs(even), (shape - shape[::-1]) * np.sign(_LOGITS) / 2)
+    skewed = cases / (cases + _CASES_FOR_A_SKEW)
+    shape = skewed * (shape - middle) + (1 - skewed) * even
+    own = cases / (cases + _CASES_FOR_A_SHAPE)
+    return (own * shape + (1 - own) * sizes.mean() * _LOGISTIC) * (1 + _FEW_CASES / cases)

@@ -1,0 +1,1 @@
+"""Backtests, scores and plots. No forecast depends on them."""

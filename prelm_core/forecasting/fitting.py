@@ -1,0 +1,107 @@
+"""From a panel to a model: every setting is chosen on a sample, and then the rest is learned."""
+
+import attrs
+import numpy as np
+
+from ..errors import InputError, warn
+from ..models.settings import Compute
+from ..plugin.architecture import Architecture
+from ..series.panel import Panel
+from ..series.schema import Schema
+from .learning import increment, taught
+from .members.workload import Workload
+from .model import LONGEST_SAMPLE, Kept, Model, Plan, mended, stops_of
+from .options import Options
+from .prepare import groups
+from .prepare.seasons import find_seasons
+from .prepare.series import Series
+from .prepare.stats import Channels, Stats, lots
+from .selection import fit_ensemble
+
+LEAST_VALUES = 4
+SAMPLE_ROWS = 400_000
+
+
+@attrs.frozen(eq=False)
+class Job:
+    """All that a fit is told, beside its data."""
+
+    options: Options
+    architecture: Architecture | None
+    compute: Compute
+
+
+def fit_model(panel: Panel, schema: Schema, job: Job) -> Model:
+    if not panel.lengths.all():
+        warn(f"left out {panel.labels(panel.lengths == 0)}, with no values.")
+        panel = panel.with_values_only()
+    sample = sample_of(panel)
+    model = choose(sample, schema, job)
+    if sample.lengths.sum() < panel.lengths.sum():
+        return taught(model, increment(model, panel, job.compute), kept=0)
+    return attrs.evolve(model, kept=Kept(model.recent(panel), model.stats(panel)))
+
+
+def sample_of(panel: Panel) -> Panel:
+    """Whole series, or the ends of very long ones, in the order of their lots."""
+    queue, lengths = np.argsort(lots(panel.keys)), np.minimum(panel.lengths, LONGEST_SAMPLE)
+    count = np.searchsorted(np.cumsum(lengths[queue]), SAMPLE_ROWS, "right")
+    sample = panel.take(queue[: max(1, int(count))])
+    return sample.cut(np.maximum(sample.lengths - LONGEST_SAMPLE, 0), sample.lengths)
+
+
+def choose(sample: Panel, schema: Schema, job: Job) -> Model:
+    """Fix every setting, and fit the members to the sample."""
+    plans = [_plan(sample, schema, target, job) for target in range(len(schema.targets))]
+    return Model(job.options, schema, sample.clock, tuple(plans))
+
+
+def _plan(sample: Panel, schema: Schema, target: int, job: Job) -> Plan:
+    options, channels = job.options, Channels.of(schema)
+    if not (present := stops_of(sample, target) > 0).all():
+        sample = sample.take(np.flatnonzero(present))
+    stats = Stats.of(sample, target, channels)
+    series = Series.of(sample, target, channels, stats, sample.times.starts)
+    _refuse_unfit(series, sample, schema.targets[target], options)
+    seasons = options.seasons
+    if seasons is None:
+        seasons = find_seasons(sample.clock, mended(series, ()).values)
+    centres, homes = _groups(series, seasons, options.is_single(job.architecture))
+    series, ensembles = mended(series, seasons), []
+    for group in range(len(centres)):
+        members = series if len(centres) == 1 else series.take(np.flatnonzero(homes == group))
+        work = Workload.of(members, seasons, channels.ahead, options)
+        ensembles.append(
+            fit_ensemble(work, len(series.known), options, job.architecture, job.compute)
+        )
+    return Plan(seasons, centres, tuple(ensembles))
+
+
+def _groups(
+    series: Series, seasons: tuple[int, ...], single: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """Their centres, and each series' group."""
+    count = 1 if single else groups.group_count(series.lengths)
+    if count == 1:
+        return np.zeros((1, 0)), np.zeros(len(series), np.int64)
+    signatures = groups.signatures(series.values, seasons)
+    centres = groups.find_centres(signatures, series.lengths, count)
+    return centres, groups.nearest(signatures, centres)
+
+
+def _refuse_unfit(series: Series, sample: Panel, name: str, options: Options) -> None:
+    values = series.values
+    most = values.with_values(~np.isnan(values.values)).reduce(np.add).max(initial=0)
+    if most < LEAST_VALUES:
+        raise InputError(
+            f"{name!r} has at most {most} value(s) in a row, and a forecast needs {LEAST_VALUES}."
+        )
+    if options.window and options.window >= most:
+        raise InputError(
+            f"window is {options.window:,}, but {name!r} has at most {most:,} values in a row. "
+            "Use a shorter window."
+        )
+    if options.log and (low := values.reduce(np.fmin) <= 0).any():
+        raise InputError(
+            f"a log needs values above 0, and {name!r} has others in {sample.labels(low)}."
+        )

@@ -1,0 +1,1 @@
+"""Step 2: what the members see at an origin: windows, and states of the whole history."""

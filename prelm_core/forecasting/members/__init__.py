@@ -1,0 +1,1 @@
+"""Step 3: the members of an ensemble, how each is fitted, and how they are combined."""

@@ -1,0 +1,92 @@
+"""Which origins are learned from, and which are held out to judge the members."""
+
+import attrs
+import numpy as np
+
+from ...ragged import ranges
+from ..inputs.histories import Histories
+from ..prepare.moving import running_sums
+from ..prepare.series import Origins, Series
+
+GOLDEN = 0.6180339887498949  # its multiples fill the range from 0 to 1 evenly, in no rhythm
+_EARLIEST = 1 / 4  # of a short series' origins, after which its rows start, padded
+_LEAST_KNOWN = 0.75  # of an origin's targets
+_LEAST_ORIGINS = 4  # for any to be held out
+_FOLDS = 5
+_FOLDED_ROWS = 2500  # up to here every origin is held out once; beyond, only the latest
+_FOLDED_REACH = 30  # a row of more targets counts as several
+_LATEST = 0.25
+_WIDEST_GAP = 1 / 4  # of a series' origins
+_SCORED = 1000  # origins; or in a larger panel, a few for each series
+_SCORED_IN_A_SERIES = 3
+_MOST_SCORED = 4000
+
+
+@attrs.frozen
+class Sampling:
+    reach: int
+    warm_up: int  # the values that an origin of a long series has before it
+    stride: int
+
+    def origins(self, series: Series, targets: int) -> Origins:
+        """Those with so many values after them, mostly known, and which are not learned yet.
+
+        One is taken in each `stride` positions, at a place that follows no season and does not
+        depend on how the rows arrived.
+        """
+        early = np.minimum(self.warm_up, (series.lengths - self.reach) * _EARLIEST).astype(int)
+        firsts = np.maximum(np.maximum(early, series.learned - self.reach + 1), 1)
+        counts = np.maximum(series.lengths - targets + 1 - firsts, 0)
+        origins = Origins(np.repeat(np.arange(len(series)), counts), ranges(firsts, counts))
+        if self.stride > 1:
+            block, place = np.divmod(
+                series.times.starts[origins.series] + origins.seen, self.stride
+            )
+            share = (block % 2**30 * GOLDEN + series.stats.lot[origins.series]) % 1
+            origins = origins.take(place == (share * self.stride).astype(int))
+        return origins if series.known.all() else origins.take(self._known(series, origins))
+
+    def _known(self, series: Series, origins: Origins) -> np.ndarray:
+        counts, last = (
+            running_sums(series.values.with_values(series.known)),
+            series.rows_at(origins),
+        )
+        final = np.minimum(last + self.reach, series.values.stops[origins.series] - 1)
+        return series.known[last] & (counts[final] - counts[last] >= _LEAST_KNOWN * (final - last))
+
+
+@attrs.frozen(eq=False)
+class Fold:
+    """A block of each series' time. Each array has a row for every origin."""
+
+    held: np.ndarray
+    fitted_steps: np.ndarray  # how many of its first targets may be fitted while the block is held
+    scored: np.ndarray  # the numbers of the held origins whose forecasts are scored
+
+
+def folds_of(histories: Histories, reach: int) -> list[Fold]:
+    """Targets that overlap a held-out block are not fitted, as far as a short series allows."""
+    origins, whole = histories.origins, histories.left >= reach
+    if whole.sum() < _LEAST_ORIGINS:
+        return []
+    first = origins.seen[np.searchsorted(origins.series, origins.series)]
+    count = np.maximum(histories.series.lengths[origins.series] - reach + 1 - first, 0)
+    gap = np.clip(((count - 1) * _WIDEST_GAP).astype(int), 0, reach - 1)
+    few = whole.sum() * max(1, reach / _FOLDED_REACH) <= _FOLDED_ROWS
+    shares = np.arange(_FOLDS) / _FOLDS if few else [1 - _LATEST]
+    edges = [first + (share * count).astype(int) for share in shares]
+    wanted = np.clip(_SCORED_IN_A_SERIES * len(histories.series), _SCORED, _MOST_SCORED)
+    folds = []
+    for start, stop in zip(edges, [*edges[1:], np.inf]):
+        held = (origins.seen >= start) & (origins.seen < stop)
+        clear = (origins.seen < start - gap) | (origins.seen >= stop + gap)
+        steps = np.where(clear, reach, np.maximum(start - origins.seen, 0))
+        rows = np.flatnonzero(held & whole)
+        if len(rows):
+            folds.append(Fold(held, steps, _spread_over(rows, wanted // len(edges))))
+    return folds
+
+
+def _spread_over(rows: np.ndarray, count: int) -> np.ndarray:
+    """About so many of them, in no rhythm that a season could share."""
+    return rows[np.arange(len(rows)) * GOLDEN % 1 < count / len(rows)]

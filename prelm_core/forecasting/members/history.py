@@ -1,0 +1,169 @@
+"""The whole-history network: one readout for every series and every step ahead."""
+
+from typing import ClassVar
+
+import attrs
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from ...models.parallel import ordered_map
+from ...models.settings import Compute
+from ...readout.factor import Factor, from_gram
+from ...readout.huber import solve_huber
+from ..inputs.gated import OPEN_GATES, GatedRows, Gating
+from ..inputs.gates import Gates
+from ..inputs.histories import Histories, every_step
+from ..inputs.states import Smoothing
+from ..options import Options
+from ..prepare.preparation import Preparation
+from ..prepare.series import Series
+from .folds import GOLDEN, Fold
+from .member import Trial
+from .pairs import Pairs, sample, spread_steps
+from .workload import Workload
+
+_MOST_PAIRS = 50_000  # of an origin and a step, that the fit samples
+_PAIRS_FOR_A_VALUE = 4
+_MOST_GATES = 18
+_VALUES_FOR_A_GATE = 300
+# On the open gates' columns and on all others, summed over the pairs. The firmest comes first.
+_RIDGES = ((3000, 100_000), (3000, 10_000), (300, 10_000), (300, 1500), (30, 300))
+_RIDGES_WITHOUT_EVIDENCE = _RIDGES[2]
+_TRIAL_STEPS = 5  # of Huber, where only the ridge is to be chosen
+_LEAST_MISS = 0.05  # in scales
+_BLOCK = 8192  # pairs
+
+
+@attrs.frozen(eq=False)
+class HistoryNetwork:
+    """A Member. It is fitted to a sample, and later rows teach it a correction by least squares."""
+
+    sampled: ClassVar[bool] = True
+    architecture: str
+    hidden: int
+    lookback: int
+    preparation: Preparation
+    gating: Gating
+    penalties: np.ndarray  # for each coefficient
+    fitted: np.ndarray  # the coefficients from the sample
+    pairs_for_an_origin: int  # in the sample, as are the next two
+    weight: float  # what a pair's own weight was multiplied by
+    typical_miss: float
+    factor: Factor  # of [features | the errors of `fitted`]
+    coefficients: np.ndarray
+
+    def suits(self, series: Series) -> np.ndarray:
+        return np.ones(len(series), bool)
+
+    def predict(self, histories: Histories, compute: Compute) -> np.ndarray:
+        reach, states = self.gating.reach, histories.states
+        rows, steps = every_step(len(histories), reach)
+
+        def block(first: int) -> np.ndarray:
+            some = slice(first, first + _BLOCK)
+            features = self.gating.rows(histories, rows[some], steps[some], compute.dtype)
+            return features.base + features.apply(self.coefficients)
+
+        firsts = range(0, len(rows), _BLOCK)
+        outputs = np.hstack(list(ordered_map(block, firsts, compute.resolved()[1], "forecasting")))
+        prepared = states.anchor[:, None] + states.scale[:, None] * outputs.reshape(-1, reach)
+        return self.preparation.inverse(prepared, histories.series, histories.origins)
+
+    def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
+        origins, everywhere = histories.origins, np.ones(len(histories), np.int64)
+        shifts = (histories.series.times.starts[origins.series] + origins.seen) % 2**30 * GOLDEN % 1
+        taken, counts = self.pairs_for_an_origin * everywhere, self.gating.reach * everywhere
+        rows, steps = spread_steps(histories, taken, counts, shifts)
+        pairs = Pairs.of(histories, rows, steps, self.gating, forgetting, compute.dtype)
+        misses = pairs.residuals(self.fitted)
+        weights = self.weight * pairs.weights / np.maximum(np.abs(misses) / self.typical_miss, 1)
+        pairs = attrs.evolve(pairs, weights=weights)
+        pull = pairs.features.gather(weights * misses)
+        gram = pairs.gram(compute.resolved()[1])
+        return from_gram(np.block([[gram, pull[:, None]], [pull, weights @ misses**2]]))
+
+    def taught(self, factor: Factor, kept: float) -> "HistoryNetwork":
+        factor = self.factor.weighted(kept).merge(factor)
+        gram = factor.triangle.T @ factor.triangle
+        correction = cho_solve(cho_factor(gram[:-1, :-1] + np.diag(self.penalties)), gram[:-1, -1])
+        return attrs.evolve(self, factor=factor, coefficients=self.fitted + correction)
+
+    def describe(self) -> dict[str, object]:
+        return {
+            "member": "whole history",
+            "architecture": self.architecture,
+            "hidden": self.hidden,
+            "window": self.lookback,
+            "adjusted": True,
+            "calendar": self.preparation.calendar_text(self.gating.harmonics),
+            "ridge": self.penalties[-1] / max(self.factor.rows, 1),
+        }
+
+
+@attrs.frozen(eq=False)
+class HistorySpec:
+    """A whole-history network before its fit."""
+
+    architecture: str
+    smoothing: Smoothing
+    work: Workload
+    options: Options
+
+    def fit(self, histories: Histories, folds: list[Fold], compute: Compute) -> Trial:
+        work, threads, seed = self.work, compute.resolved()[1], self.options.seed
+        hidden = histories.states.echo.shape[1]
+        gates = Gates.drawn(histories.states, min(gate_count(work), hidden), seed)
+        gating = Gating(work.reach, work.harmonics, gates)
+        wanted = min(_MOST_PAIRS, _PAIRS_FOR_A_VALUE * len(histories.series.known))
+        rows, steps = sample(histories, work.reach, wanted, seed)
+        raw = Pairs.of(histories, rows, steps, gating, self.options.forgetting, compute.dtype)
+        pairs = raw.balanced(histories.origins.series[rows])
+
+        fitted = [steps < fold.fitted_steps[rows] for fold in folds]
+        parts = [pairs.take(each) for each in fitted]
+        grams = [part.gram(threads) for part in parts]
+        choices = self._choices(pairs.features, bool(folds))
+        paths = [_path(part, gram, choices) for part, gram in zip(parts, grams)]
+        errors = [pairs.take(fold.held[rows]).errors(path) for fold, path in zip(folds, paths)]
+        best = int(np.argmin(sum(errors)))
+
+        gram = grams[-1] + pairs.take(~fitted[-1]).gram(threads) if folds else pairs.gram(threads)
+        coefficients = solve_huber(pairs.problem(gram), choices[best])
+        network = HistoryNetwork(
+            self.architecture,
+            hidden,
+            self.smoothing.lookback,
+            self.smoothing.preparation,
+            gating,
+            penalties=choices[best],
+            fitted=coefficients,
+            pairs_for_an_origin=int(np.clip(round(len(rows) / len(histories)), 1, work.reach)),
+            weight=len(rows) / raw.weights.sum(),
+            typical_miss=max(float(np.median(np.abs(pairs.residuals(coefficients)))), _LEAST_MISS),
+            factor=from_gram(np.pad(gram, (0, 1))),
+            coefficients=coefficients,
+        )
+        held_out = [attrs.evolve(network, coefficients=path[best]) for path in paths]
+        forecasts = [
+            each.predict(histories.take(f.scored), compute) for each, f in zip(held_out, folds)
+        ]
+        return Trial(network, np.vstack([np.empty((0, work.reach)), *forecasts]))
+
+    def _choices(self, features: GatedRows, held_out: bool) -> list[np.ndarray]:
+        """The penalties to try."""
+        if self.options.ridge is not None:
+            # The candidates repeat each other, so they always need a little.
+            return [np.full(features.width, max(self.options.ridge * len(features.base), 1.0))]
+        is_open = np.arange(features.width) < OPEN_GATES * features.departures.shape[1]
+        ridges = _RIDGES if held_out else [_RIDGES_WITHOUT_EVIDENCE]
+        return [np.where(is_open, *each).astype(float) for each in ridges]
+
+
+def gate_count(work: Workload) -> int:
+    return min(_MOST_GATES, work.rows // _VALUES_FOR_A_GATE)
+
+
+def _path(pairs: Pairs, gram: np.ndarray, choices: list[np.ndarray]) -> list[np.ndarray]:
+    """The coefficients under each of the penalties."""
+    problem = pairs.problem(gram)
+    return [solve_huber(problem, penalties, steps=_TRIAL_STEPS) for penalties in choices]

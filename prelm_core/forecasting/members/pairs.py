@@ -1,0 +1,103 @@
+"""The whole-history network's training rows: pairs of an origin and a step ahead."""
+
+import attrs
+import numpy as np
+
+from ...models.parallel import ordered_map
+from ...ragged import ranges
+from ...readout.huber import Problem
+from ..inputs.gated import GatedRows, Gating
+from ..inputs.histories import Histories
+
+_RECENT_REACHES = 3  # a pair this old, or half its series old, is half as likely to be drawn
+_HEAVIEST = 3.0  # an origin's weight grows with its scale up to so many usual steps
+_LARGE_DEPARTURES = 2.0  # a pair whose candidates are larger, on average, counts less
+_BLOCK = 2048  # pairs
+
+
+@attrs.frozen(eq=False)
+class Pairs:
+    rows: np.ndarray  # the numbers of their origins
+    steps: np.ndarray
+    features: GatedRows
+    targets: np.ndarray  # less the base, in units of the states' scale
+    weights: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        histories: Histories,
+        rows: np.ndarray,
+        steps: np.ndarray,
+        gating: Gating,
+        forgetting: float,
+        dtype: str,
+    ) -> "Pairs":
+        features = gating.rows(histories, rows, steps, dtype)
+        series, states = histories.series, histories.states
+        actual = states.values.values[series.rows_at(histories.origins)[rows] + 1 + steps]
+        targets = (actual - states.anchor[rows]) / states.scale[rows] - features.base
+        # The loss is then the absolute error in units of the series' usual step.
+        weights = np.minimum(states.scale[rows], _HEAVIEST)
+        weights /= np.maximum(np.square(features.departures).mean(axis=1) / _LARGE_DEPARTURES**2, 1)
+        ages = (histories.left + series.ages[histories.origins.series])[rows] - 1 - steps
+        return cls(rows, steps, features, targets, weights * forgetting**ages)
+
+    def take(self, some: np.ndarray | slice) -> "Pairs":
+        features, targets, weights = (
+            self.features.take(some),
+            self.targets[some],
+            self.weights[some],
+        )
+        return Pairs(self.rows[some], self.steps[some], features, targets, weights)
+
+    def balanced(self, owners: np.ndarray) -> "Pairs":
+        """With a mean weight of 1. A series counts by the root of its number of pairs."""
+        weights = self.weights / np.sqrt(np.bincount(owners)[owners])
+        return attrs.evolve(self, weights=weights / weights.mean())
+
+    def gram(self, threads: int) -> np.ndarray:
+        def block(first: int) -> np.ndarray:
+            some = self.take(slice(first, first + _BLOCK))
+            matrix = some.features.matrix(np.sqrt(some.weights))
+            return matrix.T @ matrix
+
+        blocks = ordered_map(block, range(0, len(self.rows), _BLOCK), threads, "fitting")
+        return sum(blocks, np.zeros((self.features.width,) * 2))
+
+    def problem(self, gram: np.ndarray) -> Problem:
+        def gather(residuals: np.ndarray) -> np.ndarray:
+            return self.features.gather(self.weights * residuals)
+
+        return Problem(gram, self.features.apply, gather, self.targets)
+
+    def residuals(self, coefficients: np.ndarray) -> np.ndarray:
+        return self.targets - self.features.apply(coefficients)
+
+    def errors(self, readouts: list[np.ndarray]) -> np.ndarray:
+        return np.array([self.weights @ np.abs(self.residuals(each)) for each in readouts])
+
+
+def sample(
+    histories: Histories, reach: int, wanted: int, seed: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """About so many origins' numbers and steps. Recent ones are likelier."""
+    random, counts = np.random.default_rng(seed), np.minimum(histories.left, reach)
+    taken = counts
+    if counts.sum() > wanted:
+        lengths = histories.series.lengths[histories.origins.series]
+        shares = counts / (1 + histories.left / np.maximum(_RECENT_REACHES * reach, lengths / 2))
+        taken = (shares * (wanted / shares.sum()) + random.random(len(counts))).astype(int)
+        taken = np.minimum(taken, counts)
+    return spread_steps(histories, taken, counts, random.random(len(counts)))
+
+
+def spread_steps(
+    histories: Histories, taken: np.ndarray, counts: np.ndarray, shifts: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each origin, `taken` of its first `counts` steps, evenly spaced, where they are known."""
+    rows = np.repeat(np.arange(len(taken)), taken)
+    places = ranges(np.zeros_like(taken), taken) + shifts[rows]
+    steps = (places * counts[rows] / taken[rows]).astype(int)
+    known = histories.series.known[histories.series.rows_at(histories.origins)[rows] + 1 + steps]
+    return rows[known], steps[known]

@@ -1,0 +1,163 @@
+"""The window network: a recurrence over the latest values, and a readout for each step ahead."""
+
+import functools
+from typing import ClassVar
+
+import attrs
+import numpy as np
+
+from ...models.network import Engines, Sizes, blank_features, staged
+from ...models.settings import Compute, Settings
+from ...readout.factor import Factor, Solver
+from ...readout.ridge import held_out_errors, solve
+from ...recurrence.program import Program
+from ..inputs.histories import Histories
+from ..inputs.windows import WindowDesign, WindowRows, Windows
+from ..prepare.series import Origins, Series
+from .folds import Fold
+from .member import Trial
+
+_RIDGES = 10.0 ** np.arange(-7, 3.1, 0.5)
+_CENTRING_ROWS = 1000
+_NO_ROWS = 1e-9  # a total weight below this teaches nothing
+
+
+@attrs.frozen(eq=False)
+class WindowNetwork:
+    """A Member."""
+
+    sampled: ClassVar[bool] = False
+    architecture: str
+    design: WindowDesign
+    engines: Engines
+    drifts: bool  # whether the intercept escapes the ridge
+    ridge: float
+    factor: Factor
+    coefficients: np.ndarray
+
+    @property
+    def lookback(self) -> int:
+        return self.design.lookback
+
+    def suits(self, series: Series) -> np.ndarray:
+        return self.design.preparation.suits(series)
+
+    def predict(self, histories: Histories, compute: Compute) -> np.ndarray:
+        return self.forecast(Windows(self.design, histories.series), histories.origins, compute)
+
+    def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
+        series, origins = histories.series, histories.origins
+        suited = origins.take(self.suits(series)[origins.series])
+        return self.factor_of(Windows(self.design, series, forgetting), suited, compute)
+
+    def taught(self, factor: Factor, kept: float) -> "WindowNetwork":
+        return self.solved(self.factor.weighted(kept).merge(factor))
+
+    def describe(self) -> dict[str, object]:
+        return {
+            "member": "window",
+            "architecture": self.architecture,
+            "hidden": self.engines.features.reservoir.shape.hidden,
+            "window": self.design.window,
+            "adjusted": bool(self.design.decays),
+            "log": self.design.preparation.log,
+            "calendar": self.design.preparation.calendar_text(self.design.harmonics),
+            "ridge": self.ridge,
+        }
+
+    def forecast(self, windows: Windows, origins: Origins, compute: Compute) -> np.ndarray:
+        outputs = self.engines.on(compute).predict(WindowRows(windows, origins), self.coefficients)
+        return windows.restored(origins, outputs)
+
+    def factor_of(self, windows: Windows, origins: Origins, compute: Compute) -> Factor:
+        rows, solver = WindowRows(windows, origins), Solver("auto", self.ridge)
+        return self.engines.on(compute).factors(rows, [(0, rows.count)], self.design.reach, solver)[
+            0
+        ]
+
+    def solved(self, factor: Factor) -> "WindowNetwork":
+        if factor.rows < _NO_ROWS:
+            coefficients = np.zeros((1 + self.engines.features.count, self.design.reach))
+        else:
+            coefficients = solve(self.posed(factor), self.design.reach, self.ridge)
+            coefficients = coefficients if self.drifts else coefficients[1:]
+        # A copy, laid out as a loaded model's is: the last bit of a product depends on the layout.
+        return attrs.evolve(self, factor=factor, coefficients=coefficients.copy())
+
+    def posed(self, factor: Factor) -> Factor:
+        """Behind an intercept that nothing needs, the true one is shrunk like any coefficient."""
+        if self.drifts:
+            return factor
+        triangle = np.zeros(np.add(factor.triangle.shape, 1))
+        triangle[0, 0], triangle[1:, 1:] = factor.triangle[0, 0], factor.triangle
+        return Factor(triangle)
+
+
+@attrs.frozen(eq=False)
+class WindowSpec:
+    """A window network before its fit."""
+
+    architecture: str
+    program: Program
+    settings: Settings
+    design: WindowDesign
+    smoothed: bool  # whether its anchor is fitted
+    least_ridge: float  # summed over the rows
+    drifts: bool
+
+    def fit(self, histories: Histories, folds: list[Fold], compute: Compute) -> Trial:
+        origins, reach = histories.origins, self.design.reach
+        whole = histories.left >= reach
+        windows = self._centred_windows(histories.series, origins.take(whole))
+        ridges = self._ridges(int(whole.sum()))
+        blank = self._blank(windows, origins.take(whole), float(ridges[0]), compute)
+
+        def factor(rows: np.ndarray) -> Factor:
+            return blank.factor_of(windows, origins.take(rows & whole), compute)
+
+        pairs = [(factor(fold.fitted_steps == reach), factor(fold.held)) for fold in folds]
+        network = attrs.evolve(blank, ridge=_best_ridge(blank, pairs, ridges))
+        forecasts = [
+            network.solved(fitted).forecast(windows, origins.take(fold.scored), compute)
+            for fold, (fitted, _) in zip(folds, pairs)
+        ]
+        rest = ~(folds[-1].held | (folds[-1].fitted_steps == reach)) if folds else whole
+        total = functools.reduce(Factor.merge, pairs[-1] if pairs else (), factor(rest))
+        return Trial(network.solved(total), np.vstack([np.empty((0, reach)), *forecasts]))
+
+    def _centred_windows(self, series: Series, origins: Origins) -> Windows:
+        windows = Windows(self.design, series, self.settings.forgetting)
+        if len(origins):
+            some = origins.take(slice(None, None, len(origins) // _CENTRING_ROWS + 1))
+            centring = self.design.centring.fitted(windows.adjusted(some), self.smoothed)
+            windows.design = attrs.evolve(self.design, centring=centring)
+        return windows
+
+    def _ridges(self, rows: int) -> np.ndarray:
+        if self.settings.ridge is not None:
+            return np.array([self.settings.ridge])
+        least = self.least_ridge * self.design.direct_gain**2 / max(rows, 1)
+        return _RIDGES[min(least, _RIDGES[-1]) <= _RIDGES]
+
+    def _blank(
+        self, windows: Windows, origins: Origins, ridge: float, compute: Compute
+    ) -> WindowNetwork:
+        design = windows.design
+        sizes = Sizes(design.steps, design.channels, design.reach, design.side)
+        engines = Engines(blank_features(self.program, self.settings, sizes, compute))
+        if len(origins):
+            engines = staged(engines, WindowRows(windows, origins), compute)
+        return WindowNetwork(
+            self.architecture, design, engines, self.drifts, ridge, Factor.empty(0), np.empty(0)
+        )
+
+
+def _best_ridge(
+    network: WindowNetwork, pairs: list[tuple[Factor, Factor]], ridges: np.ndarray
+) -> float:
+    errors = np.zeros(len(ridges))
+    for fitted, held in pairs if len(ridges) > 1 else []:
+        if fitted.rows > _NO_ROWS:
+            posed = network.posed(fitted), network.posed(held)
+            errors += held_out_errors(*posed, network.design.reach, ridges)
+    return float(ridges[errors.argmin()])

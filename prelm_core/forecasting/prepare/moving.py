@@ -1,0 +1,33 @@
+"""Sums and means along each series. No value reaches another series, not even by rounding."""
+
+import numpy as np
+import pandas as pd
+
+from ...ragged import Ragged
+
+
+def running_sums(series: Ragged) -> np.ndarray:
+    if series.values.dtype == bool:
+        sums = np.cumsum(series.values)
+        return sums - series.spread(np.append(0, sums)[series.starts])
+    if len(series) == 1:
+        return np.cumsum(series.values, axis=0, dtype=np.float64)
+    table = pd.DataFrame(series.values, dtype=np.float64, copy=False)
+    owners = pd.Categorical.from_codes(series.owners, pd.RangeIndex(len(series)), validate=False)
+    return table.groupby(owners, observed=False).cumsum().to_numpy().reshape(series.values.shape)
+
+
+def moving_sums(series: Ragged, width: int) -> np.ndarray:
+    """Of the `width` values up to each row, or of all so far."""
+    sums = running_sums(series)
+    dropped = np.roll(sums, width, axis=0)
+    dropped[series.steps < width] = 0
+    return sums - dropped
+
+
+def moving_means(series: Ragged, width: int) -> np.ndarray:
+    """Until there are `width` values, the mean is that of the first so many."""
+    sums, counts = moving_sums(series, width), np.minimum(series.lengths, width)
+    early = np.flatnonzero(series.steps < width - 1)
+    sums[early] = sums[(series.starts + counts - 1)[series.owners[early]]]
+    return (sums.T / series.spread(counts)).T

@@ -1,0 +1,82 @@
+"""Which cycles the series have."""
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+from ...ragged import Ragged
+from ...series.clock import Clock
+
+LONGEST = 2016  # a week of five-minute steps
+_LONGEST_IN_A_PANEL = 400
+_PANEL = 5  # series
+_LONGEST_UNEVEN = 60  # a year of days is left to the calendar inputs: its profile is mostly noise
+_DAYS = (24, 48, 96, 144, 288)  # undated data with one of these cycles may have weeks too
+_SEARCHED_SERIES = 40
+_SEARCHED_VALUES = 12_000  # of each
+_LEAST_VALUES = 9
+_CYCLES_FROM_THE_CALENDAR = 2  # that a series must hold
+_CYCLES_FROM_THE_VALUES = 2.5
+_BETTER = 2  # how many times the calendar's gain a cycle in the values must have
+_NEAR_A_MULTIPLE = 0.03
+_LEAST_CORRELATION = 0.4  # summed over a period's multiples
+_PRICE_OF_A_PHASE, _PRICE_OF_A_CYCLE = 2.5, 6  # in the information criterion
+
+
+def find_seasons(clock: Clock, series: Ragged) -> tuple[int, ...]:
+    """From the calendar, or from the values where the calendar explains less. Shortest first."""
+    length = int(np.quantile(series.lengths, 0.75))
+    cycles = [round(each) for each in clock.seasons() if each % 1 == 0 or each < _LONGEST_UNEVEN]
+    longest = min(LONGEST, length / _CYCLES_FROM_THE_CALENDAR)
+    seasons = tuple(cycle for cycle in cycles if cycle <= longest)[:2]
+    searched = range(0, len(series), len(series) // _SEARCHED_SERIES + 1)
+    most = LONGEST if len(searched) < _PANEL else _LONGEST_IN_A_PANEL
+    gains = np.sum([_gains(series[i][-_SEARCHED_VALUES:], most) for i in searched], axis=0)
+    best = int(gains.argmax())
+    if _calendar_explains(best, gains, seasons, clock):
+        return seasons
+    divisors = (each for each in range(2, best + 1) if best % each == 0)
+    inner = next(each for each in divisors if gains[each] >= gains[best] / _BETTER)
+    outer = 7 * inner if inner == best and inner in _DAYS and not clock.dated else best
+    return tuple(sorted({inner, outer if _CYCLES_FROM_THE_VALUES * outer <= length else inner}))
+
+
+def _calendar_explains(
+    period: int, gains: np.ndarray, seasons: tuple[int, ...], clock: Clock
+) -> bool:
+    if gains[period] <= _BETTER * gains[list(seasons)].max(initial=0):
+        return True
+    if any(period % season == 0 and gains[season] > 0 for season in seasons):
+        return True
+    multiples = [period / cycle for cycle in clock.seasons() if cycle % 1]
+    return any(round(each) and abs(each - round(each)) < _NEAR_A_MULTIPLE for each in multiples)
+
+
+def _gains(values: np.ndarray, longest: int) -> np.ndarray:
+    """For each period, how much a mean for each phase improves an information criterion."""
+    gains, white = np.zeros(LONGEST + 1), _whitened(values)
+    if not white.any():
+        return gains
+    count, size = len(white), next_fast_len(2 * len(white))
+    correlation = irfft(np.abs(rfft(white, size)) ** 2, size)[:count]
+    for period in range(2, min(longest, int(count / _CYCLES_FROM_THE_VALUES)) + 1):
+        # The autocorrelations tell cheaply whether the phases' means can be worth their price.
+        if correlation[period::period].sum() > _LEAST_CORRELATION * correlation[0]:
+            phases = np.arange(count) % period
+            explained = (np.bincount(phases, white) ** 2 / np.bincount(phases)).sum()
+            share = min(explained / correlation[0], 0.99)
+            price = _PRICE_OF_A_PHASE * period + _PRICE_OF_A_CYCLE
+            gains[period] = max(-count * np.log1p(-share) - price, 0)
+    return gains
+
+
+def _whitened(values: np.ndarray) -> np.ndarray:
+    """So that a trend or a wandering level is not taken for a cycle. Empty if nothing is left."""
+    if len(values) < _LEAST_VALUES or not np.ptp(values):
+        return np.empty(0)
+    values, steps = values / np.abs(values).max(), np.arange(len(values))
+    level = values - np.polyval(np.polyfit(steps, values, 1), steps)
+    if level.std() < 1e-12:
+        return np.empty(0)
+    persistence = max(0, level[1:] @ level[:-1] / (level @ level))
+    white = level[1:] - persistence * level[:-1]
+    return white - white.mean()

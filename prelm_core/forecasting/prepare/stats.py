@@ -1,0 +1,89 @@
+"""What is fixed for a series when it is first seen."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ...ragged import Aligned, Ragged, offsets_of
+from ...series.panel import Panel
+from ...series.schema import Schema
+
+_ROUNDING = 1e-14  # of the largest value: a series that moves less is constant
+_SWITCH_DEVIATION = 0.5  # a switch means the same in every series, however seldom it is on
+
+
+@attrs.frozen
+class Channels:
+    """A panel holds the targets, then the inputs known ahead, then those known for the past."""
+
+    targets: int
+    ahead: int
+
+    @classmethod
+    def of(cls, schema: Schema) -> "Channels":
+        return cls(len(schema.targets), len(schema.channels(schema.exog)))
+
+    @property
+    def known_ahead(self) -> range:
+        return range(self.targets, self.targets + self.ahead)
+
+
+@attrs.frozen(eq=False)
+class Stats(Aligned):
+    """Of one target, with a row for each series."""
+
+    present: np.ndarray  # whether the series had a value. If not, the rest means nothing.
+    mean: np.ndarray  # (n, 2): of its values, and of their logs
+    step: np.ndarray  # (n, 2): their mean absolute change
+    input_mean: np.ndarray  # (n, inputs)
+    input_deviation: np.ndarray
+    nonnegative: np.ndarray
+    group: np.ndarray
+    lot: np.ndarray  # from 0 to 1, by its id: its place in any sample
+
+    @classmethod
+    def of(cls, panel: Panel, target: int, channels: Channels) -> "Stats":
+        values = without_gaps(panel.channel(target))
+        lowest = values.reduce(np.minimum)
+        logs = values.with_values(np.log(np.where(values.spread(lowest > 0), values.values, 1)))
+        inputs = panel.rows.with_values(panel.rows.values[:, channels.targets :])
+        return cls(
+            values.lengths > 0,
+            np.column_stack([values.means(), logs.means()]),
+            np.column_stack([_usual_step(values), _usual_step(logs)]),
+            *_input_scaling(inputs.cut(0, panel.lengths)),
+            nonnegative=lowest >= 0,
+            group=np.zeros(len(panel), np.int64),
+            lot=lots(panel.keys),
+        )
+
+
+def lots(keys: pd.Index) -> np.ndarray:
+    """The same wherever a series' rows are kept."""
+    return pd.util.hash_array(keys.to_numpy(object), categorize=False) / 2.0**64
+
+
+def without_gaps(series: Ragged) -> Ragged:
+    known = ~np.isnan(series.values)
+    return Ragged(series.values[known], offsets_of(series.with_values(known).reduce(np.add)))
+
+
+def _usual_step(series: Ragged) -> np.ndarray:
+    """For a constant, its size or else 1."""
+    changes = series.with_values(np.abs(series.values - series.lagged(1)))
+    step = changes.reduce(np.add) / np.maximum(series.lengths - 1, 1)
+    size = series.with_values(np.abs(series.values)).reduce(np.maximum)
+    return np.where(step > _ROUNDING * size, step, np.where(size > 0, size, 1.0))
+
+
+def _input_scaling(inputs: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    mean = inputs.means()
+    if not mean.size:
+        return mean, mean
+    deviation = np.sqrt(inputs.with_values((inputs.values - inputs.spread(mean)) ** 2).means())
+    low, high = inputs.reduce(np.fmin, np.nan), inputs.reduce(np.fmax, np.nan)
+    on_or_off = np.where(np.isnan(inputs.values), np.nan, np.isin(inputs.values, (0, 1)))
+    switch = (low >= 0) & (high <= 1) & (inputs.with_values(on_or_off).means() > 0.5)
+    switch |= np.isnan(low)
+    deviation = np.where(high > low, deviation, np.abs(low))
+    return np.where(switch, 0, mean), np.where(switch, _SWITCH_DEVIATION, deviation)

@@ -1,0 +1,34 @@
+"""Straight lines across short gaps."""
+
+import attrs
+import numpy as np
+
+from ..errors import warn
+from .panel import Panel
+
+
+def with_short_gaps_filled(panel: Panel, targets: int, usual: np.ndarray | int = 0) -> Panel:
+    """`usual` is a distance between a series' rows that is no gap. Says what it did in warnings."""
+    rows = panel.rows
+    missing = ~panel.observed & (rows.steps < rows.spread(panel.lengths))[:, None]
+    if not missing.any():
+        return panel
+    longest = np.maximum(np.full(len(panel), panel.clock.short_gap()), usual)
+    values, filled, gaps = rows.values.copy(), 0, 0
+    for channel in np.flatnonzero(missing.any(axis=0)):
+        known = panel.observed[:, channel] & (rows.steps < rows.spread(panel.lengths))
+        before, after = rows.latest(known), rows.soonest(known)
+        inside = np.flatnonzero(missing[:, channel] & (before >= 0) & (after >= 0))
+        short = after[inside] - before[inside] - 1 <= longest[rows.owners[inside]]
+        if short.any():
+            column = values[:, channel]
+            column[inside[short]] = np.interp(inside[short], np.flatnonzero(known), column[known])
+        filled += short.sum()
+        gaps += len(np.unique(before[inside[~short]])) * (channel < targets)
+    if filled:
+        warn(f"filled {filled:,} missing value(s) in short gaps.")
+    if gaps:
+        warn(f"the data has {gaps:,} long gap(s); nothing is learned from inside them.")
+    if inputs := np.count_nonzero(missing[:, targets:] & np.isnan(values[:, targets:])):
+        warn(f"{inputs:,} input value(s) are missing in long gaps, and count as average.")
+    return attrs.evolve(panel, rows=rows.with_values(values))
