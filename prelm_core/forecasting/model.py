@@ -60,6 +60,16 @@ class Part:
     numbers: np.ndarray  # in the panel
     series: Series
 
+    def blocks(self, rows: int) -> list["Part"]:
+        """Of whole series, with about so many rows in each."""
+        firsts = np.unique(self.series.values.starts // rows, return_index=True)[1]
+        if len(firsts) == 1:
+            return [self]
+        return [
+            Part(self.target, self.group, self.numbers[some], self.series.take(some))
+            for some in np.split(np.arange(len(self.series)), firsts[1:])
+        ]
+
 
 @attrs.frozen(eq=False)
 class Model:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..errors import InputError, listing, warn
 from ..machine import require_memory
-from ..models.parallel import serial_blas
+from ..models.parallel import ordered_map, serial_blas
 from ..models.settings import Compute
 from ..series.clock import iso
 from ..series.panel import Panel
@@ -19,6 +19,7 @@ from .prepare.series import Series
 
 _LAST_MONTH, _LAST_MICROSECOND = 8030 * 12, 2.534e17  # of the year 9999, from 1970
 _BYTES_FOR_A_ROW, _BYTES_FOR_A_COLUMN = 300, 30
+_BLOCK = 60_000  # rows, whose states stay in the processor's cache
 
 
 @attrs.frozen(eq=False)
@@ -31,11 +32,12 @@ class Ends:
     @classmethod
     def of(cls, model: Model, panel: Panel, compute: Compute) -> "Ends":
         stats, panel = model.stats(panel), model.recent(panel)
-        parts = [
-            (part, model.ensemble(part).histories(part.series, part.series.ends, compute))
-            for part in model.parts(panel, stats)
-        ]
-        return cls(panel, parts)
+        parts = [block for part in model.parts(panel, stats) for block in part.blocks(_BLOCK)]
+
+        def run(part: Part) -> tuple[Part, Histories]:
+            return part, model.ensemble(part).histories(part.series, part.series.ends, compute)
+
+        return cls(panel, list(ordered_map(run, parts, compute.resolved()[1], "reading series")))
 
     def with_inputs(self, model: Model, panel: Panel) -> "Ends":
         """For the same series with other inputs ahead, which leave their states as they are."""
@@ -64,12 +66,16 @@ def forecasts(model: Model, ends: Ends, request: Request, compute: Compute) -> p
     _refuse_beyond_the_calendar(panel, horizon)
     _note_short(model, ends)
     table = np.empty((*shape, 1 + len(request.columns)))
-    for part, histories in ends.parts:
+
+    def fill(task: tuple[Part, Histories]) -> None:
+        part, histories = task
         # A target that ends before the others has further to go.
         ages = histories.series.ages
         values = _values(model.ensemble(part), histories, ages.max() + horizon, request, compute)
         steps = ages[:, None] + np.arange(horizon)
         table[part.numbers, part.target] = values[np.arange(len(ages))[:, None], steps]
+
+    list(ordered_map(fill, ends.parts, compute.resolved()[1], "forecasting"))
     frame = pd.DataFrame(table.reshape(-1, table.shape[-1]), columns=["forecast", *request.columns])
     series, target, step = np.indices(shape).reshape(3, -1)
     frame.insert(0, "time", panel.times.stamps(series, panel.lengths[series] + step))
@@ -92,11 +98,21 @@ def _values(
     by_mean = idle if request.point == "auto" else np.full(len(series), request.point == "mean")
     if by_mean.any():
         values[by_mean, :, 0] += distribution.mean_offsets(ends, median)[by_mean]
+    if idle.any():
+        # A count is 0 or at least 1, so a quantile of less than a half is 0. A mean is not.
+        nothing = (values < 0.5) & (idle & series.whole_numbers)[:, None, None]
+        nothing[by_mean, :, 0] = False
+        values[nothing] = 0
+    constant = _constant(series)
+    values[constant] = series.values.values[series.values.starts[constant], None, None]
+    return np.maximum(values, np.where(series.stats.nonnegative, 0, -np.inf)[:, None, None])
+
+
+def _constant(series: Series) -> np.ndarray:
+    """Those that have never had another value."""
     low, high = series.values.reduce(np.minimum), series.values.reduce(np.maximum)
     unchanged = np.isclose(low, series.stats.mean[:, 0], rtol=1e-12, atol=0)
-    constant = (low == high) & unchanged & (series.lengths >= LEAST_VALUES)
-    values[constant] = low[constant, None, None]
-    return np.maximum(values, np.where(series.stats.nonnegative, 0, -np.inf)[:, None, None])
+    return (low == high) & unchanged & (series.lengths >= LEAST_VALUES)
 
 
 def _refuse_beyond_the_calendar(panel: Panel, horizon: int) -> None:

@@ -10,13 +10,15 @@ from ..inputs.histories import Histories
 from .spread import Spread
 
 _LOGITS = np.linspace(-7, 7, 113)  # of the probabilities at which quantiles are kept
+_MIDDLE = len(_LOGITS) // 2
+_EVEN_PROBABILITIES = np.linspace(0.001, 0.999, 999)
 _IDLE_EDGES = (0.01, 0.5, 0.65, 0.8, 0.9, 0.96)  # between classes, by the share of zeros
+_CLASSES = len(_IDLE_EDGES) + 1
 _CASES_FOR_A_SHAPE = 10  # with so many, the errors' own shape counts as much as a logistic one
-_CASES_FOR_A_SKEW = 100
+_CASES_FOR_A_SKEW = 300
 _ERRORS_FOR_A_CLASS = 100
 _ERRORS_IN_A_TAIL = 5  # beyond the last so many, a tail goes on as an exponential
 _LOGISTIC = _LOGITS / (2 * np.log(2))  # with a mean size of 1
-_FEW_CASES = 2.0  # errors from n cases are widened by 1 + this / n, as Student's are
 
 
 class Distribution(Protocol):
@@ -51,27 +53,19 @@ class Quantiles:
         spread = Spread.fitted(histories, centre, errors, cases)
         scores, known = errors / spread.at(histories, centre), ~np.isnan(errors)
         scores, classes = scores[known], _classes(histories).repeat(known.sum(axis=1))
-        pooled, pooled_mean = _shape(scores), scores.mean()
-        shapes, means = [], []
-        for number in range(len(_IDLE_EDGES) + 1):
-            own = scores[classes == number]
-            trust = len(own) / (len(own) + _ERRORS_FOR_A_CLASS)
-            shapes.append(trust * _shape(own) + (1 - trust) * pooled if len(own) else pooled)
-            means.append(
-                (own.sum() + _ERRORS_FOR_A_CLASS * pooled_mean) / (len(own) + _ERRORS_FOR_A_CLASS)
-            )
+        pooled, by_class = _shape(scores), [scores[classes == i] for i in range(_CLASSES)]
+        shapes = np.array([_class_shape(own, pooled) for own in by_class])
+        sums = np.bincount(classes, scores, _CLASSES) + _ERRORS_FOR_A_CLASS * scores.mean()
+        means = sums / (np.bincount(classes, minlength=_CLASSES) + _ERRORS_FOR_A_CLASS)
         shapes[0] = _steadied(shapes[0], cases)
         means[0] = np.trapezoid(shapes[0], expit(_LOGITS))
-        middles = np.array(shapes)[:, [len(_LOGITS) // 2]]
-        return cls(centre.shape[1], spread, shapes - middles, np.array(means))
+        return cls(centre.shape[1], spread, shapes - shapes[:, [_MIDDLE]], means)
 
     @classmethod
     def guessed(cls, histories: Histories, reach: int) -> "Quantiles":
         """For series too short to hold anything out."""
-        count = len(_IDLE_EDGES) + 1
-        return cls(
-            reach, Spread.guessed(histories), np.tile(_LOGISTIC, (count, 1)), np.zeros(count)
-        )
+        shapes = np.tile(_LOGISTIC, (_CLASSES, 1))
+        return cls(reach, Spread.guessed(histories), shapes, np.zeros(_CLASSES))
 
     @property
     def lookback(self) -> int:
@@ -92,9 +86,7 @@ class Quantiles:
         """Past the reach, the last cycle's grow as for a random walk; an idle series' do not."""
         steps, reach, states = np.arange(centre.shape[1]), self.reach, histories.states
         spreads = self.spread.at(histories, centre[:, :reach])
-        season = min(
-            [cycle.season for cycle in states.cycles[:1] if cycle.season <= reach], default=1
-        )
+        season = states.season if states.season <= reach else 1
         like = np.where(steps < reach, steps, reach - season + (steps - reach) % season)
         growth = np.sqrt((1 + steps) / (1 + like))
         return spreads[:, like] * np.where(states.idle[:, None] > 0, 1, growth)
@@ -114,13 +106,17 @@ def _shape(scores: np.ndarray) -> np.ndarray:
     return quantiles + slopes * (_LOGITS - inside)
 
 
+def _class_shape(own: np.ndarray, pooled: np.ndarray) -> np.ndarray:
+    trust = len(own) / (len(own) + _ERRORS_FOR_A_CLASS)
+    return trust * _shape(own) + (1 - trust) * pooled if len(own) else pooled
+
+
 def _steadied(shape: np.ndarray, cases: float) -> np.ndarray:
     """Few cases tell little of a skew, or of a shape. A bias among them counts as spread."""
-    middle = shape[len(shape) // 2]
-    sizes = np.abs(np.interp(logit(np.linspace(0.001, 0.999, 999)), _LOGITS, shape))
-    even = np.sign(_LOGITS) * np.quantile(sizes, np.abs(2 * expit(_LOGITS) - 1))
-    even = np.sign(_LOGITS) * np.maximum(np.abs(even), (shape - shape[::-1]) * np.sign(_LOGITS) / 2)
+    sizes = np.abs(np.interp(logit(_EVEN_PROBABILITIES), _LOGITS, shape))
+    from_sizes = np.quantile(sizes, np.abs(2 * expit(_LOGITS) - 1))
+    symmetric = np.sign(_LOGITS) * np.maximum(from_sizes, np.abs(shape - shape[::-1]) / 2)
     skewed = cases / (cases + _CASES_FOR_A_SKEW)
-    shape = skewed * (shape - middle) + (1 - skewed) * even
+    shape = skewed * (shape - shape[_MIDDLE]) + (1 - skewed) * symmetric
     own = cases / (cases + _CASES_FOR_A_SHAPE)
-    return (own * shape + (1 - own) * sizes.mean() * _LOGISTIC) * (1 + _FEW_CASES / cases)
+    return own * shape + (1 - own) * sizes.mean() * _LOGISTIC

@@ -5,16 +5,21 @@ import numpy as np
 
 from ..inputs.histories import Histories
 
-_STEP_POWER = 0.4  # how errors grow with the step, until the data says otherwise
-# In origins: the weight of the belief that a coefficient is as above, or 0.
-_STEP_RIDGE = 2.0
-_RIDGE = 60.0
-_LEVEL_RIDGE = 10.0
+# For each input of a step: its coefficient until the data says otherwise, and the number of cases
+# that this belief is worth.
+_BELIEFS = {
+    "one": (0.0, 0.001),
+    "log step": (0.4, 2.0),
+    "nearness": (0.0, 2.0),
+    "log level": (0.0, 10.0),
+    "log phase error": (0.0, 1.0),
+}
+_BELIEF_FOR_AN_ERROR_STATE = (0.0, 40.0)
 _LEAST_UNIT = 0.1  # of a series' usual step, which keeps a quiet spell from closing the band
 _LEAST_PHASE_ERROR = 0.03  # of the mean over the phases
 _LARGEST_RATIO = 8.0  # of an error to its expected size, so that an accident teaches little
 _LARGEST_INPUT = 3.0
-_ROUNDS = 12
+_ROUNDS, _STEP_SIZE = 12, 0.7  # of Fisher scoring
 
 
 @attrs.frozen(eq=False)
@@ -26,90 +31,92 @@ class Spread:
     def fitted(
         cls, histories: Histories, centre: np.ndarray, errors: np.ndarray, cases: float
     ) -> "Spread":
-        """`errors` (origins, reach) are NaN where unknown, and are worth so many independent `cases`."""
+        """`errors` (origins, reach) are NaN where unknown, and are worth so many `cases`."""
         kind_mean = histories.states.kind.mean(axis=0, dtype=np.float64)
-        by_step, kind = _step_inputs(histories, centre), _kind_inputs(histories, kind_mean)
-        known, reach = ~np.isnan(errors), errors.shape[1]
-        sizes = np.nan_to_num(np.abs(errors)) / units(histories)[:, None]
+        inputs, known = _Inputs.of(histories, centre, kind_mean), ~np.isnan(errors)
+        sizes = np.nan_to_num(np.abs(errors)) / _units(histories)[:, None]
         weights = known * (cases / max(known.sum(), 1))
-        penalties = np.array(
-            [
-                1e-3,
-                _STEP_RIDGE,
-                _STEP_RIDGE,
-                _LEVEL_RIDGE,
-                _LEVEL_RIDGE / 10,
-                *[_RIDGE] * kind.shape[1],
-            ]
-        )
-        prior = _prior(kind.shape[1])
-        flat, weighted = by_step.reshape(-1, by_step.shape[2]), by_step * weights[:, :, None]
-        across = weighted.sum(axis=1).T @ kind
-        gram = np.block(
-            [
-                [weighted.reshape(flat.shape).T @ flat, across],
-                [across.T, kind.T * weights.sum(axis=1) @ kind],
-            ]
-        )
-        inverse, coefficients = np.linalg.inv(gram + np.diag(penalties)), prior
+        prior, penalties = _beliefs(len(kind_mean))
+        inverse, coefficients = np.linalg.inv(inputs.gram(weights) + np.diag(penalties)), prior
         for _ in range(_ROUNDS):
-            ratios = sizes / _relative(by_step, kind, coefficients)
-            pulls = weights * (np.minimum(ratios, _LARGEST_RATIO) - 1)
-            pull = np.concatenate([pulls.ravel() @ flat, pulls.sum(axis=1) @ kind])
-            coefficients = coefficients + 0.7 * inverse @ (
-                pull - penalties * (coefficients - prior)
-            )
+            ratios = np.minimum(sizes / inputs.sizes(coefficients), _LARGEST_RATIO)
+            pull = inputs.gather(weights * (ratios - 1)) - penalties * (coefficients - prior)
+            coefficients = coefficients + _STEP_SIZE * inverse @ pull
         return cls(kind_mean, coefficients)
 
     @classmethod
     def guessed(cls, histories: Histories) -> "Spread":
         kinds = histories.states.kind.shape[1]
-        return cls(np.zeros(kinds), _prior(kinds))
+        return cls(np.zeros(kinds), _beliefs(kinds)[0])
 
     def at(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
         """(origins, steps), in the series' own units."""
-        inputs = _step_inputs(histories, centre), _kind_inputs(histories, self.kind_mean)
-        return units(histories)[:, None] * _relative(*inputs, self.coefficients)
+        inputs = _Inputs.of(histories, centre, self.kind_mean)
+        return _units(histories)[:, None] * inputs.sizes(self.coefficients)
 
 
-def units(histories: Histories) -> np.ndarray:
+@attrs.frozen(eq=False)
+class _Inputs:
+    """A row for each origin and step. The error states are the same at every step."""
+
+    by_step: np.ndarray  # (origins, steps, `_BELIEFS`)
+    kind: np.ndarray  # (origins, error states)
+
+    @classmethod
+    def of(cls, histories: Histories, centre: np.ndarray, kind_mean: np.ndarray) -> "_Inputs":
+        steps = 1 + np.arange(centre.shape[1])
+        columns = {
+            "one": np.ones(centre.shape),
+            "log step": np.log(steps),
+            "nearness": 1 / steps,
+            "log level": _log_levels(histories, centre),
+            "log phase error": _log_phase_errors(histories, len(steps)),
+        }
+        by_step = np.stack(np.broadcast_arrays(*(columns[name] for name in _BELIEFS)), axis=2)
+        kind = histories.states.kind - kind_mean
+        return cls(by_step, kind.clip(-_LARGEST_INPUT, _LARGEST_INPUT))
+
+    def sizes(self, coefficients: np.ndarray) -> np.ndarray:
+        of_step, of_kind = np.split(coefficients, [len(_BELIEFS)])
+        return np.exp(self.by_step @ of_step + (self.kind @ of_kind)[:, None])
+
+    def gather(self, values: np.ndarray) -> np.ndarray:
+        """The rows' sum, each times its value."""
+        return np.append(np.tensordot(values, self.by_step), values.sum(axis=1) @ self.kind)
+
+    def gram(self, weights: np.ndarray) -> np.ndarray:
+        weighted = self.by_step * weights[:, :, None]
+        steps = np.tensordot(weighted, self.by_step, [(0, 1), (0, 1)])
+        across = weighted.sum(axis=1).T @ self.kind
+        kinds = self.kind.T * weights.sum(axis=1) @ self.kind
+        return np.block([[steps, across], [across.T, kinds]])
+
+
+def _beliefs(kinds: int) -> np.ndarray:
+    """The coefficients' priors, and their penalties."""
+    return np.array([*_BELIEFS.values(), *[_BELIEF_FOR_AN_ERROR_STATE] * kinds]).T
+
+
+def _usual_steps(histories: Histories) -> np.ndarray:
+    return histories.series.stats.step[histories.origins.series, 0]
+
+
+def _units(histories: Histories) -> np.ndarray:
     """The size of a step at each origin, in the series' own units."""
-    usual = histories.series.stats.step[histories.origins.series, 0]
-    return usual * ((1 - _LEAST_UNIT) * histories.states.scale + _LEAST_UNIT)
+    return _usual_steps(histories) * ((1 - _LEAST_UNIT) * histories.states.scale + _LEAST_UNIT)
 
 
-def _prior(kinds: int) -> np.ndarray:
-    return np.array([0, _STEP_POWER, 0, 0, 0, *[0] * kinds])
+def _log_levels(histories: Histories, centre: np.ndarray) -> np.ndarray:
+    """Of the forecast over the level at its origin; 0 for a series that may be negative."""
+    states, units = histories.states, _units(histories)
+    level = states.height * states.scale * _usual_steps(histories)
+    ratios = (np.abs(centre) + units[:, None]) / (level + units)[:, None]
+    return np.log(ratios).clip(-_LARGEST_INPUT, _LARGEST_INPUT) * (level > 0)[:, None]
 
 
-def _relative(by_step: np.ndarray, kind: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
-    of_step, of_kind = np.split(coefficients, [by_step.shape[2]])
-    return np.exp(by_step @ of_step + (kind @ of_kind)[:, None])
-
-
-def _kind_inputs(histories: Histories, mean: np.ndarray) -> np.ndarray:
-    return (histories.states.kind - mean).clip(-_LARGEST_INPUT, _LARGEST_INPUT)
-
-
-def _step_inputs(histories: Histories, centre: np.ndarray) -> np.ndarray:
-    """(origins, steps, 5): 1; the step, twice; the forecast's level; its phase's usual error."""
-    states, (count, reach) = histories.states, centre.shape
-    inputs = np.zeros((count, reach, 5))
-    inputs[:, :, 0] = 1
-    inputs[:, :, 1] = np.log1p(np.arange(reach))
-    inputs[:, :, 2] = 1 / (1 + np.arange(reach))
-    unit = units(histories)
-    heights = (np.abs(centre) / unit[:, None] + 1) / (
-        states.height
-        * states.scale
-        * histories.series.stats.step[histories.origins.series, 0]
-        / unit
-        + 1
-    )[:, None]
-    inputs[:, :, 3] = (
-        np.log(heights).clip(-_LARGEST_INPUT, _LARGEST_INPUT) * (states.height > 0)[:, None]
-    )
-    if states.cycles:
-        errors = states.cycles[0].relative_errors(histories.origins)
-        inputs[:, :, 4] = np.log(errors + _LEAST_PHASE_ERROR)[:, np.arange(reach) % errors.shape[1]]
-    return inputs
+def _log_phase_errors(histories: Histories, steps: int) -> np.ndarray:
+    """Of the usual error at each step's phase, over the mean for all phases."""
+    if not histories.states.cycles:
+        return np.zeros(steps)
+    errors = histories.states.cycles[0].relative_errors(histories.origins)
+    return np.log(errors + _LEAST_PHASE_ERROR)[:, np.arange(steps) % errors.shape[1]]

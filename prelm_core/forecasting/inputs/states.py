@@ -23,6 +23,7 @@ _HABIT_RATES = (0.15, 0.02)  # of zeros and of turns
 _LEAST_IDLE = 0.3  # the share of zeros from which a series can be intermittent
 _LEAST_RANDOM = 0.4  # how often its zeros must come and go, beside purely random ones
 
+_SCALE_SHARES = {"step": 0.15, "season": 0.25, "level": 0.6}
 _LEAST_SCALE = 1e-4  # of a series' usual step
 _LEAST_ERROR = 0.05  # of the scale, before its log is taken
 _LEAST_SLOPE = 0.2
@@ -41,6 +42,7 @@ class States(Aligned):
 
     anchor: np.ndarray  # the level, with the season taken out
     scale: np.ndarray  # the recent size of a step; levels and slopes are in these units
+    seasonal_change: np.ndarray  # the size of a change over a season, in the long run
     height: np.ndarray  # of the anchor above 0, in scales; 0 for a series that may be negative
     levels: np.ndarray  # (n, any): other estimates of the level, less the anchor
     latest: np.ndarray  # (n, any): the same for the last value alone, as is and adjusted
@@ -50,6 +52,11 @@ class States(Aligned):
     echo: np.ndarray  # (n, neurons)
     cycles: tuple[Cycle, ...]
     values: Ragged  # the prepared series themselves
+
+    @property
+    def season(self) -> int:
+        """The shortest, or 1."""
+        return self.cycles[0].season if self.cycles else 1
 
 
 @attrs.frozen(eq=False)
@@ -94,6 +101,7 @@ class Smoothing:
         return States(
             anchor,
             scale,
+            smoothed["season"].slow_error[:, 0],
             height,
             levels=others[:, 1:],
             latest=others[:, np.flatnonzero(rates == 1)],
@@ -152,12 +160,13 @@ def _signals(
 
 
 def _scale(smoothed: dict[str, Smoothed], origins: Origins) -> np.ndarray:
-    """The mean size of a change over a step and over a season."""
-    step, season = (
-        (smoothed[name].fast_error[:, 0] + smoothed[name].slow_error[:, 0]).astype(np.float64) / 2
-        for name in ("step", "season")
-    )
-    scale = np.where(season > 0, (step + season) / 2, step)
+    """A mean of the recent errors of three simple forecasts."""
+    errors = {
+        name: (smoothed[name].fast_error[:, 0] + smoothed[name].slow_error[:, 0]) / np.float64(2)
+        for name in _SCALE_SHARES
+    }
+    mixed = np.dot(list(_SCALE_SHARES.values()), list(errors.values()))
+    scale = np.where(errors["season"] > 0, mixed, errors["step"])
     return np.maximum(np.where(origins.seen > 3, scale, 1), _LEAST_SCALE)
 
 

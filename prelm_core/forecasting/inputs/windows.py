@@ -74,25 +74,25 @@ class Windows:
 
     def restored(self, origins: Origins, outputs: np.ndarray) -> np.ndarray:
         """From the readout's outputs to the series' own units."""
-        centring = self.design.centring
-        forecasts = centring.inverse(outputs, centring.forward(self.adjusted(origins))[1])
+        forecasts = self.design.centring.inverse(outputs, self.adjusted(origins))
         forecasts = self._seasons.inverse(forecasts, origins)
         return self.design.preparation.inverse(forecasts, self._series, origins)
 
     def batch(self, origins: Origins) -> Batch:
         design, times = self.design, self._series.times
-        rows, levels = design.centring.forward(self.adjusted(origins))
-        windows, targets = np.hsplit(rows, [design.window])
-        level = design.centring.as_input(levels)[:, None] * design.sees_level
+        rows, centring = self.adjusted(origins), design.centring
+        movements = centring.movements(rows)
+        windows, targets = np.hsplit(centring.forward(rows, movements), [design.window])
+        level = centring.as_input(centring.levels(rows))[:, None] * design.sees_level
         ticks = times.ticks(origins.series, origins.seen)
         points = calendar.points(times.clock, ticks, list(design.harmonics))
         waves = calendar.waves(points, list(design.harmonics.values()))
         side = np.hstack([self._binned(windows), level, waves, *self._direct_inputs(origins)])
         side *= design.direct_gain
         steady = np.hstack([level, points.view(np.float64)])
-        return Batch(
-            self._fed(windows, steady, origins), side, targets, self._scale(targets, origins)
-        )
+        # A quiet window is magnified by the centring, and must not count for more by that.
+        scale = self._scale(targets, origins) * np.sqrt(np.minimum(movements, 1))
+        return Batch(self._fed(windows, steady, origins), side, targets, scale)
 
     def _at(self, origins: Origins) -> np.ndarray:
         """The padded rows of their first targets."""

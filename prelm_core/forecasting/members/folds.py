@@ -16,6 +16,8 @@ _FOLDS = 5
 _FOLDED_ROWS = 2500  # up to here every origin is held out once; beyond, only the latest
 _FOLDED_REACH = 30  # a row of more targets counts as several
 _LATEST = 0.25
+_SHORT = 1.5  # reaches of origins, after the first season
+_SHORT_SERIES_FOR_ONE_HELD = 3
 _WIDEST_GAP = 1 / 4  # of a series' origins
 _SCORED = 1000  # origins; or in a larger panel, a few for each series
 _SCORED_IN_A_SERIES = 3
@@ -62,6 +64,7 @@ class Fold:
     held: np.ndarray
     fitted_steps: np.ndarray  # how many of its first targets may be fitted while the block is held
     scored: np.ndarray  # the numbers of the held origins whose forecasts are scored
+    stands_for: np.ndarray  # for each of those, how many series its own stands for
 
 
 def folds_of(histories: Histories, reach: int) -> list[Fold]:
@@ -75,15 +78,20 @@ def folds_of(histories: Histories, reach: int) -> list[Fold]:
     few = whole.sum() * max(1, reach / _FOLDED_REACH) <= _FOLDED_ROWS
     shares = np.arange(_FOLDS) / _FOLDS if few else [1 - _LATEST]
     edges = [first + (share * count).astype(int) for share in shares]
+    # A short series leaves too little to fit before its latest quarter, so most such are spared.
+    short = (count < _SHORT * reach + histories.states.season) & (not few)
+    stands_for = np.where(short, _SHORT_SERIES_FOR_ONE_HELD, 1)
+    edges[0] = np.where(origins.series % stands_for > 0, np.inf, edges[0])
     wanted = np.clip(_SCORED_IN_A_SERIES * len(histories.series), _SCORED, _MOST_SCORED)
     folds = []
     for start, stop in zip(edges, [*edges[1:], np.inf]):
         held = (origins.seen >= start) & (origins.seen < stop)
         clear = (origins.seen < start - gap) | (origins.seen >= stop + gap)
-        steps = np.where(clear, reach, np.maximum(start - origins.seen, 0))
+        steps = np.where(clear, reach, np.clip(start - origins.seen, 0, reach))
         rows = np.flatnonzero(held & whole)
         if len(rows):
-            folds.append(Fold(held, steps, _spread_over(rows, wanted // len(edges))))
+            scored = _spread_over(rows, wanted // len(edges))
+            folds.append(Fold(held, steps, scored, stands_for[scored]))
     return folds
 
 

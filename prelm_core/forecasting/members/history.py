@@ -1,5 +1,6 @@
 """The whole-history network: one readout for every series and every step ahead."""
 
+import functools
 from typing import ClassVar
 
 import attrs
@@ -9,7 +10,7 @@ from scipy.linalg import cho_factor, cho_solve
 from ...models.parallel import ordered_map
 from ...models.settings import Compute
 from ...readout.factor import Factor, from_gram
-from ...readout.huber import solve_huber
+from ...readout.huber import Problem, solve_huber
 from ..inputs.gated import OPEN_GATES, GatedRows, Gating
 from ..inputs.gates import Gates
 from ..inputs.histories import Histories, every_step
@@ -22,9 +23,9 @@ from .member import Trial
 from .pairs import Pairs, sample, spread_steps
 from .workload import Workload
 
-_MOST_PAIRS = 50_000  # of an origin and a step, that the fit samples
+_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS = 15_000, 50_000  # of an origin and a step, in the fit's sample
 _PAIRS_FOR_A_VALUE = 4
-_MOST_GATES = 18
+_GATES_FOR_ONE_SERIES, _MOST_GATES = 6, 18
 _VALUES_FOR_A_GATE = 300
 # On the open gates' columns and on all others, summed over the pairs. The firmest comes first.
 _RIDGES = ((3000, 100_000), (3000, 10_000), (300, 10_000), (300, 1500), (30, 300))
@@ -114,7 +115,8 @@ class HistorySpec:
         hidden = histories.states.echo.shape[1]
         gates = Gates.drawn(histories.states, min(gate_count(work), hidden), seed)
         gating = Gating(work.reach, work.harmonics, gates)
-        wanted = min(_MOST_PAIRS, _PAIRS_FOR_A_VALUE * len(histories.series.known))
+        wanted = work.enough(_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS)
+        wanted = min(wanted, _PAIRS_FOR_A_VALUE * len(histories.series.known))
         rows, steps = sample(histories, work.reach, wanted, seed)
         raw = Pairs.of(histories, rows, steps, gating, self.options.forgetting, compute.dtype)
         pairs = raw.balanced(histories.origins.series[rows])
@@ -123,7 +125,7 @@ class HistorySpec:
         parts = [pairs.take(each) for each in fitted]
         grams = [part.gram(threads) for part in parts]
         choices = self._choices(pairs.features, bool(folds))
-        paths = [_path(part, gram, choices) for part, gram in zip(parts, grams)]
+        paths = [_path(part.problem(gram), choices, threads) for part, gram in zip(parts, grams)]
         errors = [pairs.take(fold.held[rows]).errors(path) for fold, path in zip(folds, paths)]
         best = int(np.argmin(sum(errors)))
 
@@ -160,10 +162,10 @@ class HistorySpec:
 
 
 def gate_count(work: Workload) -> int:
-    return min(_MOST_GATES, work.rows // _VALUES_FOR_A_GATE)
+    return min(work.enough(_GATES_FOR_ONE_SERIES, _MOST_GATES), work.rows // _VALUES_FOR_A_GATE)
 
 
-def _path(pairs: Pairs, gram: np.ndarray, choices: list[np.ndarray]) -> list[np.ndarray]:
+def _path(problem: Problem, choices: list[np.ndarray], threads: int) -> list[np.ndarray]:
     """The coefficients under each of the penalties."""
-    problem = pairs.problem(gram)
-    return [solve_huber(problem, penalties, steps=_TRIAL_STEPS) for penalties in choices]
+    solve = functools.partial(solve_huber, problem, steps=_TRIAL_STEPS)
+    return list(ordered_map(solve, choices, threads, "choosing the ridge"))

@@ -10,8 +10,10 @@ from ..inputs.gated import GatedRows, Gating
 from ..inputs.histories import Histories
 
 _RECENT_REACHES = 3  # a pair this old, or half its series old, is half as likely to be drawn
-_HEAVIEST = 3.0  # an origin's weight grows with its scale up to so many usual steps
+_HEAVIEST = 1.5  # an origin's weight grows with its scale up to so many usual steps
 _LARGE_DEPARTURES = 2.0  # a pair whose candidates are larger, on average, counts less
+_LEAST_UNIT = 0.03  # usual steps; added to a change over a season, which may be 0
+_WILD = 10  # at a time when the scale is so many units, the unit grows with it
 _BLOCK = 2048  # pairs
 
 
@@ -37,8 +39,8 @@ class Pairs:
         series, states = histories.series, histories.states
         actual = states.values.values[series.rows_at(histories.origins)[rows] + 1 + steps]
         targets = (actual - states.anchor[rows]) / states.scale[rows] - features.base
-        # The loss is then the absolute error in units of the series' usual step.
-        weights = np.minimum(states.scale[rows], _HEAVIEST)
+        # The loss is then the absolute error in the units of MASE.
+        weights = np.minimum(states.scale / (states.seasonal_change + _LEAST_UNIT), _HEAVIEST)[rows]
         weights /= np.maximum(np.square(features.departures).mean(axis=1) / _LARGE_DEPARTURES**2, 1)
         ages = (histories.left + series.ages[histories.origins.series])[rows] - 1 - steps
         return cls(rows, steps, features, targets, weights * forgetting**ages)
@@ -78,14 +80,26 @@ class Pairs:
         return np.array([self.weights @ np.abs(self.residuals(each)) for each in readouts])
 
 
+def error_units(histories: Histories) -> np.ndarray:
+    """As for MASE, each series' mean change over a season; but more at a wild time."""
+    states, owners = histories.states, histories.origins.series
+    lag, values = states.season, states.values
+    changes = values.with_values(np.abs(values.values - values.lagged(lag))).reduce(np.add)
+    seasonal = changes / np.maximum(values.lengths - lag, 1) + _LEAST_UNIT
+    usual = histories.series.stats.step[owners, 0]
+    return usual * np.maximum(seasonal[owners], states.scale / _WILD)
+
+
 def sample(
     histories: Histories, reach: int, wanted: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """About so many origins' numbers and steps. Recent ones are likelier."""
     random, counts = np.random.default_rng(seed), np.minimum(histories.left, reach)
-    taken = counts
+    lengths = histories.series.lengths[histories.origins.series]
+    # The states of a first cycle have seen all of it.
+    cycle = max([each.season for each in histories.states.cycles], default=0)
+    taken = counts = counts * (histories.origins.seen >= np.minimum(cycle, lengths // 2))
     if counts.sum() > wanted:
-        lengths = histories.series.lengths[histories.origins.series]
         shares = counts / (1 + histories.left / np.maximum(_RECENT_REACHES * reach, lengths / 2))
         taken = (shares * (wanted / shares.sum()) + random.random(len(counts))).astype(int)
         taken = np.minimum(taken, counts)

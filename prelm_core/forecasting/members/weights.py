@@ -3,9 +3,14 @@
 import attrs
 import numpy as np
 
+from ..inputs.histories import Histories
+from .folds import Fold
+from .pairs import error_units
+
 # A window network's weight is the least error over its own, to this power. Errors from one stretch
 # of time are believed less than those from all of it.
 _SHARPNESS_OF_FOLDS, _SHARPNESS_OF_THE_LATEST = 9, 4
+_SETTLED_CYCLES, _SETTLED_STEPS = 2, 4  # that an origin must have seen, with and without a season
 _SHARES = np.linspace(0, 1, 11)
 _MOST_CASES = 100  # that are believed, as the future is never quite like the past
 _LAST_VALUE_MARGIN = 0.04  # the others must beat the last value by this to have all the weight
@@ -19,6 +24,20 @@ class Judge:
     units: np.ndarray  # (origins,)
     cases: float  # how many of the origins are independent
     folds: int
+
+    @classmethod
+    def of(cls, scored: Histories, folds: list[Fold], reach: int) -> "Judge":
+        origins = scored.origins
+        # The first origins of a series are padded, and their seasons have seen their targets.
+        cycles = [_SETTLED_CYCLES * cycle.season for cycle in scored.states.cycles]
+        settled = origins.seen >= min(max(cycles, default=_SETTLED_STEPS), np.median(origins.seen))
+        actual = np.where(settled[:, None], scored.actual(reach), np.nan)
+        # Each series counts alike, however many of its origins are scored.
+        counts = np.bincount(origins.series[settled], minlength=len(scored.series)).clip(1)
+        weights = np.concatenate([fold.stands_for for fold in folds]) / counts[origins.series]
+        units = error_units(scored) * weights.mean() / weights
+        blocks = np.column_stack([origins.series, origins.seen // reach])[settled]
+        return cls(actual, units, len(np.unique(blocks, axis=0)), len(folds))
 
     def error(self, forecasts: np.ndarray) -> float:
         return float(np.nanmean(np.abs(forecasts - self.actual) / self.units[:, None]))

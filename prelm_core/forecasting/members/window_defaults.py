@@ -61,7 +61,6 @@ _FOR_SHORT = [
 ]
 _OUTER_SEASON_DECAY = 0.9
 
-_LONG = 600  # values in a series
 _STEPS = 24  # of the recurrence, unless the window is fixed
 
 _ADJUSTED_WINDOW = (8, 96)  # two seasons or the reach, within these bounds
@@ -79,7 +78,7 @@ _ROWS_FOR_AN_INPUT_COLUMN = 6
 _PAST_LAGS, _KNOWN_LAGS = 24, 6  # at most, of an input known for the past, and of one known ahead
 _RECURRENT_INPUTS = 4
 
-_HIDDEN_RANGE = (20, 200)
+_LEAST_HIDDEN, _HIDDEN_FOR_ONE_SERIES, _MOST_HIDDEN = 20, 100, 200
 _ROWS_FOR_A_NEURON = 8
 _HIDDEN_STEP = 10
 _MOST_FLOPS = 400_000  # for one row of H
@@ -94,14 +93,12 @@ def window_specs(
 ) -> Iterator[WindowSpec]:
     """As many as are taken. `prepare` gives the preparation with or without a log."""
     program = cell.program()
-    for number, kind in enumerate(
-        itertools.cycle(_FOR_LONG if work.length >= _LONG else _FOR_SHORT)
-    ):
+    for number, kind in enumerate(itertools.cycle(_FOR_LONG if work.long else _FOR_SHORT)):
         log = (kind.log and work.positive) if options.log is None else bool(options.log)
         design = _design(kind, work, options.window, prepare(log))
         hidden = options.hidden
         if hidden is None:
-            hidden = _hidden(program, design, work.rows, options.layers)
+            hidden = _hidden(program, design, work, options.layers)
         settings = Settings(
             hidden,
             options.layers,
@@ -136,7 +133,8 @@ def _design(
         preparation=preparation,
         decays=tuple(zip(work.seasons, decays)) if kind.deseasonalize else (),
         centring=Centring(
-            np.eye(1, window, window - 1)[0] if from_last else np.ones(window) / window
+            np.eye(1, window, window - 1)[0] if from_last else np.ones(window) / window,
+            relative=preparation.scale,
         ),
         harmonics=work.harmonics,
         input_lags=_input_lags(work, window, room),
@@ -144,7 +142,7 @@ def _design(
         recurrent_inputs=varied(work.series.inputs.values)[:_RECURRENT_INPUTS],
         direct_gain=kind.direct_gain / _neuron_emphasis(work),
         # Any short series seems to return to its own mean, which knows its future.
-        sees_level=work.length >= _LONG and not kind.far,
+        sees_level=work.long and not kind.far,
     )
 
 
@@ -160,7 +158,7 @@ def _adjusted_window(work: Workload) -> int:
 
 
 def _window(work: Workload, far: bool) -> int:
-    season, long = max(work.seasons, default=1), work.length >= _LONG
+    season, long = max(work.seasons, default=1), work.long
     if season >= _LONG_SEASON:
         wanted = max(season + min(season // 7, _LONGEST_MARGIN), work.reach)
     elif long:
@@ -191,9 +189,10 @@ def _input_lags(work: Workload, window: int, room: int) -> tuple[int, ...]:
     return (int(known_lags),) * work.ahead + (int(past_lags),) * past
 
 
-def _hidden(program: Program, design: WindowDesign, rows: int, layers: int) -> int:
+def _hidden(program: Program, design: WindowDesign, work: Workload, layers: int) -> int:
     """Fewer for a costly cell."""
-    most = np.clip(rows // _ROWS_FOR_A_NEURON // _HIDDEN_STEP * _HIDDEN_STEP, *_HIDDEN_RANGE)
+    most = min(work.rows // _ROWS_FOR_A_NEURON, work.enough(_HIDDEN_FOR_ONE_SERIES, _MOST_HIDDEN))
+    most = max(most - most % _HIDDEN_STEP, _LEAST_HIDDEN)
     for hidden in range(most, _HIDDEN_STEP, -_HIDDEN_STEP):
         shape = Shape(design.steps, design.channels, hidden)
         if layers * hidden * flops(program, shape) <= _MOST_FLOPS:

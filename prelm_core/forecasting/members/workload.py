@@ -1,5 +1,7 @@
 """The sizes of what an ensemble is fitted to, from which its defaults follow."""
 
+import math
+
 import attrs
 import numpy as np
 
@@ -8,6 +10,7 @@ from ..prepare import calendar
 from ..prepare.series import Series
 
 MOST_REACH = 400  # a longer horizon is reached by feeding forecasts back
+_LONG = 600  # values in a series
 _REACHES_IN_A_SERIES = 3  # so two thirds of a typical series are left to learn from
 _LONGEST_VOTE = 1000  # values: a series' say in what is typical grows no further
 _ROWS_FOR_A_CALENDAR = 300
@@ -38,3 +41,15 @@ class Workload:
         harmonics = calendar.harmonics_for(series.times.clock, span) if wanted else {}
         positive = bool(series.positive.all())
         return cls(series, seasons, ahead, reach, rows, length, positive, harmonics)
+
+    @property
+    def long(self) -> bool:
+        return self.length >= _LONG
+
+    @property
+    def has_inputs(self) -> bool:
+        return bool(self.series.inputs.values.shape[1])
+
+    def enough(self, for_one_series: int, most: int) -> int:
+        """Of rows or gates. Further series teach more than further rows of one series do."""
+        return min(int(for_one_series * math.sqrt(len(self.series))), most)

@@ -19,6 +19,7 @@ _CYCLES_FROM_THE_VALUES = 2.5
 _BETTER = 2  # how many times the calendar's gain a cycle in the values must have
 _NEAR_A_MULTIPLE = 0.03
 _LEAST_CORRELATION = 0.4  # summed over a period's multiples
+_LARGEST_SHARE = 0.99  # that a cycle is believed to explain
 _PRICE_OF_A_PHASE, _PRICE_OF_A_CYCLE = 2.5, 6  # in the information criterion
 
 
@@ -61,12 +62,18 @@ def _gains(values: np.ndarray, longest: int) -> np.ndarray:
     for period in range(2, min(longest, int(count / _CYCLES_FROM_THE_VALUES)) + 1):
         # The autocorrelations tell cheaply whether the phases' means can be worth their price.
         if correlation[period::period].sum() > _LEAST_CORRELATION * correlation[0]:
-            phases = np.arange(count) % period
-            explained = (np.bincount(phases, white) ** 2 / np.bincount(phases)).sum()
-            share = min(explained / correlation[0], 0.99)
+            share = min(_explained(white, period) / correlation[0], _LARGEST_SHARE)
             price = _PRICE_OF_A_PHASE * period + _PRICE_OF_A_CYCLE
             gains[period] = max(-count * np.log1p(-share) - price, 0)
     return gains
+
+
+def _explained(values: np.ndarray, period: int) -> float:
+    """The sum of squares that the phases' means account for."""
+    cycles, rest = divmod(len(values), period)
+    sums = values[: cycles * period].reshape(cycles, period).sum(axis=0)
+    sums[:rest] += values[cycles * period :]
+    return float(sums[:rest] @ sums[:rest] / (cycles + 1) + sums[rest:] @ sums[rest:] / cycles)
 
 
 def _whitened(values: np.ndarray) -> np.ndarray:

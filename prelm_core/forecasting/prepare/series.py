@@ -63,6 +63,11 @@ class Series:
         return self.values.reduce(np.minimum) > 0
 
     @property
+    def whole_numbers(self) -> np.ndarray:
+        whole = (self.values.values % 1 == 0) | ~self.known
+        return self.values.with_values(whole).reduce(np.logical_and)
+
+    @property
     def ends(self) -> Origins:
         return Origins(np.arange(len(self)), self.lengths)
 
