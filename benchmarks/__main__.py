@@ -4,15 +4,17 @@ import sys
 import time
 from pathlib import Path
 
-from . import backpropagation, kernels, paper, races, series
+from . import backpropagation, forecast_speed, kernels, paper, races, series
 from .datasets import paper_sets
 from .pages import hardware, publish
 
 if __name__ == "__main__":
-    start, sets = time.monotonic(), paper_sets(Path(sys.argv[1]) if sys.argv[1:] else None)
+    start, folder = time.monotonic(), Path(sys.argv[1]) if sys.argv[1:] else None
+    sets = paper_sets(folder)
+    forecast_speed.run(folder)
     kernels.run()
     series.run()
-    races.run(sets, Path(sys.argv[1]) if sys.argv[1:] else None)
+    races.run(sets, folder)
     backpropagation.run(sets)
     paper.run(sets)
     minutes = (time.monotonic() - start) / 60

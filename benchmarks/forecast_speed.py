@@ -1,6 +1,7 @@
-"""Whole forecasting jobs beside mlforecast with LightGBM."""
+"""`python -m benchmarks.forecast_speed [DATA]` times forecasting jobs beside mlforecast."""
 
 import functools
+import sys
 import tempfile
 from pathlib import Path
 
@@ -12,8 +13,9 @@ from mlforecast import MLForecast
 import prelm_core as prelm
 
 from . import forecasting_peers as peers
+from .datasets import generated
 from .pages import hardware, publish, table
-from .suite import Task
+from .suite import ROWS, SUITE, Task, load
 from .timing import Timing, figure, race
 
 _MONTHS, _HORIZON = 120, 12
@@ -59,11 +61,21 @@ def panel_rows() -> list[list[str]]:
     ]
 
 
+def hourly_task(folder: Path | None) -> Task:
+    if folder:
+        return load(folder, *SUITE[0])
+    hours = pd.date_range("2020", periods=ROWS, freq="h")
+    frame = pd.DataFrame({"unique_id": "y", "ds": hours, "y": generated(ROWS)})
+    return Task("generated", [frame], 24, 24)
+
+
 def hourly_row(task: Task) -> list[str]:
     frame = task.series[0]
     ours = functools.partial(prelm.Forecaster(task.horizon).fit, frame, "y", "ds")
     times = race({"ours": ours, "peer": functools.partial(peers.fit_lightgbm, task, frame, False)})
-    return _row(f"fit {len(frame):,} hourly rows", times["ours"], "fit", times["peer"])
+    return _row(
+        f"fit {len(frame):,} hourly rows ({task.name})", times["ours"], "fit", times["peer"]
+    )
 
 
 def saved_megabytes(count: int) -> float:
@@ -73,11 +85,15 @@ def saved_megabytes(count: int) -> float:
         return path.stat().st_size / 1e6
 
 
-def run(hourly: Task) -> None:
+def run(folder: Path | None) -> None:
     header = ["ours", "seconds", "mlforecast with LightGBM", "seconds", "ratio"]
     parts = [
-        table(header, [*panel_rows(), hourly_row(hourly)]),
+        table(header, [*panel_rows(), hourly_row(hourly_task(folder))]),
         f"A saved model of 1,000 such monthly series takes {saved_megabytes(1000):.1f} MB.",
         hardware("lightgbm", "mlforecast"),
     ]
     publish("performance.md", "forecasts", "\n\n".join(parts))
+
+
+if __name__ == "__main__":
+    run(Path(sys.argv[1]) if sys.argv[1:] else None)

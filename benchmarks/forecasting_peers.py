@@ -7,6 +7,7 @@ from mlforecast import MLForecast
 from mlforecast.target_transforms import Differences
 from statsforecast.models import MSTL, AutoETS
 
+from .panels import Panel
 from .suite import Task
 
 
@@ -53,3 +54,10 @@ def statistical_forecasts(task: Task) -> np.ndarray:
             for each, cut in task.cuts()
         ]
     )
+
+
+def statistical_panel(panel: Panel) -> np.ndarray:
+    """A model for each series. Daily ones have a season of a week."""
+    season = 7 if panel.freq == "D" else panel.season
+    histories = [pd.Series(each[: -panel.horizon]).interpolate() for each in panel.series]
+    return np.array([statistical_forecast(each, season, panel.horizon) for each in histories])

@@ -51,8 +51,7 @@ class Panel:
         """Ours: (series, horizon, 9)."""
         model = prelm.Forecaster(self.horizon, **options).fit(self.training(), "y", id="id")
         table = model.predict(quantiles=list(DECILES)).filter(like="q_").to_numpy()
-        table = table.reshape(len(self.series), self.horizon, -1)
-        return table
+        return table.reshape(len(self.series), self.horizon, -1)
 
     def naive(self) -> np.ndarray:
         """The last season, repeated, at every decile."""
@@ -62,7 +61,7 @@ class Panel:
 
     def scores(self, deciles: np.ndarray) -> Scores:
         actual = np.array([each[-self.horizon :] for each in self.series])
-        median, misses = deciles[:, :, len(DECILES) // 2], actual[:, :, None] - deciles
+        median, misses = np.median(deciles, axis=2), actual[:, :, None] - deciles
         pinball = np.maximum(DECILES * misses, (DECILES - 1) * misses).mean(axis=2)
         errors, units = np.abs(actual - median), np.array(list(map(self._unit, self.series)))
         inside = (deciles[:, :, 0] <= actual) & (actual <= deciles[:, :, -1])
@@ -112,7 +111,7 @@ def random_walks(count: int, length: int, horizon: int) -> Panel:
     """Generated like exchange rates: steps with heavy tails, in logarithms."""
     steps = np.random.default_rng(0).standard_t(4, (count, length + horizon))
     rates = np.exp(0.004 * steps.cumsum(axis=1))
-    return Panel(f"{count} generated random walks", list(rates), horizon, 1, "B", "1990")
+    return Panel("generated random walks", list(rates), horizon, 1, "B", "1990")
 
 
 @functools.cache

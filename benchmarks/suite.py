@@ -2,10 +2,12 @@
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 import prelm_core as prelm
 
@@ -36,6 +38,10 @@ class Task:
     horizon: int
     season: int
 
+    def earlier(self) -> "Task":
+        """Without its test part, so that the end of its training part is the test."""
+        return attrs.evolve(self, series=[each[: int(TRAIN * len(each))] for each in self.series])
+
     def training(self) -> pd.DataFrame:
         return pd.concat(each[: int(TRAIN * len(each))] for each in self.series)
 
@@ -59,6 +65,24 @@ class Task:
         return float(
             np.abs(self.actual() - forecasts).mean() / np.abs(self.actual() - naive).mean()
         )
+
+    def forecasts(self, **options: Any) -> pd.DataFrame:
+        """Ours at every cut, with the 80% band."""
+        model = prelm.Forecaster(self.horizon, **options)
+        model.fit(self.training(), "y", "ds", "unique_id")
+        return pd.concat(model.predict(each[:cut], level=80) for each, cut in self.cuts())
+
+    def scores(self, **options: Any) -> tuple[float, float]:
+        """Our relative error, and the coverage of the band."""
+        table, actual = self.forecasts(**options), self.actual()
+        centre, low, high = (
+            table[name].to_numpy().reshape(actual.shape) for name in ("forecast", "lo_80", "hi_80")
+        )
+        return self.relative_error(centre), float(np.mean((low <= actual) & (actual <= high)))
+
+
+def geometric_mean(ratios: ArrayLike) -> float:
+    return float(np.exp(np.mean(np.log(ratios))))
 
 
 def load(

@@ -1,13 +1,16 @@
 """`prelm forecast`"""
 
 import contextlib
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from ..errors import collecting, listing
 from . import options as o
 from .output import check_outputs, say, write_csv
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def forecast(
@@ -85,10 +88,15 @@ def forecast(
     write_csv(result, output)
 
 
-def _summary(chosen: Any) -> str:
-    def values(name: str) -> str:
-        return "/".join(map(str, sorted(chosen[name].unique())))
-
-    count = f"{len(chosen)} {values('architecture')} network" + "s" * (len(chosen) > 1)
-    parts = (f"{name} {values(name)}" for name in ("hidden", "window", "season", "calendar"))
-    return f"fitted {count}: {', '.join(parts)}. --explain says more."
+def _summary(chosen: "pd.DataFrame") -> str:
+    kinds = chosen["member"].value_counts(sort=False)
+    members = [
+        "the last value" if kind == "last value" else f"{count} {kind} network" + "s" * (count > 1)
+        for kind, count in kinds.items()
+    ]
+    networks = chosen[chosen["member"] != "last value"]
+    settings = [
+        f"{name} {'/'.join(map(str, sorted(networks[name].unique())))}"
+        for name in ("architecture", "hidden", "season", "calendar")
+    ]
+    return f"fitted {', '.join(members)}: {', '.join(settings)}. --explain says more."

@@ -34,7 +34,7 @@ def knows_ahead(
         return False
     with collecting():  # the fit reads it again, and warns then
         panel, schema = read_panel(source, schema_of(target, time, id, exog, (), reading))
-    given = panel.rows.with_values(panel.observed[:, len(schema.targets) :].any(axis=1))
+    given = panel.rows.with_values(panel.observed[:, len(schema.targets) :].sum(axis=1) > 0)
     return bool(given.cut(panel.lengths, given.lengths).reduce(np.logical_or).all())
 
 

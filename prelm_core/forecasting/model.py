@@ -1,4 +1,4 @@
-"""A fitted forecaster: an ensemble for each target and group, and the latest rows of each series."""
+"""A fitted forecaster: an ensemble for each target and group, and each series' latest rows."""
 
 from collections.abc import Iterator
 
@@ -26,7 +26,7 @@ class Plan:
     seasons: tuple[int, ...]
     centres: np.ndarray  # of the groups
     ensembles: tuple[Ensemble, ...]
-    refills: bool = True  # whether short gaps follow the season too, as they do not in format 1
+    refills: bool = True  # False in format 1, where a short gap's straight line counts as data
 
 
 @attrs.frozen(eq=False)
@@ -153,9 +153,7 @@ def mended(series: Series, seasons: tuple[int, ...], refills: bool = True) -> Se
     """With a value at every step."""
     if series.known.all():
         return series
-    values = (
-        np.where(series.known, series.values.values, np.nan) if refills else series.values.values
-    )
-    return attrs.evolve(
-        series, values=series.values.with_values(filled(series.values.with_values(values), seasons))
-    )
+    values = series.values
+    known = series.known if refills else ~np.isnan(values.values)
+    gappy = values.with_values(np.where(known, values.values, np.nan))
+    return attrs.evolve(series, values=values.with_values(filled(gappy, seasons)), known=known)

@@ -123,8 +123,8 @@ def _sampling(work: Workload, all_rows: int, windows: list[WindowSpec], single: 
 
 
 def _weighty(trials: list[Trial], weights: np.ndarray) -> tuple[list[Trial], np.ndarray]:
-    """Members of little weight would only cost time. One that takes no logs always stays."""
-    plain = [not trial.member.describe().get("log") for trial in trials]
+    """Members of little weight would only cost time. A network without logs always stays."""
+    plain = [trial.member.describe().get("log") is False for trial in trials]
     kept = weights >= _LEAST_WEIGHT
-    kept[np.argmax(weights * plain)] = True
+    kept[np.argmax(weights + plain)] = True
     return list(itertools.compress(trials, kept)), weights[kept] / weights[kept].sum()

@@ -23,8 +23,8 @@ def with_short_gaps_filled(panel: Panel, targets: int, usual: np.ndarray | int =
         if short.any():
             column = values[:, channel]
             column[inside[short]] = np.interp(inside[short], np.flatnonzero(known), column[known])
-        filled += short.sum()
-        gaps += len(np.unique(before[inside[~short]])) * (channel < targets)
+        filled += int(short.sum())
+        gaps += len(np.unique(before[inside[~short]])) if channel < targets else 0
     if filled:
         warn(f"filled {filled:,} missing value(s) in short gaps.")
     if gaps:

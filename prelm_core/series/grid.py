@@ -86,7 +86,7 @@ def _refuse_irregular(
 
 def _refuse_strays(positions: Ragged, stamps: pd.Index) -> None:
     spans = positions.values[positions.stops - 1] - positions.values[positions.starts].astype(float)
-    for series in np.flatnonzero(spans >= 10 * positions.lengths):
+    for series in np.flatnonzero(spans >= 10 * positions.lengths).tolist():
         span, count, steps = int(spans[series]), len(positions[series]), np.diff(positions[series])
         at, gap = int(steps.argmax()) + 1, int(steps.max())
         few = min(at, count - at) <= max(1, count // 100)

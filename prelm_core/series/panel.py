@@ -74,7 +74,7 @@ class Panel:
         return "the series" if id is None else f"series {str(id)!r}"
 
     def labels(self, marked: np.ndarray) -> str:
-        return listing(map(self.label, np.flatnonzero(marked)))
+        return listing(map(self.label, np.flatnonzero(marked).tolist()))
 
     def channel(self, number: int) -> Ragged:
         """Its values up to each series' length."""

@@ -13,7 +13,7 @@ from ..errors import InputError
 from ..series.unpacking import most_unpacked, refuse_beyond
 
 FORMAT = "prelm-model"
-VERSION = 1
+VERSION = 2
 _TYPES = {"f": "float64", "i": "int64", "b": "bool"}
 
 
@@ -41,7 +41,9 @@ class Arrays:
         self._sizes[name] += array.size
         return place
 
-    def get(self, place: dict[str, Any]) -> np.ndarray:
+    def get(self, place: dict[str, Any] | np.ndarray) -> np.ndarray:
+        if isinstance(place, np.ndarray):  # a migration made it
+            return place
         values = self._flat[place["array"]][place["start"] :][: int(np.prod(place["shape"]))]
         return values.reshape(place["shape"], order=place["order"]).copy(place["order"])
 
@@ -79,7 +81,7 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], Arrays]:
         )
         if not isinstance(content, dict) or content.get("format") != FORMAT:
             raise foreign
-        if content["version"] != VERSION:
+        if content["version"] not in range(1, VERSION + 1):
             raise InputError(
                 f"{path} has format version {content['version']!r:.20}, and this release reads up "
                 f"to {VERSION}. Upgrade prelm-core to open a newer format."

@@ -1,40 +1,46 @@
-"""Saving and loading each kind of model.
-
-The JSON mirrors the fields of the fitted classes, so renaming one of those changes the format: it
-needs a new version, a migration here, and a new file under tests/storage.
-"""
+"""Saving and loading each kind of model."""
 
 import os
-from collections.abc import Hashable
 from importlib import import_module
 from typing import Any
 
 import attrs
-import cattrs
 import numpy as np
-from cattrs.gen import make_dict_structure_fn, make_dict_unstructure_fn, override
 
 from ..errors import InputError
-from ..models.engine import Features
-from ..models.network import Engines
 from ..plugin.backend import Backend
-from ..recurrence.program import Program
-from ..recurrence.reservoir import Reservoir, weight_shapes
-from . import archive
+from . import archive, format1, records
+from .conversion import converter_for
 from .plugins import Choice, choice_of, restored
 
-# For each kind: its module, the attribute that holds the fit, and that value's module and class.
+
+@attrs.frozen
+class _Kind:
+    module: str
+    attribute: str  # of the model, which holds its fit
+    own: dict[str, records.Record]  # the first is the fit's
+
+    @property
+    def all_records(self) -> dict[str, records.Record]:
+        return self.own | records.SHARED
+
+    @property
+    def fitted_class(self) -> type:
+        return next(iter(self.own.values())).cls
+
+
 _KINDS = {
-    "RecurrentELM": ("models.estimator", "_network", "models.network", "Network"),
-    "Forecaster": ("forecasting.forecaster", "_model", "forecasting.model", "Model"),
-    "SystemModel": ("systems.model", "_committee", "systems.committee", "Committee"),
+    "RecurrentELM": _Kind("models.estimator", "_network", records.ESTIMATOR),
+    "Forecaster": _Kind("forecasting.forecaster", "_model", records.FORECASTER),
+    "SystemModel": _Kind("systems.model", "_committee", records.SYSTEM),
 }
+_MIGRATIONS = [format1.migrated]  # each to the next version
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:
     kind = next(cls.__name__ for cls in type(model).__mro__ if cls.__name__ in _KINDS)
     fitted, arrays = model._fitted(), archive.Arrays()
-    converter = _converter(arrays)
+    converter = converter_for(_KINDS[kind].all_records, arrays)
     if kind == "RecurrentELM":
         settings, names = model.get_params(deep=False), getattr(model, "feature_names_in_", None)
         more = {"flat": model._flat, "feature_names": None if names is None else list(names)}
@@ -76,23 +82,23 @@ def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> 
 
 def _load(path: str | os.PathLike[str], backend: str | Backend | None) -> Any:
     content, arrays = archive.read(path)
-    converter, kind = _converter(arrays), content["kind"]
-    home, attribute, fitted_home, fitted_class = _KINDS[kind]
+    for migrated in _MIGRATIONS[content["version"] - 1 :]:
+        content = migrated(content, arrays)
+    name, kind = content["kind"], _KINDS[content["kind"]]
+    converter = converter_for(kind.all_records, arrays)
     settings = {
-        name: tuple(value) if isinstance(value, list) else value
-        for name, value in content["settings"].items()
+        key: tuple(value) if isinstance(value, list) else value
+        for key, value in content["settings"].items()
     }
 
     def plugin(role: str) -> Any:
         return restored(role, content[role] and converter.structure(content[role], Choice), path)
 
-    model = _class(home, kind)(
+    model = getattr(import_module(f"prelm_core.{kind.module}"), name)(
         **settings, architecture=plugin("architecture"), backend=backend or plugin("backend")
     )
-    setattr(
-        model, attribute, converter.structure(content["fitted"], _class(fitted_home, fitted_class))
-    )
-    if kind == "RecurrentELM":
+    setattr(model, kind.attribute, converter.structure(content["fitted"], kind.fitted_class))
+    if name == "RecurrentELM":
         model._flat, model.n_features_in_ = (
             bool(content["flat"]),
             model._network.engines.features.reservoir.shape.window,
@@ -100,54 +106,6 @@ def _load(path: str | os.PathLike[str], backend: str | Backend | None) -> Any:
         if content["feature_names"] is not None:
             model.feature_names_in_ = np.array(content["feature_names"], object)
     return model
-
-
-def _class(module: str, name: str) -> Any:
-    return getattr(import_module(f"prelm_core.{module}"), name)
-
-
-def _converter(arrays: archive.Arrays) -> cattrs.Converter:
-    converter = cattrs.Converter(detailed_validation=False, forbid_extra_keys=True)
-    converter.register_unstructure_hook(np.ndarray, arrays.put)
-    converter.register_structure_hook(np.ndarray, lambda place, _: arrays.get(place))
-    converter.register_unstructure_hook_func(lambda cls: cls is Hashable, lambda id: id)
-    converter.register_structure_hook_func(lambda cls: cls is Hashable, lambda id, _: id)
-    omitted = override(omit=True)  # laws are code
-    converter.register_unstructure_hook(
-        Program, make_dict_unstructure_fn(Program, converter, laws=omitted)
-    )
-    converter.register_structure_hook(
-        Program, make_dict_structure_fn(Program, converter, laws=omitted)
-    )
-    converter.register_unstructure_hook(
-        Engines, lambda engines: converter.unstructure(engines.features)
-    )
-    converter.register_structure_hook(
-        Engines, lambda data, _: Engines(_checked(converter.structure(data, Features)))
-    )
-    return converter
-
-
-def _checked(features: Features) -> Features:
-    """Compiled kernels trust these sizes."""
-    reservoir: Reservoir = features.reservoir
-    shape = reservoir.shape
-    expected = {
-        name: size
-        for op in reservoir.program.ops
-        for name, size in zip(op.weights, weight_shapes(op, shape))
-    }
-    fitting = expected == {name: weights.shape for name, weights in reservoir.weights.items()}
-    if not (
-        fitting
-        and min(shape.window, shape.inputs) >= 1
-        and all(0 <= channel < shape.inputs for channel in shape.feedback)
-    ):
-        raise ValueError("its weights do not fit its program")
-    pooling = features.pooling
-    if pooling and pooling.thresholds.shape != (len(pooling.pools), reservoir.width):
-        raise ValueError("its thresholds do not fit its pools")
-    return features
 
 
 def _cause(error: Exception) -> str:

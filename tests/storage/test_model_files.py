@@ -2,6 +2,7 @@ import json
 import zipfile
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,8 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prelm_core as prelm
+from prelm_core.storage import records
+from tests.storage import forecasts
 
 KEPT = Path(__file__).parent / "version1"
+FOLDERS = sorted(KEPT.parent.glob("version*"))
 KINDS = ["RecurrentELM", "Forecaster", "SystemModel"]
 WAVE = np.sin(np.arange(80) * 0.9) + 0.3 * np.cos(np.arange(80) ** 2)
 WINDOWS = np.lib.stride_tricks.sliding_window_view(WAVE[:-1], 4)
@@ -84,6 +88,29 @@ def test_files_of_format_version_1_still_open(kind):
     )
 
 
+@pytest.mark.filterwarnings("ignore::prelm_core.DataWarning")
+@pytest.mark.parametrize("name", forecasts.CASES)
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_old_forecasters_forecast_and_learn_as_they_did_also_when_saved_again(
+    name, folder, tmp_path
+):
+    expected = json.loads((folder / f"{name}.json").read_text())
+    prelm.load(folder / f"{name}.prelm").save(tmp_path / "m")
+    for path in (folder / f"{name}.prelm", tmp_path / "m"):
+        result = forecasts.results(name, prelm.load(path, backend="reference"))
+        assert result["time"] == expected["time"]
+        np.testing.assert_allclose(result["values"], expected["values"], atol=1e-6)
+
+
+def test_the_schema_covers_every_field_and_the_docs_name_every_key():
+    page = (Path(__file__).parents[2] / "docs/model-files.md").read_text("utf-8")
+    rows = {line.split("|")[1].strip(): line for line in page.splitlines() if line.startswith("| ")}
+    for name, record in records.ALL.items():
+        fields = {field.name for field in attrs.fields(record.cls)} - {"laws"}
+        assert set(record.attributes.values()) == fields
+        assert not [key for key in record.attributes if f"`{key}`" not in rows[name]], name
+
+
 def test_an_unpackaged_cell_is_saved_as_its_program(tmp_path):
     class Mine(prelm.Architecture):
         def step(self, cell):
@@ -99,7 +126,7 @@ def test_an_unpackaged_cell_is_saved_as_its_program(tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        (lambda content: content.update(version=2), "format version 2"),
+        (lambda content: content.update(version=99), "format version 99"),
         (lambda content: content.update(format="other"), "not a PR-ELM model"),
         (
             lambda content: content["architecture"].update(name="gone"),

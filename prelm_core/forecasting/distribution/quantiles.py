@@ -16,6 +16,7 @@ _IDLE_EDGES = (0.01, 0.5, 0.65, 0.8, 0.9, 0.96)  # between classes, by the share
 _CLASSES = len(_IDLE_EDGES) + 1
 _CASES_FOR_A_SHAPE = 10  # with so many, the errors' own shape counts as much as a logistic one
 _CASES_FOR_A_SKEW = 300
+_CLEAR_SKEW = 0.15  # Bowley's, at the deciles; one of this size needs half as many cases
 _ERRORS_FOR_A_CLASS = 100
 _ERRORS_IN_A_TAIL = 5  # beyond the last so many, a tail goes on as an exponential
 _LOGISTIC = _LOGITS / (2 * np.log(2))  # with a mean size of 1
@@ -116,7 +117,10 @@ def _steadied(shape: np.ndarray, cases: float) -> np.ndarray:
     sizes = np.abs(np.interp(logit(_EVEN_PROBABILITIES), _LOGITS, shape))
     from_sizes = np.quantile(sizes, np.abs(2 * expit(_LOGITS) - 1))
     symmetric = np.sign(_LOGITS) * np.maximum(from_sizes, np.abs(shape - shape[::-1]) / 2)
-    skewed = cases / (cases + _CASES_FOR_A_SKEW)
+    low, middle, high = np.interp(logit([0.1, 0.5, 0.9]), _LOGITS, shape)
+    skew = (high + low - 2 * middle) / (high - low + 1e-12)
+    evidence = cases * (1 + (skew / _CLEAR_SKEW) ** 2)
+    skewed = evidence / (evidence + _CASES_FOR_A_SKEW)
     shape = skewed * (shape - shape[_MIDDLE]) + (1 - skewed) * symmetric
     own = cases / (cases + _CASES_FOR_A_SHAPE)
     return own * shape + (1 - own) * sizes.mean() * _LOGISTIC

@@ -86,7 +86,7 @@ class _Inputs:
 
     def gram(self, weights: np.ndarray) -> np.ndarray:
         weighted = self.by_step * weights[:, :, None]
-        steps = np.tensordot(weighted, self.by_step, [(0, 1), (0, 1)])
+        steps = np.tensordot(weighted, self.by_step, ((0, 1), (0, 1)))
         across = weighted.sum(axis=1).T @ self.kind
         kinds = self.kind.T * weights.sum(axis=1) @ self.kind
         return np.block([[steps, across], [across.T, kinds]])

@@ -16,7 +16,7 @@ def seasonal_naive(histories: Ragged, season: int, horizon: int) -> np.ndarray:
 
 
 def naive_errors(histories: Ragged, season: int) -> np.ndarray:
-    """MASE's denominators: the mean absolute change over a season, or a step in a shorter series."""
+    """MASE's denominators: the mean absolute change over a season, or a step if shorter."""
     lags = histories.spread(np.where(histories.lengths > season, season, 1))
     earlier = histories.values[np.arange(len(lags)) - lags]
     changes = np.where(histories.steps >= lags, np.abs(histories.values - earlier), np.nan)

@@ -59,7 +59,7 @@ class Cycle:
         return values.values - expected * (self.sizes if profile < MAIN_ABSOLUTE else 1)
 
     def ahead(self, origins: Origins, steps: np.ndarray) -> np.ndarray:
-        """(n, profiles) at a step after each origin, in the series' units; 0 for an unseen phase."""
+        """(n, profiles) at a step after each origin, in the series' units; 0 if never seen."""
         last, (rows, seen) = self._last(origins), self._rows(origins, steps)
         profiles = self.profiles.values.take(rows, axis=0) - self.centres.take(last, axis=0)
         profiles[:, :MAIN_ABSOLUTE] *= self.sizes[last, None]

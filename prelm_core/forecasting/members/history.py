@@ -91,11 +91,12 @@ class HistoryNetwork:
 
     def describe(self) -> dict[str, object]:
         return {
-            "member": "whole history",
+            "member": "history",
             "architecture": self.architecture,
             "hidden": self.hidden,
             "window": self.lookback,
             "adjusted": True,
+            "log": False,
             "calendar": self.preparation.calendar_text(self.gating.harmonics),
             "ridge": self.penalties[-1] / max(self.factor.rows, 1),
         }

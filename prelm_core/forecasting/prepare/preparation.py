@@ -16,7 +16,7 @@ _CYCLES_FOR_EFFECTS = 4  # a season that fits so often into a series is differen
 class Preparation:
     log: bool
     scale: bool
-    effects: Effects = Effects()
+    effects: Effects = attrs.Factory(Effects)
 
     @classmethod
     def fitted(

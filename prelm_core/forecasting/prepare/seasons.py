@@ -49,7 +49,7 @@ def _calendar_explains(
     if any(period % season == 0 and gains[season] > 0 for season in seasons):
         return True
     multiples = [period / cycle for cycle in clock.seasons() if cycle % 1]
-    return any(round(each) and abs(each - round(each)) < _NEAR_A_MULTIPLE for each in multiples)
+    return any(each > 0.5 and abs(each - round(each)) < _NEAR_A_MULTIPLE for each in multiples)
 
 
 def _gains(values: np.ndarray, longest: int) -> np.ndarray:

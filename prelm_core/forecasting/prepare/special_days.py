@@ -56,8 +56,8 @@ def special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | No
     around = series.values[rows[:, None] + week * np.array(_WEEKS_AROUND)]
     # Series share their days, so a day counts once however many have it.
     distinct, which = np.unique(days[rows], return_inverse=True)
-    surprises = np.bincount(which, series.values[rows] - np.median(around, axis=1))
-    surprises /= np.bincount(which)
+    sums = np.bincount(which, series.values[rows] - np.median(around, axis=1))
+    surprises = sums / np.bincount(which)
     effects = _clearest(surprises - np.median(surprises), day_keys(distinct))
     return effects if effects.any() else None
 

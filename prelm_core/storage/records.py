@@ -1,0 +1,132 @@
+"""The schema of the current format: each record, its keys, and the class that holds it in memory.
+
+Classes and attributes may be renamed freely, by changing the right-hand sides here. A change to a
+record's name or keys is a new format, which needs a migration and files under tests/storage.
+docs/model-files.md says what each key means.
+"""
+
+from importlib import import_module
+
+import attrs
+
+
+@attrs.frozen
+class Record:
+    module: str
+    holder: str
+    keys: str  # separated by spaces; `key=attribute` where the two differ
+
+    @property
+    def cls(self) -> type:
+        return getattr(import_module(f"prelm_core.{self.module}"), self.holder)
+
+    @property
+    def attributes(self) -> dict[str, str]:
+        """By key."""
+        pairs = (each.split("=") for each in self.keys.split())
+        return {pair[0]: pair[-1] for pair in pairs}
+
+
+SHARED = {
+    "plugin": Record("storage.plugins", "Choice", "name options program shaped"),
+    "program": Record("recurrence.program", "Program", "ops updates outputs"),
+    "operation": Record("recurrence.program", "Op", "kind args name lags value"),
+    "shape": Record("recurrence.reservoir", "Shape", "window inputs hidden feedback"),
+    "reservoir": Record("recurrence.reservoir", "Reservoir", "program shape weights"),
+    "pooling": Record("recurrence.pooling", "Pooling", "pools thresholds"),
+    "scaling": Record("models.moments", "Scaling", "mean deviation"),
+    "features": Record(
+        "models.engine", "Features", "reservoir scaling direct side first_stage pooling"
+    ),
+    "factor": Record("readout.factor", "Factor", "triangle"),
+}
+
+ESTIMATOR = {
+    "network": Record(
+        "models.network", "Network", "settings engines target_scaling tally ridge coefficients"
+    ),
+    "network settings": Record(
+        "models.settings",
+        "Settings",
+        "hidden layers ridge direct standardize feedback solver forgetting seed pooling",
+    ),
+    "tally": Record("readout.tally", "Tally", "pieces count forgetting"),
+}
+
+SYSTEM = {
+    "committee": Record("systems.committee", "Committee", "inputs outputs limits flat predictors"),
+    "predictor": Record("systems.committee", "Predictor", "engines ridge coefficients error"),
+}
+
+FORECASTER = {
+    "forecaster": Record(
+        "forecasting.model", "Model", "options columns=schema clock targets=plans series=kept"
+    ),
+    "options": Record(
+        "forecasting.options",
+        "Options",
+        "horizon window hidden layers ridge seasons log calendar scale members forgetting seed",
+    ),
+    "columns": Record(
+        "series.schema",
+        "Schema",
+        "targets time id exog past missing freq dayfirst decimal separator encoding sheet "
+        "categories",
+    ),
+    "clock": Record(
+        "series.clock", "Clock", "unit period origin slots zone local day business time_of_day"
+    ),
+    "series": Record("forecasting.model", "Kept", "panel stats"),
+    "panel": Record("series.panel", "Panel", "ids times rows observed lengths"),
+    "times": Record("series.panel", "Timeline", "clock shifts starts"),
+    "rows": Record("ragged", "Ragged", "values offsets"),
+    "stats": Record(
+        "forecasting.prepare.stats",
+        "Stats",
+        "present mean step input_mean input_deviation nonnegative group lot",
+    ),
+    "target": Record("forecasting.model", "Plan", "seasons centres ensembles refills"),
+    "ensemble": Record(
+        "forecasting.ensemble", "Ensemble", "members weights errors sampling smoothing distribution"
+    ),
+    "sampling": Record("forecasting.members.folds", "Sampling", "reach warm_up stride"),
+    "preparation": Record("forecasting.prepare.preparation", "Preparation", "log scale effects"),
+    "effects": Record("forecasting.prepare.effects", "Effects", "bent inputs slopes days"),
+    "smoothing": Record("forecasting.inputs.states", "Smoothing", "preparation seasons reservoir"),
+    "history network": Record(
+        "forecasting.members.history",
+        "HistoryNetwork",
+        "architecture hidden lookback preparation gating penalties fitted pairs_for_an_origin "
+        "weight typical_miss factor coefficients",
+    ),
+    "gating": Record("forecasting.inputs.gated", "Gating", "reach harmonics gates"),
+    "gates": Record(
+        "forecasting.inputs.gates", "Gates", "kind_mean weights biases mean directions"
+    ),
+    "window network": Record(
+        "forecasting.members.window",
+        "WindowNetwork",
+        "architecture design features=engines drifts ridge factor coefficients",
+    ),
+    "design": Record(
+        "forecasting.inputs.windows",
+        "WindowDesign",
+        "reach window steps bins preparation decays centring harmonics input_lags inputs_ahead "
+        "recurrent_inputs direct_gain sees_level",
+    ),
+    "centring": Record(
+        "forecasting.inputs.centring",
+        "Centring",
+        "anchor relative miss typical_miss window_size level_size lowest_level highest_level",
+    ),
+    "last value": Record("forecasting.members.last_value", "LastValue", "reach"),
+    "quantiles": Record(
+        "forecasting.distribution.quantiles", "Quantiles", "reach spread shapes means"
+    ),
+    "spread": Record("forecasting.distribution.spread", "Spread", "kind_mean coefficients"),
+    "conformal bands": Record(
+        "forecasting.distribution.conformal", "ConformalBands", "lag memory scores count"
+    ),
+}
+
+ALL = SHARED | ESTIMATOR | SYSTEM | FORECASTER
