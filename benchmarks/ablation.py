@@ -32,12 +32,10 @@ _FIXED_SPREAD = {
 WITHOUT: dict[str, dict[str, Any]] = {
     "all neurons": {"hidden": 0},
     "the whole-history network": {"selection._history_spec": lambda *_: None},
-    "its gates": {"members.history.gate_count": lambda _: 0},
-    "the recurrent neurons behind the gates": {"inputs.gates._ECHO_GAIN": 0},
+    "its gates": {"selection.gate_count": lambda _: 0},
     "its Huber steps": {
         "members.history.solve_huber": lambda *given, **_: solve_huber(*given, steps=0)
     },
-    "its leaning to recent origins": {"members.pairs._RECENT_REACHES": _NEVER},
     "its weights by scale": {"members.pairs._HEAVIEST": 1 / _NEVER},
     "its discount of wild origins": {"members.pairs._LARGE_DEPARTURES": _NEVER},
     "the window networks": {"selection.window_specs": lambda *_: []},

@@ -69,9 +69,9 @@ class Ensemble:
         return dict(zip(numbers, ordered_map(reduce, numbers, compute.resolved()[1], "learning")))
 
     @serial_blas
-    def taught(self, factors: Factors, kept: float) -> "Ensemble":
+    def updated(self, factors: Factors, kept: float) -> "Ensemble":
         members = [
-            member.taught(factors[i], kept) if i in factors else member
+            member.updated(factors[i], kept) if i in factors else member
             for i, member in enumerate(self.members)
         ]
         return attrs.evolve(self, members=tuple(members))

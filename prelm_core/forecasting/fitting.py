@@ -8,14 +8,14 @@ from ..models.settings import Compute
 from ..plugin.architecture import Architecture
 from ..series.panel import Panel
 from ..series.schema import Schema
-from .learning import increment, taught
+from .learning import increment, updated
 from .members.workload import Workload
 from .model import LONGEST_SAMPLE, Kept, Model, Plan, mended, stops_of
 from .options import Options
 from .prepare import groups
 from .prepare.seasons import find_seasons
 from .prepare.series import Series
-from .prepare.stats import Channels, Stats, lots
+from .prepare.stats import Channels, Stats, sample_keys
 from .selection import fit_ensemble
 
 LEAST_VALUES = 4
@@ -38,13 +38,13 @@ def fit_model(panel: Panel, schema: Schema, job: Job) -> Model:
     sample = sample_of(panel)
     model = choose(sample, schema, job)
     if sample.lengths.sum() < panel.lengths.sum():
-        return taught(model, increment(model, panel, job.compute), kept=0)
+        return updated(model, increment(model, panel, job.compute), kept=0)
     return attrs.evolve(model, kept=Kept(model.recent(panel), model.stats(panel)))
 
 
 def sample_of(panel: Panel) -> Panel:
-    """Whole series, or the ends of very long ones, in the order of their lots."""
-    queue, lengths = np.argsort(lots(panel.keys)), np.minimum(panel.lengths, LONGEST_SAMPLE)
+    """Whole series, or the ends of very long ones, in the order of their sample keys."""
+    queue, lengths = np.argsort(sample_keys(panel.keys)), np.minimum(panel.lengths, LONGEST_SAMPLE)
     count = np.searchsorted(np.cumsum(lengths[queue]), SAMPLE_ROWS, "right")
     sample = panel.take(queue[: max(1, int(count))])
     return sample.cut(np.maximum(sample.lengths - LONGEST_SAMPLE, 0), sample.lengths)

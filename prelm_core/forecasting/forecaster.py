@@ -152,7 +152,10 @@ class Forecaster:
         homes = old.keys.get_indexer(panel.keys)
         steps = np.sum(panel.ends - old.ends[homes], where=homes >= 0) / len(old)
         new = learning.increment(model, panel, self._compute())
-        self._model, self._ends = learning.taught(model, new, model.options.forgetting**steps), None
+        self._model, self._ends = (
+            learning.updated(model, new, model.options.forgetting**steps),
+            None,
+        )
         return self
 
     def backtest(

@@ -34,12 +34,12 @@ def increment(model: Model, panel: Panel, compute: Compute) -> Increment:
     return Increment(factors, Kept(model.recent(panel), stats))
 
 
-def taught(model: Model, new: Increment, kept: float) -> Model:
+def updated(model: Model, new: Increment, kept: float) -> Model:
     """The rows learned so far keep the weight `kept`."""
     plans = []
     for target, plan in enumerate(model.plans):
         ensembles = [
-            ensemble.taught(new.factors.get((target, group), {}), kept)
+            ensemble.updated(new.factors.get((target, group), {}), kept)
             for group, ensemble in enumerate(plan.ensembles)
         ]
         plans.append(attrs.evolve(plan, ensembles=tuple(ensembles)))

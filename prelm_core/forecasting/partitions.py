@@ -26,9 +26,9 @@ from ..series.panel import key_of
 from ..series.reader import read_panel
 from ..series.schema import Schema
 from .fitting import SAMPLE_ROWS, Job, choose, sample_of
-from .learning import Increment, increment, taught
+from .learning import Increment, increment, updated
 from .model import Model
-from .prepare.stats import lots
+from .prepare.stats import sample_keys
 
 _SPARE = 1.2  # the draw goes by rows in the files, which are not yet those of the series
 
@@ -68,7 +68,7 @@ def fit_partitioned(source: Any, schema: Schema, job: Job) -> Model:
     for note in _summed(notes):
         warn(note)
     by_id = attrs.evolve(new, kept=new.kept.take(_natural_order(new.kept.panel.keys)))
-    return taught(model, by_id, kept=0)
+    return updated(model, by_id, kept=0)
 
 
 def _local_fold(
@@ -115,7 +115,7 @@ def _draw(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
         "/".join(key_of(part).strip() for part in row)
         for row in frame[ids].iloc[firsts].itertuples(index=False)
     ]
-    queue = np.argsort(lots(pd.Index(keys)))
+    queue = np.argsort(sample_keys(pd.Index(keys)))
     sizes = np.bincount(codes)[queue].clip(max=SAMPLE_ROWS // 4)
     count = np.searchsorted(np.cumsum(sizes), _SPARE * SAMPLE_ROWS) + 1
     return frame[np.isin(codes, queue[:count])]

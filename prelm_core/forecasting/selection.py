@@ -27,6 +27,7 @@ from .options import Options
 from .prepare.preparation import Preparation
 
 _WINDOW_CELL = "jordan"
+_SMOOTHERS = "smoothers"  # what `chosen_` calls the whole-history network's own recurrence
 _HISTORY_CELL = ("esn", {"leak": (0.02, 1)})  # time constants of 1 to 50 steps
 _HISTORY_NEURONS = 64
 _HISTORY_LAGS = 4  # for a cell that would read its whole window
@@ -94,16 +95,17 @@ def _specs(
 def _history_spec(
     work: Workload, options: Options, cell: Architecture | None, preparation: Preparation
 ) -> HistorySpec:
+    """A cell beside the smoothers has not been seen to help, so it runs only on request."""
+    smoothing, gates = _smoothing(work, preparation), gate_count(work)
+    if options.hidden == 0:
+        return HistorySpec(_SMOOTHERS, smoothing, 0, work, options)
+    if cell is None and options.hidden is None and options.layers == 1:
+        return HistorySpec(_SMOOTHERS, smoothing, gates, work, options)
     cell = cell or registry.architecture(_HISTORY_CELL[0], **_HISTORY_CELL[1])
-    hidden = _HISTORY_NEURONS * bool(gate_count(work)) if options.hidden is None else options.hidden
-    smoothing = _smoothing(work, preparation)
-    if hidden:
-        program, shape = (
-            stack(cell.program(), options.layers),
-            Shape(_HISTORY_LAGS, ECHO_CHANNELS, hidden),
-        )
-        smoothing = attrs.evolve(smoothing, reservoir=draw(program, shape, options.seed))
-    return HistorySpec(name_of(cell), smoothing, work, options)
+    shape = Shape(_HISTORY_LAGS, ECHO_CHANNELS, options.hidden or _HISTORY_NEURONS)
+    reservoir = draw(stack(cell.program(), options.layers), shape, options.seed)
+    smoothing = attrs.evolve(smoothing, reservoir=reservoir)
+    return HistorySpec(name_of(cell), smoothing, gates, work, options)
 
 
 def _smoothing(work: Workload, preparation: Preparation) -> Smoothing:

@@ -106,5 +106,5 @@ def _stats(traits: tuple[Json | None, ...], arrays: Arrays) -> Json:
         "input_deviation": np.array([arrays.get(row["input_deviation"]) for row in rows]),
         "nonnegative": np.array([row["nonnegative"] for row in rows]),
         "group": np.array([row["group"] for row in rows]),
-        "lot": np.zeros(len(rows)),
+        "sample_key": np.zeros(len(rows)),
     }

@@ -83,7 +83,7 @@ FORECASTER = {
     "stats": Record(
         "forecasting.prepare.stats",
         "Stats",
-        "present mean step input_mean input_deviation nonnegative group lot",
+        "present mean step input_mean input_deviation nonnegative group sample_key",
     ),
     "target": Record("forecasting.model", "Plan", "seasons centres ensembles refills"),
     "ensemble": Record(

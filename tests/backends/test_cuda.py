@@ -214,6 +214,7 @@ def test_the_papers_largest_set_is_a_legal_launch(name):
 def test_what_is_missing_is_named(missing, words, monkeypatch, command):
     if missing == "missing_extra":
         monkeypatch.setattr(availability.importlib.util, "find_spec", lambda name: None)
+        monkeypatch.setattr(availability, missing, availability.missing_extra.__wrapped__)
     elif not availability.missing_driver():
         pytest.skip("this machine has a driver")
     with pytest.raises(prelm.InputError, match=words):

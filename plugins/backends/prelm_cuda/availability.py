@@ -8,6 +8,7 @@ import sys
 INSTALL = 'Install it from the project\'s folder with: pip install ".[cuda]" (Linux or Windows).'
 
 
+@functools.cache
 def missing_extra() -> str | None:
     if all(importlib.util.find_spec(name) for name in ("numba_cuda", "greenlet")):
         return None

@@ -44,7 +44,7 @@ class Sampling:
             block, place = np.divmod(
                 series.times.starts[origins.series] + origins.seen, self.stride
             )
-            share = (block % 2**30 * GOLDEN + series.stats.lot[origins.series]) % 1
+            share = (block % 2**30 * GOLDEN + series.stats.sample_key[origins.series]) % 1
             origins = origins.take(place == (share * self.stride).astype(int))
         return origins if series.known.all() else origins.take(self._known(series, origins))
 

@@ -83,7 +83,7 @@ class HistoryNetwork:
         gram = pairs.gram(compute.resolved()[1])
         return from_gram(np.block([[gram, pull[:, None]], [pull, weights @ misses**2]]))
 
-    def taught(self, factor: Factor, kept: float) -> "HistoryNetwork":
+    def updated(self, factor: Factor, kept: float) -> "HistoryNetwork":
         factor = self.factor.weighted(kept).merge(factor)
         gram = factor.triangle.T @ factor.triangle
         correction = cho_solve(cho_factor(gram[:-1, :-1] + np.diag(self.penalties)), gram[:-1, -1])
@@ -108,13 +108,13 @@ class HistorySpec:
 
     architecture: str
     smoothing: Smoothing
+    gates: int
     work: Workload
     options: Options
 
     def fit(self, histories: Histories, folds: list[Fold], compute: Compute) -> Trial:
         work, threads, seed = self.work, compute.resolved()[1], self.options.seed
-        hidden = histories.states.echo.shape[1]
-        gates = Gates.drawn(histories.states, min(gate_count(work), hidden), seed)
+        gates = Gates.drawn(histories.states, self.gates, seed)
         gating = Gating(work.reach, work.harmonics, gates)
         wanted = work.enough(_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS)
         wanted = min(wanted, _PAIRS_FOR_A_VALUE * len(histories.series.known))
@@ -134,7 +134,7 @@ class HistorySpec:
         coefficients = solve_huber(pairs.problem(gram), choices[best])
         network = HistoryNetwork(
             self.architecture,
-            hidden,
+            histories.states.echo.shape[1] or len(gates.biases),
             self.smoothing.lookback,
             self.smoothing.preparation,
             gating,

@@ -29,7 +29,7 @@ class LastValue:
     def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
         return Factor.empty(1)
 
-    def taught(self, factor: Factor, kept: float) -> "LastValue":
+    def updated(self, factor: Factor, kept: float) -> "LastValue":
         return self
 
     def describe(self) -> dict[str, object]:

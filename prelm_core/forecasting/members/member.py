@@ -27,7 +27,7 @@ class Member(Protocol):
     def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
         """What there is to learn at these origins, whose targets are all there."""
 
-    def taught(self, factor: Factor, kept: float) -> Self:
+    def updated(self, factor: Factor, kept: float) -> Self:
         """After learning that. What it knew before keeps the weight `kept`."""
 
     def describe(self) -> dict[str, object]:

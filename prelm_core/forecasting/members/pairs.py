@@ -9,7 +9,6 @@ from ...readout.huber import Problem
 from ..inputs.gated import GatedRows, Gating
 from ..inputs.histories import Histories
 
-_RECENT_REACHES = 3  # a pair this old, or half its series old, is half as likely to be drawn
 _HEAVIEST = 1.5  # an origin's weight grows with its scale up to so many usual steps
 _LARGE_DEPARTURES = 2.0  # a pair whose candidates are larger, on average, counts less
 _LEAST_UNIT = 0.03  # usual steps; added to a change over a season, which may be 0
@@ -93,16 +92,14 @@ def error_units(histories: Histories) -> np.ndarray:
 def sample(
     histories: Histories, reach: int, wanted: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """About so many origins' numbers and steps. Recent ones are likelier."""
+    """About so many origins' numbers and steps."""
     random, counts = np.random.default_rng(seed), np.minimum(histories.left, reach)
     lengths = histories.series.lengths[histories.origins.series]
     # The states of a first cycle have seen all of it.
     cycle = max([each.season for each in histories.states.cycles], default=0)
     taken = counts = counts * (histories.origins.seen >= np.minimum(cycle, lengths // 2))
     if counts.sum() > wanted:
-        shares = counts / (1 + histories.left / np.maximum(_RECENT_REACHES * reach, lengths / 2))
-        taken = (shares * (wanted / shares.sum()) + random.random(len(counts))).astype(int)
-        taken = np.minimum(taken, counts)
+        taken = (counts * (wanted / counts.sum()) + random.random(len(counts))).astype(int)
     return spread_steps(histories, taken, counts, random.random(len(counts)))
 
 

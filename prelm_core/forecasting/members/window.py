@@ -50,7 +50,7 @@ class WindowNetwork:
         suited = origins.take(self.suits(series)[origins.series])
         return self.factor_of(Windows(self.design, series, forgetting), suited, compute)
 
-    def taught(self, factor: Factor, kept: float) -> "WindowNetwork":
+    def updated(self, factor: Factor, kept: float) -> "WindowNetwork":
         return self.solved(self.factor.weighted(kept).merge(factor))
 
     def describe(self) -> dict[str, object]:
@@ -79,12 +79,12 @@ class WindowNetwork:
         if factor.rows < _NO_ROWS:
             coefficients = np.zeros((1 + self.engines.features.count, self.design.reach))
         else:
-            coefficients = solve(self.posed(factor), self.design.reach, self.ridge)
+            coefficients = solve(self.for_ridge(factor), self.design.reach, self.ridge)
             coefficients = coefficients if self.drifts else coefficients[1:]
         # A copy, laid out as a loaded model's is: the last bit of a product depends on the layout.
         return attrs.evolve(self, factor=factor, coefficients=coefficients.copy())
 
-    def posed(self, factor: Factor) -> Factor:
+    def for_ridge(self, factor: Factor) -> Factor:
         """Behind an intercept that nothing needs, the true one is shrunk like any coefficient."""
         if self.drifts:
             return factor
@@ -158,6 +158,6 @@ def _best_ridge(
     errors = np.zeros(len(ridges))
     for fitted, held in pairs if len(ridges) > 1 else []:
         if fitted.rows > _NO_ROWS:
-            posed = network.posed(fitted), network.posed(held)
-            errors += held_out_errors(*posed, network.design.reach, ridges)
+            pair = network.for_ridge(fitted), network.for_ridge(held)
+            errors += held_out_errors(*pair, network.design.reach, ridges)
     return float(ridges[errors.argmin()])

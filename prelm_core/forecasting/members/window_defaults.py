@@ -36,14 +36,14 @@ class Kind:
     from_last: bool = False  # anchored at the last value, and not at the window's mean
 
 
-# The first is the one that a single network gets.
+# The first is the one that a single network gets, and the first two are auditioned.
 _FOR_LONG = [
     Kind(direct_gain=0.5),
-    Kind(log=True, direct_gain=0.5, from_last=True, far=True),
-    Kind(log=True, direct_gain=0.3, far=True),
     Kind(
         deseasonalize=True, log=True, season_decay=0.85, least_ridge=10, direct_gain=0.3, far=True
     ),
+    Kind(log=True, direct_gain=0.5, from_last=True, far=True),
+    Kind(log=True, direct_gain=0.3, far=True),
     Kind(direct_gain=0.5, from_last=True),
     Kind(deseasonalize=True, season_decay=0.9, least_ridge=10, direct_gain=0.5),
     Kind(log=True, direct_gain=0.25, from_last=True),

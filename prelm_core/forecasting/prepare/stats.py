@@ -39,7 +39,7 @@ class Stats(Aligned):
     input_deviation: np.ndarray
     nonnegative: np.ndarray
     group: np.ndarray
-    lot: np.ndarray  # from 0 to 1, by its id: its place in any sample
+    sample_key: np.ndarray  # from 0 to 1, by its id: its place in any sample
 
     @classmethod
     def of(cls, panel: Panel, target: int, channels: Channels) -> "Stats":
@@ -54,11 +54,11 @@ class Stats(Aligned):
             *_input_scaling(inputs.cut(0, panel.lengths)),
             nonnegative=lowest >= 0,
             group=np.zeros(len(panel), np.int64),
-            lot=lots(panel.keys),
+            sample_key=sample_keys(panel.keys),
         )
 
 
-def lots(keys: pd.Index) -> np.ndarray:
+def sample_keys(keys: pd.Index) -> np.ndarray:
     """The same wherever a series' rows are kept."""
     return pd.util.hash_array(keys.to_numpy(object), categorize=False) / 2.0**64
 
