@@ -37,7 +37,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
         "members.history.solve_huber": lambda *given, **_: solve_huber(*given, steps=0)
     },
     "its weights by scale": {"members.pairs._HEAVIEST": 1 / _NEVER},
-    "its discount of wild origins": {"members.pairs._LARGE_DEPARTURES": _NEVER},
+    "discounting shocks and following changes": {"robust": False},
     "the window networks": {"selection.window_specs": lambda *_: []},
     "their logs": {"log": False},
     "their division by the window's movement": {

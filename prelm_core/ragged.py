@@ -72,20 +72,12 @@ class Ragged:
     def last(self, count: int) -> "Ragged":
         return self.cut(np.maximum(self.lengths - count, 0), self.lengths)
 
-    def padded(self, before: int, lengths: np.ndarray) -> "Ragged":
+    def padded(self, before: np.ndarray | int, lengths: np.ndarray) -> "Ragged":
         """Steps from −`before` up to `lengths`. Outside a series, its nearest value stands."""
         sizes = before + lengths
         rows = ranges(self.starts - before, sizes)
         rows = rows.clip(np.repeat(self.starts, sizes), np.repeat(self.stops - 1, sizes))
         return Ragged(self.values.take(rows, axis=0), offsets_of(sizes))
-
-    def followed_by(self, later: "Ragged") -> "Ragged":
-        """Each series, and then its match in `later`."""
-        offsets = self.offsets + later.offsets
-        values = np.empty((offsets[-1], *self.values.shape[1:]), self.values.dtype)
-        values[ranges(offsets[:-1], self.lengths)] = self.values
-        values[ranges(offsets[:-1] + self.lengths, later.lengths)] = later.values
-        return Ragged(values, offsets)
 
     def reduce(self, how: np.ufunc, empty: float = 0) -> np.ndarray:
         """A value for each series, such as its sum by `np.add`; `empty` where it has no rows."""
@@ -100,6 +92,20 @@ class Ragged:
         known = ~np.isnan(self.values)
         sums = self.with_values(np.where(known, self.values, 0)).reduce(np.add)
         return sums / np.maximum(self.with_values(known).reduce(np.add), 1)
+
+    def sorted(self) -> np.ndarray:
+        """Each series' values, ascending and rounded to float32. None may be negative."""
+        bits = self.values.astype(np.float32).view(np.int32)  # which ascend as the values do
+        return np.sort(self.owners << 32 | bits).astype(np.int32).view(np.float32)
+
+    def around(
+        self, rows: np.ndarray, offsets: np.ndarray, outside: float | None = None
+    ) -> np.ndarray:
+        """(rows, offsets). Outside a row's series, the nearest value stands unless one is given."""
+        owners, wanted = self.owners[rows, None], rows[:, None] + offsets
+        inside = wanted.clip(self.starts[owners], self.stops[owners] - 1)
+        values = self.values[inside]
+        return values if outside is None else np.where(wanted == inside, values, outside)
 
     def lagged(self, lag: int) -> np.ndarray:
         """Each row's value `lag` steps before, or its own where the series had not begun."""
@@ -133,6 +139,13 @@ class Aligned:
         names = parts[0]._arrays()
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return attrs.evolve(parts[0], **arrays)  # type: ignore[misc]
+
+    def put(self, rows: np.ndarray, other: Self) -> Self:
+        """With those of `other` in the place of these rows."""
+        arrays = {name: each.copy() for name, each in self._arrays().items()}
+        for name, each in arrays.items():
+            each[rows] = getattr(other, name)
+        return attrs.evolve(self, **arrays)  # type: ignore[misc]
 
     def _arrays(self) -> dict[str, np.ndarray]:
         fields = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]

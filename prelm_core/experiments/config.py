@@ -30,6 +30,7 @@ class Data:
     train: float = 0.8
     missing: str | float | list[str | float] = attrs.field(factory=list)
     freq: str | int | None = None
+    aggregate: str | None = None
     dayfirst: bool | None = None
     decimal: str | None = None
     separator: str | None = None

@@ -7,11 +7,15 @@ from ..errors import InputError
 from ..models.parallel import ordered_map, serial_blas
 from ..models.settings import Compute
 from ..readout.factor import Factor
+from .distribution.demand import Demand
 from .distribution.quantiles import Distribution
+from .distribution.residuals import Residuals
 from .inputs.histories import Histories
 from .inputs.states import Smoothing
 from .members.folds import Sampling
 from .members.member import Member
+from .members.reversion import Reversion
+from .prepare.preparation import Preparation
 from .prepare.series import Origins, Series
 
 _LARGEST = 1e103  # whose cube no longer fits in float64
@@ -29,6 +33,16 @@ class Ensemble:
     sampling: Sampling
     smoothing: Smoothing | None  # None only in a model from format 1
     distribution: Distribution
+    demand: Demand | None = None  # None only in a model from format 1
+    reversion: Reversion | None = None
+    residuals: Residuals | None = None  # None if nothing could be held out, or from format 1
+
+    @property
+    def preparations(self) -> list[Preparation]:
+        """The first is that of the weightiest member which has one."""
+        members = [self.members[i] for i in np.argsort(-self.weights, kind="stable")]
+        parts = [*members, *filter(None, [self.smoothing])]
+        return [part.preparation for part in parts if part.preparation]
 
     @property
     def lookback(self) -> int:
@@ -92,4 +106,4 @@ class Ensemble:
         combined = np.einsum("mn,mnh->nh", weights / weights.sum(axis=0), forecasts)
         if not (np.abs(combined) < _LARGEST).all():
             raise InputError("the forecast grows beyond all bounds. Use a shorter horizon.")
-        return combined
+        return self.reversion.applied(histories, combined) if self.reversion else combined

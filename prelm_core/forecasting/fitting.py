@@ -4,21 +4,24 @@ import attrs
 import numpy as np
 
 from ..errors import InputError, warn
+from ..models.moments import Scaling
 from ..models.settings import Compute
 from ..plugin.architecture import Architecture
 from ..series.panel import Panel
 from ..series.schema import Schema
+from .coming import open_holidays_of
 from .learning import increment, updated
 from .members.workload import Workload
-from .model import LONGEST_SAMPLE, Kept, Model, Plan, mended, stops_of
+from .mend.mending import LEAST_VALUES, Mending
+from .mend.wall_clock import follows_the_wall_clock, on_the_wall_clock
+from .model import LONGEST_SAMPLE, Model, Plan, stops_of
+from .notes import note_mending
 from .options import Options
 from .prepare import groups
-from .prepare.seasons import find_seasons
-from .prepare.series import Series
-from .prepare.stats import Channels, Stats, sample_keys
+from .prepare.series import NEVER, Series
+from .prepare.stats import Channels, Stats, sample_keys, static_scaling
 from .selection import fit_ensemble
 
-LEAST_VALUES = 4
 SAMPLE_ROWS = 400_000
 
 
@@ -39,7 +42,9 @@ def fit_model(panel: Panel, schema: Schema, job: Job) -> Model:
     model = choose(sample, schema, job)
     if sample.lengths.sum() < panel.lengths.sum():
         return updated(model, increment(model, panel, job.compute), kept=0)
-    return attrs.evolve(model, kept=Kept(model.recent(panel), model.stats(panel)))
+    parts = model.parts(panel, stats := model.stats(panel))
+    note_mending(model, panel, parts)
+    return attrs.evolve(model, kept=model.keeping(panel, stats, parts))
 
 
 def sample_of(panel: Panel) -> Panel:
@@ -52,29 +57,36 @@ def sample_of(panel: Panel) -> Panel:
 
 def choose(sample: Panel, schema: Schema, job: Job) -> Model:
     """Fix every setting, and fit the members to the sample."""
-    plans = [_plan(sample, schema, target, job) for target in range(len(schema.targets))]
-    return Model(job.options, schema, sample.clock, tuple(plans))
+    place, static = job.options.holidays, static_scaling(sample.static)
+    if place and not sample.clock.dated:
+        raise InputError("holidays need dates, and the data has none.")
+    plans = [_plan(sample, schema, target, static, job) for target in range(len(schema.targets))]
+    open_holidays = open_holidays_of(sample, len(plans), place) if place else None
+    return Model(job.options, schema, sample.clock, tuple(plans), None, static, open_holidays)
 
 
-def _plan(sample: Panel, schema: Schema, target: int, job: Job) -> Plan:
+def _plan(sample: Panel, schema: Schema, target: int, static: Scaling | None, job: Job) -> Plan:
     options, channels = job.options, Channels.of(schema)
     if not (present := stops_of(sample, target) > 0).all():
         sample = sample.take(np.flatnonzero(present))
-    stats = Stats.of(sample, target, channels)
-    series = Series.of(sample, target, channels, stats, sample.times.starts)
+    stats, wall_clock = (
+        Stats.of(sample, target, channels, static),
+        follows_the_wall_clock(sample, target),
+    )
+    sample = on_the_wall_clock(sample) if wall_clock else sample
+    series = Series.of(sample, target, channels, stats, np.full(len(sample), NEVER))
     _refuse_unfit(series, sample, schema.targets[target], options)
-    seasons = options.seasons
-    if seasons is None:
-        seasons = find_seasons(sample.clock, mended(series, ()).values)
-    centres, homes = _groups(series, seasons, options.is_single(job.architecture))
-    series, ensembles = mended(series, seasons), []
+    mending = Mending.fitted(series, wall_clock, options)
+    centres, homes = _groups(series, mending.seasons, options.is_single(job.architecture))
+    mending, series = mending.with_peers(mending.applied(series))
+    ensembles = []
     for group in range(len(centres)):
         members = series if len(centres) == 1 else series.take(np.flatnonzero(homes == group))
-        work = Workload.of(members, seasons, channels.ahead, options)
+        work = Workload.of(members, mending.seasons, mending.holidays, options)
         ensembles.append(
             fit_ensemble(work, len(series.known), options, job.architecture, job.compute)
         )
-    return Plan(seasons, centres, tuple(ensembles))
+    return Plan(mending.seasons, centres, tuple(ensembles), mending)
 
 
 def _groups(
@@ -96,6 +108,8 @@ def _refuse_unfit(series: Series, sample: Panel, name: str, options: Options) ->
         raise InputError(
             f"{name!r} has at most {most} value(s) in a row, and a forecast needs {LEAST_VALUES}."
         )
+    if series.weights is not None and not series.weights[series.known].any():
+        raise InputError(f"every value of {name!r} has a weight of 0.")
     if options.window and options.window >= most:
         raise InputError(
             f"window is {options.window:,}, but {name!r} has at most {most:,} values in a row. "

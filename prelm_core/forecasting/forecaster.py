@@ -8,34 +8,23 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
+from ..errors import InputError, suggestion
 from ..models.settings import Compute
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
 from ..series.reader import read_panel
 from ..series.schema import schema_of
-from . import joining, learning, partitions
+from . import joining, learning, partitions, reports
 from .evaluation.backtest import Backtest, Protocol, backtest
 from .fitting import Job, fit_model
 from .model import Kept, Model
+from .notes import check_bounds, note_mending
 from .options import Options, Request
 from .prediction import Ends, forecasts
+from .prepare.holidays import check_place
 
 Numbers = float | Sequence[float] | None
-
-# What `chosen_` says of a member that has no such setting.
-_UNSET = {
-    "member": "",
-    "architecture": "none",
-    "hidden": 0,
-    "window": 0,
-    "season": "",
-    "adjusted": False,
-    "log": False,
-    "calendar": "none",
-    "ridge": 0.0,
-}
 
 
 @attrs.define(eq=False, slots=False, kw_only=True)
@@ -50,7 +39,7 @@ class Forecaster:
     architecture, backend : a plugin's name, or an object.
     hidden, layers : neurons in a layer (0 for a linear model), and stacked layers.
     ridge : the penalty for each row, or "auto" for the one with the least held-out error.
-    season : the length of a cycle in steps, or several; 1 for none.
+    season : the length of a cycle in steps, or several; 1 for none. It need not be whole.
     log : whether the networks work on logarithms. By default some do, where all values are above 0.
     calendar : whether the time of day, week and year, and recurring special days, are inputs.
     scale : whether each series is divided by its own usual step.
@@ -59,6 +48,9 @@ class Forecaster:
     dtype, threads, random_state : as for RecurrentELM.
     point : the column `forecast` is the "median", the "mean", or with "auto" the mean where demand
         is intermittent and else the median.
+    bounds : the least and the most that a value can be, such as (0, 100) or (0, None).
+    holidays : a country such as "US", a region such as "DE-BY", or a market such as "NYSE".
+    robust : whether shocks are discounted, and lasting changes followed at once.
     """
 
     horizon: int = attrs.field(kw_only=False)
@@ -78,12 +70,30 @@ class Forecaster:
     threads: int | None = None
     random_state: Any = 0
     point: str = "auto"
+    bounds: tuple[float | None, float | None] | None = None
+    holidays: str | None = None
+    robust: bool = True
     _model: Model | None = attrs.field(default=None, init=False, repr=False)
     _ends: Ends | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         self._options(seed=0)
-        Request(self.point)
+        self._request()
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The arguments of the constructor, as scikit-learn's `clone` asks for them."""
+        return {
+            each.name: getattr(self, each.name) for each in attrs.fields(type(self)) if each.init
+        }
+
+    def set_params(self, **params: Any) -> "Forecaster":
+        """All but `point`, `bounds` and where it runs take effect at the next fit."""
+        known = self.get_params()
+        for name in sorted(params.keys() - known.keys()):
+            raise InputError(f"a Forecaster has no parameter {name!r}.{suggestion(name, known)}")
+        Forecaster(**known | params)
+        vars(self).update(params)
+        return self
 
     def fit(
         self,
@@ -93,19 +103,25 @@ class Forecaster:
         id: Any = None,
         exog: Any = (),
         past: Any = (),
+        *,
+        weight: str | None = None,
+        static: Any = (),
         **reading: Any,
     ) -> "Forecaster":
         """`frame` may also be a Series, an array, a file, a Parquet folder or a Dask frame.
 
-        `exog` names inputs that are known ahead, and `past` those that are not. `reading` takes the
-        options of `read`.
+        `exog` names inputs that are known ahead, and `past` those that are not. `static` names
+        columns that describe a whole series. `weight` names a column of row weights, in which 0
+        leaves a row out. `reading` takes the options of `read`.
         """
-        job, schema = self._job(), schema_of(target, time, id, exog, past, reading)
+        job, schema = self._job(), schema_of(target, time, id, exog, past, reading, static, weight)
         if partitions.is_partitioned(frame):
-            self._model, self._ends = partitions.fit_partitioned(frame, schema, job), None
+            model, ends = partitions.fit_partitioned(frame, schema, job), None
         else:
             model = fit_model(*read_panel(frame, schema), job)
-            self._model, self._ends = model, Ends.of(model, _kept(model).panel, job.compute)
+            ends = Ends.of(model, _kept(model).panel, job.compute)
+        check_bounds(_kept(model).panel, model.schema.targets, self._request().bounds)
+        self._model, self._ends = model, ends
         return self
 
     def predict(
@@ -128,7 +144,7 @@ class Forecaster:
         -------
         A frame with the columns [id,] target, time and forecast, and then those above.
         """
-        request = Request(self.point, level, quantiles)
+        request = self._request(level, quantiles)
         return forecasts(self._fitted(), self._ends_of(history, future), request, self._compute())
 
     def plot(
@@ -141,7 +157,7 @@ class Forecaster:
         """Draw the latest history, the forecast and its bands into a PNG, SVG or PDF file."""
         from .evaluation.plots import plot_forecast
 
-        ends, request = self._ends_of(history, future), Request(self.point, level)
+        ends, request = self._ends_of(history, future), self._request(level)
         plot_forecast(forecasts(self._fitted(), ends, request, self._compute()), ends.panel, path)
 
     def update(self, new_rows: Any) -> "Forecaster":
@@ -171,14 +187,18 @@ class Forecaster:
         origins: int = 20,
         level: Any = 80,
         refit: bool = False,
+        weight: str | None = None,
+        static: Any = (),
         **reading: Any,
     ) -> Backtest:
         """Fit to the first `train` of each series, and forecast from origins in the rest.
 
         With `refit`, the fit is repeated at each origin. This forecaster is left as it was.
         """
-        protocol, job = Protocol(train, origins, Request(self.point, level), refit), self._job()
-        panel, schema = read_panel(frame, schema_of(target, time, id, exog, past, reading))
+        protocol, job = Protocol(train, origins, self._request(level), refit), self._job()
+        schema = schema_of(target, time, id, exog, past, reading, static, weight)
+        panel, schema = read_panel(frame, schema)
+        check_bounds(panel, schema.targets, protocol.request.bounds)
         return backtest(panel, schema, job, protocol)
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -189,24 +209,30 @@ class Forecaster:
     @property
     def chosen_(self) -> pd.DataFrame:
         """What was chosen: a row for each member, with its held-out error and its weight."""
-        model = self._fitted()
-        rows = [
-            {"target": target, "group": group, **_UNSET, **member.describe()}
-            | {
-                "season": " ".join(map(str, plan.seasons)) or "none",
-                "error": error,
-                "weight": weight,
-            }
-            for target, plan in zip(model.schema.targets, model.plans)
-            for group, ensemble in enumerate(plan.ensembles)
-            for member, error, weight in zip(ensemble.members, ensemble.errors, ensemble.weights)
-        ]
-        return pd.DataFrame(rows)
+        return reports.chosen(self._fitted())
+
+    @property
+    def residuals_(self) -> pd.DataFrame:
+        """The fit's held-out forecasts, from which the weights and the bands come.
+
+        The columns are [id,] target, origin, time, step, actual, forecast and residual, which is
+        the actual value less the forecast. `origin` is the time of step 1.
+        """
+        return reports.residuals(self._fitted())
+
+    @property
+    def effects_(self) -> pd.DataFrame:
+        """What each input and holiday adds, in the target's units, at each series' latest level.
+
+        The columns are [id,] target, name, kind and effect. An input's is that of a rise by 1.
+        """
+        return reports.effects(self._fitted(), self._ends_of(None, None), self._compute())
 
     def _ends_of(self, history: Any, future: Any) -> Ends:
         model, compute = self._fitted(), self._compute()
         if history is not None:
             ends = Ends.of(model, read_panel(history, model.schema, model.clock)[0], compute)
+            note_mending(model, ends.panel, [part for part, _ in ends.parts])
         else:
             ends = self._ends = self._ends or Ends.of(model, _kept(model).panel, compute)
         if future is None:
@@ -221,10 +247,14 @@ class Forecaster:
     def _compute(self) -> Compute:
         return Compute(self.backend, self.dtype, self.threads)
 
+    def _request(self, level: Numbers = None, quantiles: Numbers = None) -> Request:
+        return Request(self.point, level, quantiles, self.bounds)
+
     def _options(self, seed: Any) -> Options:
         return Options(
             self.horizon, self.window, self.hidden, self.layers, self.ridge, self.season, self.log,
-            self.calendar, self.scale, self.members, self.forgetting, seed,
+            self.calendar, self.scale, self.members, self.forgetting, seed, self.robust,
+            check_place(self.holidays),
         )  # fmt: skip
 
     def _job(self) -> Job:

@@ -6,11 +6,13 @@ import attrs
 import numpy as np
 
 from ..errors import InputError, listing, warn
+from ..series.aggregation import with_zeros
 from ..series.clock import iso
 from ..series.gaps import with_short_gaps_filled
 from ..series.panel import Panel
 from ..series.reader import read_panel
 from ..series.time_columns import ROW_ORDER
+from .coming import coming_steps
 from .model import Model
 
 _LONGEST_JUMP = 10  # times the rows at hand, of which there count at least
@@ -18,19 +20,22 @@ _LEAST_ROWS = 1000
 
 
 def with_future(model: Model, panel: Panel, future: Any) -> Panel:
-    schema, horizon = model.schema, model.options.horizon
+    schema, sizes = model.schema, coming_steps(model, panel)[:, -1] + 1
     if not schema.exog:
         raise InputError(
             "a future was given, but the model has no inputs known ahead. Name them with `exog` "
             "(--exog)."
         )
     coming, _ = read_panel(
-        future, attrs.evolve(schema, targets=(), past=()), model.clock, fill=False
+        future,
+        attrs.evolve(schema, targets=(), past=(), static=(), weight=None),
+        model.clock,
+        fill=False,
     )
-    joined, homes = panel.resized(panel.lengths + horizon), panel.keys.get_indexer(coming.keys)
+    joined, homes = panel.resized(sizes), panel.keys.get_indexer(coming.keys)
     firsts = coming.times.starts - (0 if schema.time == ROW_ORDER else panel.ends[homes])
     owners, steps = coming.rows.spread(homes), coming.rows.spread(firsts) + coming.rows.steps
-    wanted = (owners >= 0) & (steps >= 0) & (steps < horizon)
+    wanted = (owners >= 0) & (steps >= 0) & (steps < (sizes - panel.lengths)[owners])
     rows = (joined.rows.starts + panel.lengths)[owners[wanted]] + steps[wanted]
     cells = np.ix_(rows, model.channels.known_ahead)
     joined.rows.values[cells] = coming.rows.values[wanted]
@@ -55,7 +60,17 @@ def continued(model: Model, kept: Panel, new_rows: Any) -> Panel:
     if repeated:
         warn(f"skipped {repeated:,} row(s) that are not later than what the model has seen.")
     joined = Panel.joined([_appended(old.take(longer), again.take(longer)), fresh])
-    return with_short_gaps_filled(joined, targets)
+    if model.schema.totals:
+        return _to_the_end_of_the_log(kept, joined, targets)
+    return with_short_gaps_filled(joined, model.schema)
+
+
+def _to_the_end_of_the_log(kept: Panel, changed: Panel, targets: int) -> Panel:
+    """A series with no new rows has had steps in which nothing happened."""
+    panel = Panel.joined([changed, kept.take(np.flatnonzero(~kept.keys.isin(changed.keys)))])
+    lengths = panel.ends.max() - panel.times.starts
+    grid = with_zeros(panel.resized(np.maximum(lengths, panel.rows.lengths)).rows, targets, lengths)
+    return attrs.evolve(panel, rows=grid, observed=~np.isnan(grid.values), lengths=lengths)
 
 
 def _steps_in(old: Panel, new: Panel) -> np.ndarray:
@@ -98,4 +113,5 @@ def _appended(old: Panel, new: Panel) -> Panel:
     rows = (new.rows.spread(joined.rows.starts) + steps)[later]
     values[rows] = np.where(new.observed[later], new.rows.values[later], values[rows])
     lengths = new.ends - old.times.starts
-    return Panel(old.ids, old.times, joined.rows.with_values(values), ~np.isnan(values), lengths)
+    grid = joined.rows.with_values(values)
+    return attrs.evolve(old, rows=grid, observed=~np.isnan(values), lengths=lengths)

@@ -6,6 +6,7 @@ from ..models.settings import Compute
 from ..series.panel import Panel
 from .ensemble import Factors
 from .model import Kept, Model
+from .notes import note_mending
 
 
 @attrs.frozen(eq=False)
@@ -25,13 +26,15 @@ class Increment:
 def increment(model: Model, panel: Panel, compute: Compute) -> Increment:
     """From the rows that end after what the model has seen of each series."""
     stats, anew, forgetting = model.stats(panel), model.kept is None, model.options.forgetting
+    parts = model.parts(panel, stats)
+    note_mending(model, panel, parts, only_new=True)
     factors = {
         (part.target, part.group): model.ensemble(part).reduce(
             part.series, anew, forgetting, compute
         )
-        for part in model.parts(panel, stats)
+        for part in parts
     }
-    return Increment(factors, Kept(model.recent(panel), stats))
+    return Increment(factors, model.keeping(panel, stats, parts))
 
 
 def updated(model: Model, new: Increment, kept: float) -> Model:

@@ -5,18 +5,20 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from ..models.moments import Scaling
 from ..series.clock import Clock
-from ..series.panel import Panel
+from ..series.panel import Panel, Timeline
 from ..series.schema import Schema
 from .ensemble import Ensemble
+from .mend.mending import Mending
+from .mend.wall_clock import on_the_wall_clock, wall_positions
 from .options import Options
 from .prepare import groups
 from .prepare.gaps import filled
-from .prepare.series import Series
+from .prepare.series import NEVER, Series, Status
 from .prepare.stats import Channels, Stats
 
 LONGEST_SAMPLE = 120_000  # values of one series on which anything is chosen
-_NEVER = np.iinfo(np.int64).min
 
 
 @attrs.frozen(eq=False)
@@ -26,7 +28,26 @@ class Plan:
     seasons: tuple[int, ...]
     centres: np.ndarray  # of the groups
     ensembles: tuple[Ensemble, ...]
-    refills: bool = True  # False in format 1, where a short gap's straight line counts as data
+    mending: Mending | None = None  # None in a model from format 1
+
+    def mended(self, series: Series) -> Series:
+        if self.mending:
+            return self.mending.applied(series)
+        # In format 1, a short gap's straight line counts as data.
+        series = series.marked(~np.isnan(series.values.values), Status.ORDINARY)
+        return series.with_values(filled(series.values, series.known, self.seasons))
+
+    def positions(self, times: Timeline, series: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Of a panel's steps, on the clock that its Series are on."""
+        return (
+            wall_positions(times, series, steps)
+            if self.wall_clock
+            else times.starts[series] + steps
+        )
+
+    @property
+    def wall_clock(self) -> bool:
+        return bool(self.mending and self.mending.wall_clock)
 
 
 @attrs.frozen(eq=False)
@@ -78,6 +99,8 @@ class Model:
     clock: Clock
     plans: tuple[Plan, ...]
     kept: Kept | None = None
+    static: Scaling | None = None  # of the static features
+    open_holidays: tuple[str, ...] | None = None  # if set, a forecast skips all other holidays
 
     @property
     def channels(self) -> Channels:
@@ -98,16 +121,31 @@ class Model:
         """For each target: those that were fixed for a series, or else new ones."""
         return tuple(self._stats(panel, target) for target in range(len(self.plans)))
 
-    def parts(self, panel: Panel, stats: tuple[Stats, ...]) -> Iterator[Part]:
-        """Of the series that have a value of the target."""
-        for target, plan in enumerate(self.plans):
-            present, learned = stops_of(panel, target) > 0, self._learned_until(panel, target)
-            for group in np.unique(stats[target].group[present]):
-                numbers = np.flatnonzero(present & (stats[target].group == group))
-                some = panel if len(numbers) == len(panel) else panel.take(numbers)
-                own = stats[target].take(numbers)
-                series = Series.of(some, target, self.channels, own, learned[numbers])
-                yield Part(target, int(group), numbers, mended(series, plan.seasons, plan.refills))
+    def parts(self, panel: Panel, stats: tuple[Stats, ...]) -> list[Part]:
+        """Of the series that have a value of the target, mended."""
+        return [
+            part for target, own in enumerate(stats) for part in self._parts(panel, target, own)
+        ]
+
+    def keeping(self, panel: Panel, stats: tuple[Stats, ...], parts: list[Part]) -> Kept:
+        """With the stats as the mending has left them."""
+        settled = list(stats)
+        for part in parts:
+            settled[part.target] = settled[part.target].put(part.numbers, part.series.stats)
+        return Kept(self.recent(panel), tuple(settled))
+
+    def _parts(self, panel: Panel, target: int, stats: Stats) -> Iterator[Part]:
+        plan, learned = self.plans[target], self._learned_until(panel, target)
+        panel = on_the_wall_clock(panel) if plan.wall_clock else panel
+        present = stops_of(panel, target) > 0
+        for group in np.unique(stats.group[present]):
+            numbers = np.flatnonzero(present & (stats.group == group))
+            some = panel if len(numbers) == len(panel) else panel.take(numbers)
+            series = Series.of(some, target, self.channels, stats.take(numbers), learned[numbers])
+            series = plan.mended(series)
+            for preparation in plan.ensembles[group].preparations:
+                series = preparation.with_own_slopes(series)
+            yield Part(target, int(group), numbers, series)
 
     def _places(self, panel: Panel) -> np.ndarray:
         """Among the kept series, or −1."""
@@ -130,7 +168,7 @@ class Model:
         return Stats.joined([old, self._new_stats(panel.take(new), target)]).take(order)
 
     def _new_stats(self, panel: Panel, target: int) -> Stats:
-        stats, plan = Stats.of(panel, target, self.channels), self.plans[target]
+        stats, plan = Stats.of(panel, target, self.channels, self.static), self.plans[target]
         if len(plan.centres) == 1:
             return stats
         signatures = groups.signatures(panel.channel(target).last(LONGEST_SAMPLE), plan.seasons)
@@ -138,22 +176,13 @@ class Model:
 
     def _learned_until(self, panel: Panel, target: int) -> np.ndarray:
         if self.kept is None:
-            return np.full(len(panel), _NEVER)
+            return np.full(len(panel), NEVER)
         old, places = self.kept.panel, self._places(panel)
-        return np.where(places >= 0, (old.times.starts + stops_of(old, target))[places], _NEVER)
+        last = self.plans[target].positions(old.times, places, stops_of(old, target)[places] - 1)
+        return np.where((places >= 0) & self.kept.stats[target].present[places], last + 1, NEVER)
 
 
 def stops_of(panel: Panel, target: int) -> np.ndarray:
     """How many rows of each series lead up to its last value of the target; 0 if it has none."""
     values = panel.channel(target)
     return values.with_values((values.steps + 1) * ~np.isnan(values.values)).reduce(np.maximum)
-
-
-def mended(series: Series, seasons: tuple[int, ...], refills: bool = True) -> Series:
-    """With a value at every step."""
-    if series.known.all():
-        return series
-    values = series.values
-    known = series.known if refills else ~np.isnan(values.values)
-    gappy = values.with_values(np.where(known, values.values, np.nan))
-    return attrs.evolve(series, values=values.with_values(filled(gappy, seasons)), known=known)

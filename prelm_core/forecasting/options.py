@@ -14,12 +14,35 @@ MOST_WINDOW = 20_000
 MOST_MEMBERS = 100
 
 
-def _seasons(given: Any) -> tuple[int, ...] | None:
+def _is_number(given: object) -> bool:
+    return isinstance(given, numbers.Real) and not isinstance(given, bool)
+
+
+def _seasons(given: Any) -> tuple[float, ...] | None:
     if given is None:
         return None
-    return tuple(
-        sorted({whole_number("season", each, 1, MOST_WINDOW) for each in several(given)} - {1})
+    for each in several(given):
+        if not (_is_number(each) and (each == 1 or each >= 2)):
+            raise InputError(f"season must be 1 or a number of at least 2, not {each!r}.")
+        if each > MOST_WINDOW:
+            raise InputError(f"season is {each:,}, above the limit of {MOST_WINDOW:,}.")
+    return tuple(sorted(set(map(float, several(given))) - {1}))
+
+
+def _bounds(given: Any) -> tuple[float, float]:
+    pair = [None, None] if given is None else several(given)
+    if len(pair) != 2 or not all(each is None or _is_number(each) for each in pair):
+        raise InputError(
+            f"bounds must be two numbers, such as (0, 100) or (0, None), not {given!r}."
+        )
+    low, high = (
+        side if each is None else float(each) for each, side in zip(pair, (-np.inf, np.inf))
     )
+    if not low < high:
+        raise InputError(
+            f"the lower of the bounds must be below the upper, and they are {given!r}."
+        )
+    return low, high
 
 
 @attrs.frozen
@@ -29,13 +52,15 @@ class Options:
     hidden: int | None = None
     layers: int = 1
     ridge: float | None = attrs.field(default=None, converter=check_ridge)
-    seasons: tuple[int, ...] | None = attrs.field(default=None, converter=_seasons)
+    seasons: tuple[float, ...] | None = attrs.field(default=None, converter=_seasons)
     log: bool | None = None
     calendar: bool | None = None
     scale: bool = True
     members: int | None = None
     forgetting: float = attrs.field(default=1.0, converter=check_forgetting)
     seed: int = attrs.field(default=0, converter=check_seed)
+    robust: bool = False  # as it was in format 1
+    holidays: str | None = None
 
     def __attrs_post_init__(self) -> None:
         whole_number("horizon", self.horizon, 1, MOST_HORIZON)
@@ -51,6 +76,7 @@ class Options:
             if getattr(self, name) is not None:
                 flag(name, getattr(self, name))
         flag("scale", self.scale)
+        flag("robust", self.robust)
 
     def is_single(self, architecture: object) -> bool:
         """Whether one network is fixed in all but its weights."""
@@ -59,8 +85,7 @@ class Options:
 
 def _fractions(name: str, given: Any, low: float, high: float, meaning: str) -> tuple[float, ...]:
     for each in several(given):
-        number = isinstance(each, numbers.Real) and not isinstance(each, bool)
-        if not (number and low <= float(each) < high):
+        if not (_is_number(each) and low <= float(each) < high):
             raise InputError(f"{name} must be {meaning}, not {each!r}.")
     return tuple(dict.fromkeys(map(float, several(given))))
 
@@ -84,6 +109,7 @@ class Request:
     point: str = "auto"
     levels: tuple[float, ...] = attrs.field(default=(), converter=_levels)
     quantiles: tuple[float, ...] = attrs.field(default=(), converter=_quantiles)
+    bounds: tuple[float, float] = attrs.field(default=None, converter=_bounds)
 
     def __attrs_post_init__(self) -> None:
         choice("point", self.point, ["auto", "median", "mean"])

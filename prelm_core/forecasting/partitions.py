@@ -50,6 +50,7 @@ def fit_partitioned(source: Any, schema: Schema, job: Job) -> Model:
         columns = folder.schema.names
     else:
         columns = [*map(str, source.columns), *filter(None, [source.index.name])]
+    schema = schema.with_usual_names(columns)
     ids = buckets.id_columns(
         list(dict.fromkeys(columns)), schema, os.fspath(source) if local else "the data"
     )
@@ -58,12 +59,12 @@ def fit_partitioned(source: Any, schema: Schema, job: Job) -> Model:
     if local:
         with tempfile.TemporaryDirectory(prefix="prelm-") as scratch:
             fold = functools.partial(_local_fold, buckets.spill(folder, ids, Path(scratch)))
-            model = settle(fold(draw, lambda a, b: _redraw(draw, [a, b])))
-            new, notes = fold(functools.partial(_learn, model, job.compute), _merge)
+            model, end = settle(fold(draw, lambda a, b: _redraw(draw, [a, b])))
+            new, notes = fold(functools.partial(_learn, model, end, job.compute), _merge)
     else:
         parts = _whole_series(source, ids)
-        model = _choose_on_a_worker(parts, draw, settle)
-        learn = functools.partial(_learn, model, job.compute)
+        model, end = _choose_on_a_worker(parts, draw, settle)
+        learn = functools.partial(_learn, model, end, job.compute)
         new, notes = tree_fold(learn, [(part,) for part in parts], _merge)
     for note in _summed(notes):
         warn(note)
@@ -92,8 +93,8 @@ def _whole_series(frame: Any, ids: list[str]) -> list[Any]:
 
 
 def _choose_on_a_worker(
-    parts: list[Any], draw: Callable[..., Any], settle: Callable[..., Model]
-) -> Model:
+    parts: list[Any], draw: Callable[..., Any], settle: Callable[..., tuple[Model, int]]
+) -> tuple[Model, int]:
     import dask
 
     sample = tree([dask.delayed(draw)(part) for part in parts], functools.partial(_redraw, draw))
@@ -121,17 +122,20 @@ def _draw(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
     return frame[np.isin(codes, queue[:count])]
 
 
-def _choose(schema: Schema, job: Job, frame: pd.DataFrame) -> Model:
+def _choose(schema: Schema, job: Job, frame: pd.DataFrame) -> tuple[Model, int]:
+    """Also the position at which the sample ends."""
     with collecting():  # every row is read again, and reported then
         panel, schema = read_panel(frame.reset_index(drop=True), schema)
-    return choose(sample_of(panel.with_values_only()), schema, job)
+    return choose(sample_of(panel.with_values_only()), schema, job), int(panel.ends.max())
 
 
-def _learn(model: Model, compute: Compute, frame: pd.DataFrame) -> tuple[Increment, Notes]:
+def _learn(
+    model: Model, end: int, compute: Compute, frame: pd.DataFrame
+) -> tuple[Increment, Notes]:
     if frame.empty:
         return Increment({}, None), []
     with collecting() as notes:
-        panel, _ = read_panel(frame.reset_index(drop=True), model.schema, model.clock)
+        panel, _ = read_panel(frame.reset_index(drop=True), model.schema, model.clock, log_end=end)
     return increment(model, panel.with_values_only(), compute), notes
 
 
@@ -140,15 +144,16 @@ def _merge(one: tuple[Increment, Notes], other: tuple[Increment, Notes]) -> tupl
 
 
 def _summed(notes: Notes) -> Notes:
-    """Notes that differ only in their count become one."""
+    """Notes that differ only in their count and their examples become one."""
     totals: collections.Counter[tuple[str, str]] = collections.Counter()
+    examples: dict[tuple[str, str], str] = {}
     for note in notes:
-        counted = re.fullmatch(r"([a-z ]*)([\d,]+)( .*)", note)
-        totals[(counted[1], counted[3]) if counted else (note, "")] += (
-            int(counted[2].replace(",", "")) if counted else 1
-        )
+        counted = re.fullmatch(r"([a-z ]*)([\d,]+)( .*?)(?:: (.*?)(?: and [\d,]+ more)?\.)?", note)
+        key = (counted[1], counted[3]) if counted else (note, "")
+        totals[key] += int(counted[2].replace(",", "")) if counted else 1
+        examples.setdefault(key, f", such as {counted[4]}." if counted and counted[4] else "")
     return [
-        f"{before}{count:,}{after}" if after else before
+        f"{before}{count:,}{after}{examples[before, after]}" if after else before
         for (before, after), count in totals.items()
     ]
 

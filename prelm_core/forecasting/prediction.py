@@ -10,12 +10,14 @@ from ..models.parallel import ordered_map, serial_blas
 from ..models.settings import Compute
 from ..series.clock import iso
 from ..series.panel import Panel
-from .ensemble import Ensemble
-from .fitting import LEAST_VALUES
+from .coming import coming_steps
 from .inputs.histories import Histories
+from .mend.mending import LEAST_VALUES
 from .model import Model, Part, stops_of
 from .options import MOST_HORIZON, Request
-from .prepare.series import Series
+from .prepare.series import Status
+from .prepare.stats import Stats
+from .values import forecast_values
 
 _LAST_MONTH, _LAST_MICROSECOND = 8030 * 12, 2.534e17  # of the year 9999, from 1970
 _BYTES_FOR_A_ROW, _BYTES_FOR_A_COLUMN = 300, 30
@@ -27,28 +29,30 @@ class Ends:
     """The series of a panel, each run to its last value."""
 
     panel: Panel
+    stats: tuple[Stats, ...]
     parts: list[tuple[Part, Histories]]
 
     @classmethod
     def of(cls, model: Model, panel: Panel, compute: Compute) -> "Ends":
         stats, panel = model.stats(panel), model.recent(panel)
-        parts = [block for part in model.parts(panel, stats) for block in part.blocks(_BLOCK)]
+        parts = _blocks(model, panel, stats)
 
         def run(part: Part) -> tuple[Part, Histories]:
             return part, model.ensemble(part).histories(part.series, part.series.ends, compute)
 
-        return cls(panel, list(ordered_map(run, parts, compute.resolved()[1], "reading series")))
+        return cls(
+            panel, stats, list(ordered_map(run, parts, compute.resolved()[1], "reading series"))
+        )
 
     def with_inputs(self, model: Model, panel: Panel) -> "Ends":
         """For the same series with other inputs ahead, which leave their states as they are."""
-        parts = []
-        for part, ends in self.parts:
-            some, stats = panel.take(part.numbers), part.series.stats
-            inputs = Series.of(some, part.target, model.channels, stats, some.times.starts).inputs
-            parts.append(
-                (part, attrs.evolve(ends, series=attrs.evolve(ends.series, inputs=inputs)))
-            )
-        return Ends(panel, parts)
+        pairs = zip(_blocks(model, panel, self.stats), self.parts, strict=True)
+        parts = [(part, attrs.evolve(ends, series=part.series)) for part, (_, ends) in pairs]
+        return Ends(panel, self.stats, parts)
+
+
+def _blocks(model: Model, panel: Panel, stats: tuple[Stats, ...]) -> list[Part]:
+    return [block for part in model.parts(panel, stats) for block in part.blocks(_BLOCK)]
 
 
 @serial_blas
@@ -61,58 +65,35 @@ def forecasts(model: Model, ends: Ends, request: Request, compute: Compute) -> p
         * (_BYTES_FOR_A_ROW + _BYTES_FOR_A_COLUMN * len(request.columns)),
         f"A forecast of {horizon:,} steps for {len(panel):,} series",
     )
-    _refuse_unknown_future(model, panel)
-    _refuse_stale(model, panel)
     _refuse_beyond_the_calendar(panel, horizon)
+    coming = coming_steps(model, panel)
+    _refuse_unknown_future(model, panel, coming)
+    _refuse_stale(model, panel)
     _note_short(model, ends)
     table = np.empty((*shape, 1 + len(request.columns)))
 
     def fill(task: tuple[Part, Histories]) -> None:
         part, histories = task
-        # A target that ends before the others has further to go.
-        ages = histories.series.ages
-        values = _values(model.ensemble(part), histories, ages.max() + horizon, request, compute)
-        steps = ages[:, None] + np.arange(horizon)
-        table[part.numbers, part.target] = values[np.arange(len(ages))[:, None], steps]
+        steps = _steps_ahead(model, panel, part, coming[part.numbers])
+        values = forecast_values(model.ensemble(part), histories, steps.max() + 1, request, compute)
+        table[part.numbers, part.target] = values[np.arange(len(steps))[:, None], steps]
 
     list(ordered_map(fill, ends.parts, compute.resolved()[1], "forecasting"))
     frame = pd.DataFrame(table.reshape(-1, table.shape[-1]), columns=["forecast", *request.columns])
     series, target, step = np.indices(shape).reshape(3, -1)
-    frame.insert(0, "time", panel.times.stamps(series, panel.lengths[series] + step))
+    frame.insert(0, "time", panel.times.stamps(series, coming[series, step]))
     frame.insert(0, "target", pd.Index(targets)[target])
     if model.schema.id:
         frame.insert(0, "id", panel.ids[series])
     return frame
 
 
-def _values(
-    ensemble: Ensemble, ends: Histories, steps: int, request: Request, compute: Compute
-) -> np.ndarray:
-    """(series, steps, the point forecast and each quantile)"""
-    series, distribution = ends.series, ensemble.distribution
-    median = ensemble.forecast(ends, steps, compute)
-    values = median[:, :, None].repeat(1 + len(request.columns), axis=2)
-    if request.columns:
-        values[:, :, 1:] += distribution.offsets(ends, median, request.probabilities)
-    idle = ends.states.idle > 0 if ensemble.smoothing else np.zeros(len(series), bool)
-    by_mean = idle if request.point == "auto" else np.full(len(series), request.point == "mean")
-    if by_mean.any():
-        values[by_mean, :, 0] += distribution.mean_offsets(ends, median)[by_mean]
-    if idle.any():
-        # A count is 0 or at least 1, so a quantile of less than a half is 0. A mean is not.
-        nothing = (values < 0.5) & (idle & series.whole_numbers)[:, None, None]
-        nothing[by_mean, :, 0] = False
-        values[nothing] = 0
-    constant = _constant(series)
-    values[constant] = series.values.values[series.values.starts[constant], None, None]
-    return np.maximum(values, np.where(series.stats.nonnegative, 0, -np.inf)[:, None, None])
-
-
-def _constant(series: Series) -> np.ndarray:
-    """Those that have never had another value."""
-    low, high = series.values.reduce(np.minimum), series.values.reduce(np.maximum)
-    unchanged = np.isclose(low, series.stats.mean[:, 0], rtol=1e-12, atol=0)
-    return (low == high) & unchanged & (series.lengths >= LEAST_VALUES)
+def _steps_ahead(model: Model, panel: Panel, part: Part, coming: np.ndarray) -> np.ndarray:
+    """From each series' own end, which may be earlier than the panel's, and on its own clock."""
+    owners, series = part.numbers.repeat(coming.shape[1]), part.series
+    positions = model.plans[part.target].positions(panel.times, owners, coming.ravel())
+    ends = series.times.starts + series.lengths
+    return np.maximum(positions.reshape(coming.shape) - ends[:, None], 0)
 
 
 def _refuse_beyond_the_calendar(panel: Panel, horizon: int) -> None:
@@ -137,25 +118,25 @@ def _note_short(model: Model, ends: Ends) -> None:
     notes = []
     for part, _ in ends.parts:
         season = max(model.plans[part.target].seasons, default=LEAST_VALUES)
-        short = part.series.lengths < min(model.ensemble(part).sampling.warm_up, season)
-        counts = zip(part.numbers[short], part.series.lengths[short])
+        lengths = part.series.count(part.series.status != Status.BORROWED)
+        short = lengths < min(model.ensemble(part).sampling.warm_up, season)
+        counts = zip(part.numbers[short], lengths[short])
         notes += [f"{ends.panel.label(series)} has {count}" for series, count in counts]
     if notes:
         counted = listing(dict.fromkeys(notes))
         warn(f"few values stand before the forecast, so it is rough: {counted}.")
 
 
-def _refuse_unknown_future(model: Model, panel: Panel) -> None:
+def _refuse_unknown_future(model: Model, panel: Panel, coming: np.ndarray) -> None:
     horizon, names = model.options.horizon, model.schema.channels(model.schema.exog)
     if not names:
         return
-    stops = panel.lengths + horizon
-    coming = panel.resized(stops).rows.cut(panel.lengths, stops).values
-    lacking = np.isnan(coming[:, model.channels.known_ahead]).reshape(len(panel), horizon, -1)
+    rows = panel.resized(coming[:, -1] + 1).rows
+    lacking = np.isnan(rows.values[rows.starts[:, None] + coming][:, :, model.channels.known_ahead])
     for series in np.flatnonzero(lacking.any(axis=(1, 2)))[:1]:
         steps = np.flatnonzero(lacking[series].any(axis=1))
         columns = dict.fromkeys(np.array(names, object)[lacking[series].any(axis=0)])
-        times = iso(panel.times.stamps(series, panel.lengths[series] + steps))
+        times = iso(panel.times.stamps(series, coming[series, steps]))
         raise InputError(
             f"the future lacks {listing(columns)} for {panel.label(series)} at {len(steps):,} of "
             f"{horizon:,} times: {listing(times, 6)}. Give those rows in `future` (--future), "

@@ -13,6 +13,7 @@ from ..plugin import registry
 from ..plugin.architecture import Architecture, name_of
 from ..recurrence.reservoir import Shape, draw
 from ..recurrence.stacking import stack
+from .distribution.demand import Demand
 from .ensemble import Ensemble
 from .inputs.histories import Histories
 from .inputs.states import ECHO_CHANNELS, Smoothing
@@ -47,14 +48,16 @@ def fit_ensemble(
 ) -> Ensemble:
     """`all_rows` counts the other groups' too."""
     prepare = functools.cache(
-        lambda log: Preparation.fitted(work.series, work.seasons, log, work.ahead, options)
+        lambda log: Preparation.fitted(work.series, work.seasons, log, work.holidays, options)
     )
     history, windows = _specs(work, options, cell, prepare)
     smoothing = history.smoothing if history else _smoothing(work, prepare(False))
-    sampling = _sampling(work, all_rows, windows, options.is_single(cell))
-    origins = sampling.origins(work.series, targets=1)
-    histories = Histories(work.series, origins, smoothing.states(work.series, origins, compute))
-    contest = Contest.of(histories, work.reach, compute)
+    sampling, series = _sampling(work, all_rows, windows, options.is_single(cell)), work.series
+    for preparation in [prepare(False), *(spec.design.preparation for spec in windows)]:
+        series = preparation.with_own_slopes(series)
+    origins = sampling.origins(series, targets=1)
+    histories = Histories(series, origins, smoothing.states(series, origins, compute))
+    contest = Contest.of(histories, work, compute)
     free = options.members is None and not options.is_single(cell)
     audition = history is not None and free and work.rows >= _MANY_ROWS
     trials = contest.audition(history, windows) if audition else contest.fit(history, windows)
@@ -66,8 +69,13 @@ def fit_ensemble(
     members = tuple(trial.member for trial in trials)
     if not isinstance(members[0], HistoryNetwork):
         smoothing = attrs.evolve(smoothing, reservoir=None)
-    quantiles = contest.quantiles(trials, weights)
-    return Ensemble(members, weights, contest.errors(trials), sampling, smoothing, quantiles)
+    reversion = contest.reversion(trials, weights, smoothing.preparation) if free else None
+    quantiles, residuals = contest.distribution(trials, weights, reversion)
+    demand = Demand.fitted(contest.scored, smoothing.preparation, work.reach)
+    errors = contest.errors(trials)
+    return Ensemble(
+        members, weights, errors, sampling, smoothing, quantiles, demand, reversion, residuals
+    )
 
 
 def _specs(
@@ -80,11 +88,12 @@ def _specs(
     history = None
     if options.window is None and not options.log and options.scale:
         history = _history_spec(work, options, cell, prepare(False))
+    many_and_short = len(work.series) >= _MANY_SERIES and not work.long
     if options.members:
         count = options.members - bool(history)
     elif options.is_single(cell):
         count = 1
-    elif history and len(work.series) >= _MANY_SERIES and not (work.long or work.has_inputs):
+    elif history and not work.has_inputs and (work.young or many_and_short):
         count = 0
     else:
         count = _WINDOWS_FOR_MANY_ROWS if work.rows >= _MANY_ROWS else _WINDOWS

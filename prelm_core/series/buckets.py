@@ -60,7 +60,7 @@ def _plain(schema: pa.Schema) -> pa.Schema:
 def id_columns(columns: list[str], schema: Schema, name: str) -> list[str]:
     """Also refuses a name that is not there, before any long work."""
     table = Table(pd.DataFrame(columns=columns), name)
-    for wanted in (*schema.targets, *schema.exog, *schema.past):
+    for wanted in (*schema.targets, *schema.exog, *schema.past, *schema.static, *schema.weights):
         table.column(wanted)
     return [table.column(wanted) for wanted in schema.id]
 

@@ -104,6 +104,11 @@ class Clock:
         cycles = [per_day, per_week, per_week * YEAR_DAYS / 7]
         return [float(cycle) for cycle in cycles if cycle >= 2]
 
+    def steps_in(self, microseconds: float) -> float:
+        """On average; 0 where there are no dates."""
+        tick = YEAR_DAYS * DAY / 12 if self.unit == "month" else 1
+        return self.dated * microseconds * len(self.slots) / (tick * self.period)
+
     def short_gap(self) -> int:
         """The longest run of missing steps that is filled in."""
         if self.unit != "microsecond":

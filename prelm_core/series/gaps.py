@@ -5,12 +5,15 @@ import numpy as np
 
 from ..errors import warn
 from .panel import Panel
+from .schema import Schema
 
 
-def with_short_gaps_filled(panel: Panel, targets: int, usual: np.ndarray | int = 0) -> Panel:
+def with_short_gaps_filled(panel: Panel, schema: Schema, usual: np.ndarray | int = 0) -> Panel:
     """`usual` is a distance between a series' rows that is no gap. Says what it did in warnings."""
-    rows = panel.rows
+    rows, targets = panel.rows, len(schema.targets)
     missing = ~panel.observed & (rows.steps < rows.spread(panel.lengths))[:, None]
+    if schema.weight:
+        missing[:, -1] = False
     if not missing.any():
         return panel
     longest = np.maximum(np.full(len(panel), panel.clock.short_gap()), usual)

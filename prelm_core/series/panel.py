@@ -35,9 +35,10 @@ class Timeline(Aligned):
 class Panel:
     ids: pd.Index  # None for the only series of data that has no ids
     times: Timeline
-    rows: Ragged  # (channels,), the targets first; NaN in long gaps
+    rows: Ragged  # (channels,), the targets first and any weight last; NaN in long gaps
     observed: np.ndarray  # (all rows, channels); False where missing or filled
     lengths: np.ndarray  # rows up to the last target value. Any after that hold inputs known ahead.
+    static: np.ndarray  # (series, channels); NaN where it is not given
 
     @classmethod
     def joined(cls, parts: Sequence["Panel"]) -> "Panel":
@@ -49,6 +50,7 @@ class Panel:
             Ragged(np.concatenate([part.rows.values for part in parts]), offsets_of(sizes)),
             np.concatenate([part.observed for part in parts]),
             np.concatenate([part.lengths for part in parts]),
+            np.concatenate([part.static for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -84,7 +86,9 @@ class Panel:
         """The series with these numbers, in that order."""
         observed = self.rows.with_values(self.observed).take(series).values
         times, rows = self.times.take(series), self.rows.take(series)
-        return Panel(self.ids[series], times, rows, observed, self.lengths[series])
+        return Panel(
+            self.ids[series], times, rows, observed, self.lengths[series], self.static[series]
+        )
 
     def with_values_only(self) -> "Panel":
         return self if self.lengths.all() else self.take(np.flatnonzero(self.lengths))
@@ -93,8 +97,8 @@ class Panel:
         """Rows from `firsts` to `lengths`, and up to `ahead` more that count as not yet seen."""
         stops = np.minimum(lengths + ahead, self.rows.lengths)
         observed = self.rows.with_values(self.observed).cut(firsts, stops).values
-        rows = self.rows.cut(firsts, stops)
-        return Panel(self.ids, self.times.moved(firsts), rows, observed, lengths - firsts)
+        times, rows = self.times.moved(firsts), self.rows.cut(firsts, stops)
+        return Panel(self.ids, times, rows, observed, lengths - firsts, self.static)
 
     def resized(self, sizes: np.ndarray) -> "Panel":
         """With so many rows in each series. Those that are added are missing."""

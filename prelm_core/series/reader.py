@@ -8,17 +8,19 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ..errors import InputError, listing, warn
+from .aggregation import FOR_A_LOG
 from .cells import TOTAL
+from .channels import categories_of, input_channels, static_channels, target_values, weights_of
 from .clock import Clock
 from .grid import Rows, regular
-from .numbers import holds_words, numbers
+from .numbers import holds_words
 from .panel import Panel
 from .schema import Schema, schema_of
 from .sources import table_of
 from .table import Table, texts
 from .time_columns import ROW_ORDER, find_columns, times
 
-MOST_CATEGORIES = 64
+_COUNT = "count"  # the target, where rows are counted and none is named
 
 
 def read(
@@ -33,15 +35,10 @@ def read(
 
     The columns are the id (if any), `time`, the targets and the inputs; an input of text has a
     column of 0 and 1 for each category. `reading` takes missing, freq, dayfirst, decimal,
-    separator, encoding and sheet.
+    separator, encoding, sheet and aggregate.
     """
     panel, schema = read_panel(source, schema_of(target, time, id, exog, (), reading))
-    categories = schema.categories or {}
-    names = [
-        f"{name}={each}" if name in categories else name
-        for name in (*schema.targets, *schema.exog)
-        for each in categories.get(name, [""])
-    ]
+    names = schema.channel_names((*schema.targets, *schema.exog))
     rows = panel.rows
     frame = pd.DataFrame(rows.values, columns=names)
     frame.insert(0, "time", panel.times.stamps(rows.owners, rows.steps), allow_duplicates=True)
@@ -51,17 +48,24 @@ def read(
 
 
 def read_panel(
-    source: Any, schema: Schema, clock: Clock | None = None, fill: bool = True
+    source: Any,
+    schema: Schema,
+    clock: Clock | None = None,
+    fill: bool = True,
+    log_end: int | None = None,
 ) -> tuple[Panel, Schema]:
     """Also the schema with all that was found, so that later data is read the same way."""
     rows, schema = read_rows(source, schema)
     if clock is not None:
         rows = _on_clock(rows, clock)
-    return regular(rows, clock, schema.freq, fill), schema
+    return regular(rows, schema, clock, fill, log_end), schema
 
 
 def read_rows(source: Any, schema: Schema) -> tuple[Rows, Schema]:
     table = table_of(source, schema)
+    if schema.categories is None:
+        schema = schema.with_usual_names(table.frame.columns)
+    table, schema = _with_implied_columns(table, schema)
     schema = _resolved(table, schema)
     table = _without_totals(table, schema)
     stamps, schema = times(table, schema)
@@ -72,17 +76,34 @@ def read_rows(source: Any, schema: Schema) -> tuple[Rows, Schema]:
             if ids is None
             else ids.groupby(ids, sort=False, observed=True).cumcount().to_numpy()
         )
-    else:
+    elif not schema.aggregate:
         _refuse_stacked(table, schema, stamps, ids)
     if schema.categories is None:
-        schema = attrs.evolve(schema, categories=_categories(table, schema))
-    columns = [
-        _channels(table, name, schema) for name in (*schema.targets, *schema.exog, *schema.past)
-    ]
+        schema = attrs.evolve(schema, categories=categories_of(table, schema))
+    columns = [target_values(table, name, schema) for name in schema.targets]
     for name, values in zip(schema.targets, columns):
         if np.isnan(values).all():
             raise InputError(f"{table.name} has no values in {name!r}.")
-    return Rows(stamps, ids, np.column_stack(columns), len(schema.targets)), schema
+    columns += [input_channels(table, name, schema) for name in (*schema.exog, *schema.past)]
+    columns += [weights_of(table, name, schema) for name in schema.weights]
+    static = [
+        np.empty((len(stamps), 0)),
+        *(static_channels(table, name, schema) for name in schema.static),
+    ]
+    return Rows(stamps, ids, np.column_stack(columns), np.column_stack(static)), schema
+
+
+def _with_implied_columns(table: Table, schema: Schema) -> tuple[Table, Schema]:
+    """A count needs no target, and a model's later data needs no weights or static features."""
+    fitted, implied = schema.categories is not None, {}
+    if schema.aggregate == "count" and not (schema.targets or fitted):
+        schema = attrs.evolve(schema, targets=_COUNT)
+    if schema.aggregate == "count" and schema.targets == (_COUNT,):
+        implied[_COUNT] = 1.0
+    if fitted:
+        implied |= dict.fromkeys(schema.weights, 1.0) | dict.fromkeys(schema.static, np.nan)
+    lacking = {name: value for name, value in implied.items() if table.find(name) is None}
+    return attrs.evolve(table, frame=table.frame.assign(**lacking)) if lacking else table, schema
 
 
 def _on_clock(rows: Rows, clock: Clock) -> Rows:
@@ -100,8 +121,9 @@ def _resolved(table: Table, schema: Schema) -> Schema:
     """With the table's own spelling of each name, its time columns, and any sole target."""
     named: dict[str, Any] = {
         role: tuple(map(table.column, getattr(schema, role)))
-        for role in ("targets", "id", "exog", "past")
+        for role in ("targets", "id", "exog", "past", "static")
     }
+    named["weight"] = schema.weight and table.column(schema.weight)
     time = schema.time
     if len(time) == 1 and table.find(time[0]) is None:
         time = tuple(time[0].split(","))
@@ -111,7 +133,7 @@ def _resolved(table: Table, schema: Schema) -> Schema:
         time = ()
     if time != ROW_ORDER:
         time = tuple(map(table.column, time))
-    before = (*schema.exog, *schema.past)
+    before = (*schema.exog, *schema.past, *schema.static)
     categories = schema.categories and {
         table.column(name): schema.categories[name] for name in before if name in schema.categories
     }
@@ -152,7 +174,7 @@ def _without_totals(table: Table, schema: Schema) -> Table:
             )
         for name in schema.targets if blank.any() else ():
             for row in np.flatnonzero(blank)[
-                ~np.isnan(numbers(table.keeping(blank), name, schema))
+                ~np.isnan(target_values(table.keeping(blank), name, schema))
             ][:1]:
                 raise InputError(
                     f"{table.place(row)} has a value for {name!r} and no time. Mend or drop that "
@@ -216,40 +238,5 @@ def _refuse_stacked(table: Table, schema: Schema, stamps: pd.Index, ids: pd.Seri
     if likely is not None and left[likely][0] <= 0.7 * repeats:
         raise InputError(
             f"{table.name} seems to hold several series: {repeats:,} times repeat, and the column "
-            f"{likely!r} tells them apart. Add --id {likely}."
+            f"{likely!r} tells them apart. Add --id {likely}. {FOR_A_LOG}"
         )
-
-
-def _categories(table: Table, schema: Schema) -> dict[str, tuple[str, ...]]:
-    found = {}
-    for name in (*schema.exog, *schema.past):
-        if holds_words(table.frame[name], schema.missing):
-            found[name] = tuple(sorted(set(_labels(table, name, schema))))
-            if len(found[name]) > MOST_CATEGORIES:
-                raise InputError(
-                    f"the input {name!r} has {len(found[name]):,} different texts, above the "
-                    f"limit of {MOST_CATEGORIES} categories."
-                )
-    return found
-
-
-def _labels(table: Table, name: str, schema: Schema) -> np.ndarray:
-    """An empty cell is a category too: in a column of holidays it is an ordinary day."""
-    labels = texts(table.frame[name]).to_numpy(zero_copy_only=False)
-    return np.where(pd.Index(labels).isin(schema.missing), "", labels)
-
-
-def _channels(table: Table, name: str, schema: Schema) -> np.ndarray:
-    categories = (schema.categories or {}).get(name)
-    if categories is None:
-        return numbers(table, name, schema)
-    labels = _labels(table, name, schema)
-    codes = pd.Index(categories).get_indexer(labels)
-    if unseen := sorted(set(labels[codes < 0]) - {""}):
-        warn(
-            f"the model has not seen {listing(map(repr, unseen))} in {name!r}, and takes it as an "
-            "average row."
-        )
-    channels = (codes[:, None] == np.arange(len(categories))).astype(float)
-    channels[codes < 0] = np.where(labels[codes < 0] == "", np.nan, 1 / len(categories))[:, None]
-    return channels

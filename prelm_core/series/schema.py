@@ -1,5 +1,6 @@
 """Which columns of a table mean what, and how its text is to be read."""
 
+from collections.abc import Collection
 from typing import Any
 
 import attrs
@@ -32,38 +33,78 @@ class Schema:
     encoding: str | None = None
     sheet: str | None = None
     categories: dict[str, tuple[str, ...]] | None = None  # of the inputs that hold text
+    static: tuple[str, ...] = attrs.field(default=(), converter=_names)  # one value for a series
+    weight: str | None = attrs.field(default=None, converter=_text)
+    aggregate: str | None = None
 
     def __attrs_post_init__(self) -> None:
         choice("dayfirst", self.dayfirst, [None, True, False])
         choice("decimal", self.decimal, [None, ".", ","])
+        choice("aggregate", self.aggregate, [None, "sum", "count", "mean", "min", "max", "last"])
         if self.separator is not None and not (
             len(self.separator) == 1
             and self.separator.isascii()
             and self.separator not in '"\r\n\0'
         ):
             raise InputError(f"separator must be one character, not {self.separator!r}.")
-        roles = [*self.targets, *self.id, *self.exog, *self.past]
+        roles = [*self.targets, *self.id, *self.exog, *self.past, *self.weights]
         if twice := sorted({name for name in roles if roles.count(name) > 1}):
             raise InputError(f"a column can have one role, and {listing(twice)} is named twice.")
 
     @property
     def names(self) -> list[str]:
-        return [*self.targets, *self.time, *self.id, *self.exog, *self.past]
+        inputs = [*self.exog, *self.past, *self.static]
+        return [*self.targets, *self.time, *self.id, *inputs, *self.weights]
+
+    @property
+    def weights(self) -> tuple[str, ...]:
+        return _names(self.weight)
+
+    @property
+    def totals(self) -> bool:
+        """Whether the rows are a log, in which an empty step is a 0."""
+        return self.aggregate in ("sum", "count")
+
+    def with_usual_names(self, columns: Collection[str]) -> "Schema":
+        """The columns unique_id, ds and y speak for themselves, unless others are named."""
+        if (
+            self.targets
+            or self.id
+            or not {"unique_id", "ds", "y"} <= set(columns) - set(self.names)
+        ):
+            return self
+        return attrs.evolve(self, targets="y", time=self.time or "ds", id="unique_id")
 
     def channels(self, columns: tuple[str, ...]) -> list[str]:
         """A column of text has a channel for each category."""
         categories = self.categories or {}
         return [name for name in columns for _ in categories.get(name, [name])]
 
+    def channel_names(self, columns: tuple[str, ...]) -> list[str]:
+        """Such as `sky=rain`."""
+        categories = self.categories or {}
+        return [
+            f"{name}={each}" if name in categories else name
+            for name in columns
+            for each in categories.get(name, [""])
+        ]
 
-READING = ["missing", "freq", "dayfirst", "decimal", "separator", "encoding", "sheet"]
+
+READING = ["missing", "freq", "dayfirst", "decimal", "separator", "encoding", "sheet", "aggregate"]
 
 
 def schema_of(
-    target: Any, time: Any, id: Any, exog: Any, past: Any, reading: dict[str, Any]
+    target: Any,
+    time: Any,
+    id: Any,
+    exog: Any,
+    past: Any,
+    reading: dict[str, Any],
+    static: Any = (),
+    weight: str | None = None,
 ) -> Schema:
     for option in sorted(reading.keys() - set(READING)):
         raise InputError(
             f"there is no option {option!r}. Those for reading are: {listing(READING)}."
         )
-    return Schema(target, time, id, exog, past, **reading)
+    return Schema(target, time, id, exog, past, static=static, weight=weight, **reading)

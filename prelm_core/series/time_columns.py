@@ -73,7 +73,8 @@ def times(table: Table, schema: Schema) -> tuple[pd.Index | None, Schema]:
 
 def find_columns(table: Table, schema: Schema) -> tuple[str, ...]:
     frame = table.frame
-    free = [name for name in frame.columns if name not in (*schema.targets, *schema.id)][:200]
+    taken = (*schema.targets, *schema.id, *schema.static, *schema.weights)
+    free = [name for name in frame.columns if name not in taken][:200]
     contents = {name: _content(frame[name]) for name in free}
     parts = {part: name for name in reversed(free) if (part := _part(table, name))}
     dated = [

@@ -31,10 +31,7 @@ def migrated(content: Json, arrays: Arrays) -> Json:
 
 
 def _target(plan: Json, scale: bool) -> Json:
-    return plan | {
-        "ensembles": [_ensemble(each, scale) for each in plan["ensembles"]],
-        "refills": False,
-    }
+    return plan | {"ensembles": [_ensemble(each, scale) for each in plan["ensembles"]]}
 
 
 def _ensemble(old: Json, scale: bool) -> Json:
@@ -89,6 +86,7 @@ def _series(known: list[Json], clock: Json, arrays: Arrays) -> Json:
         },
         "observed": np.concatenate(observed),
         "lengths": np.array([each["length"] for each in recent]),
+        "static": np.empty((len(recent), 0)),
     }
     by_target = zip(*(each["traits"] for each in known))
     return {"panel": panel, "stats": [_stats(traits, arrays) for traits in by_target]}
@@ -107,4 +105,6 @@ def _stats(traits: tuple[Json | None, ...], arrays: Arrays) -> Json:
         "nonnegative": np.array([row["nonnegative"] for row in rows]),
         "group": np.array([row["group"] for row in rows]),
         "sample_key": np.zeros(len(rows)),
+        "static": np.empty((len(rows), 0)),
+        "slopes": np.full((len(rows), 2, 1), np.nan),
     }

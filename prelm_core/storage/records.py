@@ -60,38 +60,59 @@ SYSTEM = {
 
 FORECASTER = {
     "forecaster": Record(
-        "forecasting.model", "Model", "options columns=schema clock targets=plans series=kept"
+        "forecasting.model",
+        "Model",
+        "options columns=schema clock targets=plans series=kept static open_holidays",
     ),
     "options": Record(
         "forecasting.options",
         "Options",
-        "horizon window hidden layers ridge seasons log calendar scale members forgetting seed",
+        "horizon window hidden layers ridge seasons log calendar scale members forgetting seed "
+        "robust holidays",
     ),
     "columns": Record(
         "series.schema",
         "Schema",
         "targets time id exog past missing freq dayfirst decimal separator encoding sheet "
-        "categories",
+        "categories static weight aggregate",
     ),
     "clock": Record(
         "series.clock", "Clock", "unit period origin slots zone local day business time_of_day"
     ),
     "series": Record("forecasting.model", "Kept", "panel stats"),
-    "panel": Record("series.panel", "Panel", "ids times rows observed lengths"),
+    "panel": Record("series.panel", "Panel", "ids times rows observed lengths static"),
     "times": Record("series.panel", "Timeline", "clock shifts starts"),
     "rows": Record("ragged", "Ragged", "values offsets"),
     "stats": Record(
         "forecasting.prepare.stats",
         "Stats",
-        "present mean step input_mean input_deviation nonnegative group sample_key",
+        "present mean step input_mean input_deviation nonnegative group sample_key static slopes",
     ),
-    "target": Record("forecasting.model", "Plan", "seasons centres ensembles refills"),
+    "target": Record("forecasting.model", "Plan", "seasons centres ensembles mending"),
+    "mending": Record(
+        "forecasting.mend.mending", "Mending", "seasons robust holidays wall_clock closing peers"
+    ),
+    "peers": Record("forecasting.mend.peers", "Peers", "profiles"),
+    "holidays": Record("forecasting.prepare.holidays", "Holidays", "place names"),
+    "demand": Record("forecasting.distribution.demand", "Demand", "preparation coefficients"),
+    "reversion": Record("forecasting.members.reversion", "Reversion", "preparation shares"),
+    "residuals": Record(
+        "forecasting.distribution.residuals", "Residuals", "sample_keys times forecasts actual"
+    ),
     "ensemble": Record(
-        "forecasting.ensemble", "Ensemble", "members weights errors sampling smoothing distribution"
+        "forecasting.ensemble",
+        "Ensemble",
+        "members weights errors sampling smoothing distribution demand reversion residuals",
     ),
     "sampling": Record("forecasting.members.folds", "Sampling", "reach warm_up stride"),
-    "preparation": Record("forecasting.prepare.preparation", "Preparation", "log scale effects"),
-    "effects": Record("forecasting.prepare.effects", "Effects", "bent inputs slopes days"),
+    "preparation": Record(
+        "forecasting.prepare.preparation", "Preparation", "log scale effects seasons"
+    ),
+    "effects": Record(
+        "forecasting.prepare.effects",
+        "Effects",
+        "bent inputs slopes days holidays holiday_slopes lag log variances",
+    ),
     "smoothing": Record("forecasting.inputs.states", "Smoothing", "preparation seasons reservoir"),
     "history network": Record(
         "forecasting.members.history",
@@ -99,7 +120,7 @@ FORECASTER = {
         "architecture hidden lookback preparation gating penalties fitted pairs_for_an_origin "
         "weight typical_miss factor coefficients",
     ),
-    "gating": Record("forecasting.inputs.gated", "Gating", "reach harmonics gates"),
+    "gating": Record("forecasting.inputs.gated", "Gating", "reach harmonics gates static"),
     "gates": Record(
         "forecasting.inputs.gates", "Gates", "kind_mean weights biases mean directions"
     ),
@@ -112,7 +133,7 @@ FORECASTER = {
         "forecasting.inputs.windows",
         "WindowDesign",
         "reach window steps bins preparation decays centring harmonics input_lags inputs_ahead "
-        "recurrent_inputs direct_gain sees_level",
+        "recurrent_inputs direct_gain sees_level statics",
     ),
     "centring": Record(
         "forecasting.inputs.centring",
@@ -121,8 +142,9 @@ FORECASTER = {
     ),
     "last value": Record("forecasting.members.last_value", "LastValue", "reach"),
     "quantiles": Record(
-        "forecasting.distribution.quantiles", "Quantiles", "reach spread shapes means"
+        "forecasting.distribution.quantiles", "Quantiles", "reach spread shapes mean ceiling"
     ),
+    "ceiling": Record("forecasting.distribution.spread", "Ceiling", "spreads scale"),
     "spread": Record("forecasting.distribution.spread", "Spread", "kind_mean coefficients"),
     "conformal bands": Record(
         "forecasting.distribution.conformal", "ConformalBands", "lag memory scores count"

@@ -1,1 +1,1 @@
-"""Step 4: quantiles around the combined forecast."""
+"""Step 5: quantiles around the combined forecast."""

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit, logit
 
 from ..inputs.histories import Histories
-from .spread import Spread
+from .spread import Ceiling, Spread
 
 _LOGITS = np.linspace(-7, 7, 113)  # of the probabilities at which quantiles are kept
 _MIDDLE = len(_LOGITS) // 2
@@ -18,6 +18,7 @@ _CASES_FOR_A_SHAPE = 10  # with so many, the errors' own shape counts as much as
 _CASES_FOR_A_SKEW = 300
 _CLEAR_SKEW = 0.15  # Bowley's, at the deciles; one of this size needs half as many cases
 _ERRORS_FOR_A_CLASS = 100
+_QUIET = 0.25  # of the mean spread: the errors of quieter steps, as at night, would blunt the shape
 _ERRORS_IN_A_TAIL = 5  # beyond the last so many, a tail goes on as an exponential
 _LOGISTIC = _LOGITS / (2 * np.log(2))  # with a mean size of 1
 
@@ -43,7 +44,8 @@ class Quantiles:
     reach: int
     spread: Spread
     shapes: np.ndarray  # (classes, `_LOGITS`), ascending, and 0 in the middle
-    means: np.ndarray  # (classes,)
+    mean: float  # of the first class; `Demand` serves the others
+    ceiling: Ceiling | None = None
 
     @classmethod
     def fitted(
@@ -52,21 +54,23 @@ class Quantiles:
         """From held-out forecasts, which are worth so many independent `cases`."""
         errors = actual - centre
         spread = Spread.fitted(histories, centre, errors, cases)
-        scores, known = errors / spread.at(histories, centre), ~np.isnan(errors)
+        spreads = spread.at(histories, centre)
+        telling = spreads > _QUIET * spreads.mean(axis=1, keepdims=True)
+        scores, known = errors / spreads, ~np.isnan(errors) & telling
         scores, classes = scores[known], _classes(histories).repeat(known.sum(axis=1))
         pooled, by_class = _shape(scores), [scores[classes == i] for i in range(_CLASSES)]
         shapes = np.array([_class_shape(own, pooled) for own in by_class])
-        sums = np.bincount(classes, scores, _CLASSES) + _ERRORS_FOR_A_CLASS * scores.mean()
-        means = sums / (np.bincount(classes, minlength=_CLASSES) + _ERRORS_FOR_A_CLASS)
         shapes[0] = _steadied(shapes[0], cases)
-        means[0] = np.trapezoid(shapes[0], expit(_LOGITS))
-        return cls(centre.shape[1], spread, shapes - shapes[:, [_MIDDLE]], means)
+        mean = float(np.trapezoid(shapes[0], expit(_LOGITS)))
+        low, high = np.interp(logit([0.1, 0.9]), _LOGITS, shapes[0])
+        ceiling = Ceiling.fitted(histories, errors, (high - low) / 2)
+        return cls(centre.shape[1], spread, shapes - shapes[:, [_MIDDLE]], mean, ceiling)
 
     @classmethod
     def guessed(cls, histories: Histories, reach: int) -> "Quantiles":
         """For series too short to hold anything out."""
         shapes = np.tile(_LOGISTIC, (_CLASSES, 1))
-        return cls(reach, Spread.guessed(histories), shapes, np.zeros(_CLASSES))
+        return cls(reach, Spread.guessed(histories), shapes, 0.0)
 
     @property
     def lookback(self) -> int:
@@ -81,12 +85,14 @@ class Quantiles:
         return self._spreads(histories, centre)[:, :, None] * table[_classes(histories), None]
 
     def mean_offsets(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
-        return self._spreads(histories, centre) * self.means[_classes(histories), None]
+        return self._spreads(histories, centre) * self.mean
 
     def _spreads(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
         """Past the reach, the last cycle's grow as for a random walk; an idle series' do not."""
         steps, reach, states = np.arange(centre.shape[1]), self.reach, histories.states
         spreads = self.spread.at(histories, centre[:, :reach])
+        if self.ceiling:
+            spreads = np.minimum(spreads, self.ceiling.at(histories)[:, : spreads.shape[1]])
         season = states.season if states.season <= reach else 1
         like = np.where(steps < reach, steps, reach - season + (steps - reach) % season)
         growth = np.sqrt((1 + steps) / (1 + like))

@@ -19,6 +19,7 @@ _LEAST_UNIT = 0.1  # of a series' usual step, which keeps a quiet spell from clo
 _LEAST_PHASE_ERROR = 0.03  # of the mean over the phases
 _LARGEST_RATIO = 8.0  # of an error to its expected size, so that an accident teaches little
 _LARGEST_INPUT = 3.0
+_WILDER = 1.25  # times the largest scale among the held-out origins
 _ROUNDS, _STEP_SIZE = 12, 0.7  # of Fisher scoring
 
 
@@ -53,6 +54,26 @@ class Spread:
         """(origins, steps), in the series' own units."""
         inputs = _Inputs.of(histories, centre, self.kind_mean)
         return _units(histories)[:, None] * inputs.sizes(self.coefficients)
+
+
+@attrs.frozen(eq=False)
+class Ceiling:
+    """The regression can run away. So no 80% band goes beyond the largest held-out error."""
+
+    spreads: np.ndarray  # (reach,), in usual steps
+    scale: float  # at an origin that is wilder than this, they grow with its scale
+
+    @classmethod
+    def fitted(cls, histories: Histories, errors: np.ndarray, half_width: float) -> "Ceiling":
+        """`half_width` is that band's, in spreads."""
+        largest = np.nan_to_num(np.abs(errors) / _usual_steps(histories)[:, None]).max(axis=0)
+        scale = _WILDER * float(histories.states.scale.max())
+        return cls(np.maximum.accumulate(largest) / max(half_width, 1e-9), scale)
+
+    def at(self, histories: Histories) -> np.ndarray:
+        """(origins, reach), in the series' own units."""
+        lifts = np.maximum(histories.states.scale / self.scale, 1)
+        return np.outer(_usual_steps(histories) * lifts, self.spreads)
 
 
 @attrs.frozen(eq=False)

@@ -7,12 +7,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, warn, whole_number
+from ...errors import InputError, collecting, warn, whole_number
 from ...progress import track
 from ...ragged import Ragged, offsets_of
 from ...series.panel import Panel
 from ...series.schema import Schema
-from ..fitting import LEAST_VALUES, Job, fit_model
+from ..fitting import Job, fit_model
+from ..mend.mending import LEAST_VALUES
 from ..model import Model
 from ..options import Request, band_names
 from ..prediction import Ends, forecasts
@@ -66,12 +67,21 @@ def backtest(panel: Panel, schema: Schema, job: Job, protocol: Protocol) -> Back
         some, seen = panel.take(tested), cuts.values[cuts.starts[tested] + number]
         if not number or protocol.refit:
             training = _before_any_origin(some, seen, channels)
-            models = {name: fit_model(training, schema, each) for name, each in jobs.items()}
+            models = _fitted(training, schema, jobs)
         tables += _one_origin(models, some, seen, protocol.request, job)
     table = pd.concat(tables, ignore_index=True)
     table = table[table["actual"].notna()].reset_index(drop=True)
     scores = _scores(table, protocol.request.levels)
     return Backtest(scores, table.drop(columns="unit"), panel.take(np.flatnonzero(~short)))
+
+
+def _fitted(training: Panel, schema: Schema, jobs: dict[str, Job]) -> dict[str, Model]:
+    """They skip no holidays, as those have no values to be scored on."""
+    with collecting() as notes:
+        models = {name: fit_model(training, schema, job) for name, job in jobs.items()}
+    for note in dict.fromkeys(notes):
+        warn(note)
+    return {name: attrs.evolve(model, open_holidays=None) for name, model in models.items()}
 
 
 def _scores(table: pd.DataFrame, levels: tuple[float, ...]) -> pd.DataFrame:
@@ -126,6 +136,8 @@ def _one_origin(
     }
     coming = panel.cut(seen, seen + horizon)
     actual = np.where(coming.observed, coming.rows.values, np.nan)[:, : len(main.plans)]
+    if main.channels.weighted:
+        actual[coming.rows.values[:, -1] == 0] = np.nan
     actual = actual.reshape(len(panel), horizon, -1).transpose(0, 2, 1)
     pasts = [(known.channel(i), min(plan.seasons, default=1)) for i, plan in enumerate(main.plans)]
     naive = np.stack([metrics.seasonal_naive(*past, horizon) for past in pasts], axis=1)

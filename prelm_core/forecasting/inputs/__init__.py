@@ -1,1 +1,1 @@
-"""Step 2: what the members see at an origin: windows, and states of the whole history."""
+"""Step 3: what the members see at an origin: windows, and states of the whole history."""

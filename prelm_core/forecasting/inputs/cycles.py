@@ -12,6 +12,7 @@ from .smoothers import Signal, smooth
 # For each cycle. The first is the main profile, and a rate of 1 repeats the last cycle.
 _RELATIVE_RATES = (0.2, 0.5, 0.03)
 _ABSOLUTE_RATES = (0.2, 1.0, 0.03)
+_USUAL_RATE = 0.03
 _ERROR_RATES = (0.3, 0.1)
 _LARGEST_RATIO = 6.0  # of a deviation to its level
 
@@ -31,6 +32,7 @@ class Cycle:
     means: np.ndarray  # (rows,): the series' own mean over that cycle
     sizes: np.ndarray  # (rows,): what the shares are of
     errors: np.ndarray  # (rows,): how far the phase is from its profile, on average
+    usual: np.ndarray  # (rows,): the phase's own mean in the long run, whatever the level
 
     @classmethod
     def of(cls, values: Ragged, zeros: np.ndarray, season: int, compute: Compute) -> "Cycle":
@@ -44,13 +46,15 @@ class Cycle:
         signals = {
             "relative": Signal(ratios[order.values], _RELATIVE_RATES),
             "absolute": Signal(deviations[order.values], _ABSOLUTE_RATES),
+            "as it is": Signal(values.values[order.values], (_USUAL_RATE,)),
         }
-        relative, absolute = smooth(order, signals, _ERROR_RATES, compute).values()
+        relative, absolute, usual = smooth(order, signals, _ERROR_RATES, compute).values()
         back = np.empty_like(order.values)
         back[order.values] = np.arange(len(back))
         profiles = values.with_values(np.hstack([relative.level, absolute.level]).take(back, 0))
         centres = moving_means(profiles, season)
-        return cls(season, profiles, centres, means, sizes, absolute.slow_error[back, 0])
+        errors = absolute.slow_error[back, 0]
+        return cls(season, profiles, centres, means, sizes, errors, usual.level[back, 0])
 
     def adjusted(self, values: Ragged, profile: int) -> np.ndarray:
         """The values, less what that profile expected of each a cycle before."""
@@ -65,6 +69,9 @@ class Cycle:
         profiles[:, :MAIN_ABSOLUTE] *= self.sizes[last, None]
         profiles[~seen] = 0
         return profiles
+
+    def usual_ahead(self, origins: Origins, steps: np.ndarray) -> np.ndarray:
+        return self.usual[self._rows(origins, steps)[0]]
 
     def relative_errors(self, origins: Origins) -> np.ndarray:
         """(n, season): each coming phase's usual error over their mean, or 1 until all have one."""

@@ -14,7 +14,6 @@ from .candidates import Candidates
 from .gates import Gates
 from .histories import Histories
 
-OPEN_GATES = 2  # the first are no neurons: 1, and the log of the step
 _MIDDLE_STEP = 0.6  # the power of the reach at which that log is 0
 _STEP_GAIN = 0.5
 
@@ -66,6 +65,12 @@ class Gating:
     reach: int
     harmonics: dict[str, int]
     gates: Gates
+    static: np.ndarray  # (static features, few): their main directions, which are gates too
+
+    @property
+    def open_gates(self) -> int:
+        """The first are no neurons: 1, the log of the step, and the static features."""
+        return 2 + int(self.static.shape[1])
 
     def rows(
         self, histories: Histories, rows: np.ndarray, steps: np.ndarray, dtype: str
@@ -77,8 +82,10 @@ class Gating:
         gates = self.gates.at(histories.states.take(distinct), dtype)[places]
         origins = histories.origins.take(rows)
         waves = [self._waves(histories, origins, steps), self._waves(histories, origins, -1)]
+        static = (histories.series.stats.static @ self.static)[origins.series]
+        columns = [np.ones((len(rows), 1)), log_steps[:, None], static, gates]
         return GatedRows(
-            np.column_stack([np.ones(len(rows), dtype), log_steps.astype(dtype), gates]),
+            np.concatenate(columns, axis=1, dtype=dtype),
             candidates.departures.astype(dtype, copy=False),
             np.concatenate(waves, axis=1, dtype=dtype),
             candidates.base,

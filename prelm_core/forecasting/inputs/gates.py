@@ -36,7 +36,7 @@ class Gates:
         kind_mean = states.kind.mean(axis=0, dtype=np.float64)
         neurons = _neurons(states, kind_mean, weights, biases, "float64")
         mean = neurons.mean(axis=0)
-        return cls(kind_mean, weights, biases, mean, _main_directions(neurons - mean, count))
+        return cls(kind_mean, weights, biases, mean, main_directions(neurons - mean, count))
 
     def at(self, states: States, dtype: str) -> np.ndarray:
         """(origins, gates)"""
@@ -52,7 +52,7 @@ def _neurons(
     return np.concatenate([still, _ECHO_GAIN * states.echo], axis=1, dtype=dtype)
 
 
-def _main_directions(centred: np.ndarray, count: int) -> np.ndarray:
+def main_directions(centred: np.ndarray, count: int) -> np.ndarray:
     variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
     variances, directions = variances[::-1][:count].clip(1e-6), directions[:, ::-1][:, :count]
     deviations = _FIRST_DEVIATION * (variances / variances[:1]) ** _FADE

@@ -34,6 +34,7 @@ class WindowDesign:
     recurrent_inputs: tuple[int, ...]
     direct_gain: float  # of the direct link beside H, which sets their shares of the ridge
     sees_level: bool  # how far the window is from the series' mean
+    statics: int = 0  # features of the series, which the readout sees
 
     @property
     def channels(self) -> int:
@@ -43,7 +44,7 @@ class WindowDesign:
     @property
     def side(self) -> int:
         inputs = sum(self.input_lags) + self.inputs_ahead * self.reach
-        return len(self.bins) + 1 + 2 * sum(self.harmonics.values()) + inputs
+        return len(self.bins) + 1 + 2 * sum(self.harmonics.values()) + inputs + self.statics
 
     @property
     def lookback(self) -> int:
@@ -87,7 +88,8 @@ class Windows:
         ticks = times.ticks(origins.series, origins.seen)
         points = calendar.points(times.clock, ticks, list(design.harmonics))
         waves = calendar.waves(points, list(design.harmonics.values()))
-        side = np.hstack([self._binned(windows), level, waves, *self._direct_inputs(origins)])
+        inputs = [*self._direct_inputs(origins), self._series.stats.static[origins.series]]
+        side = np.hstack([self._binned(windows), level, waves, *inputs])
         side *= design.direct_gain
         steady = np.hstack([level, points.view(np.float64)])
         # A quiet window is magnified by the centring, and must not count for more by that.
@@ -134,7 +136,11 @@ class Windows:
         misses = np.abs(targets).mean(axis=1) / self.design.centring.typical_miss
         ends = (self._series.lengths + self._series.ages)[origins.series]
         ages = np.maximum(ends - self.design.reach - origins.seen, 0)
-        return np.maximum(misses, _LEAST_MISS) ** -0.5 * self._forgetting ** (ages / 2)
+        scale = np.maximum(misses, _LEAST_MISS) ** -0.5 * self._forgetting ** (ages / 2)
+        if self._series.weights is None:
+            return scale
+        rows = self._series.rows_at(origins)[:, None] + 1 + np.arange(self.design.reach)
+        return scale * np.sqrt(self._series.weights_at(rows).mean(axis=1))
 
 
 class WindowRows(Examples):

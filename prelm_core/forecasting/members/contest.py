@@ -6,13 +6,17 @@ import numpy as np
 from ...models.parallel import ordered_map
 from ...models.settings import Compute
 from ..distribution.quantiles import Quantiles
+from ..distribution.residuals import Residuals
 from ..inputs.histories import Histories
+from ..prepare.preparation import Preparation
 from .folds import Fold, folds_of
 from .history import HistoryNetwork, HistorySpec
 from .last_value import LastValue
 from .member import Trial
+from .reversion import Reversion
 from .weights import Judge
 from .window import WindowSpec
+from .workload import Workload
 
 _AUDITIONED = 2  # window networks; the others are tried only if these help
 _LEAST_GAIN = 0.003  # of the held-out error
@@ -30,8 +34,9 @@ class Contest:
     judge: Judge | None  # None if nothing could be held out
 
     @classmethod
-    def of(cls, histories: Histories, reach: int, compute: Compute) -> "Contest":
-        folds = folds_of(histories, reach)
+    def of(cls, histories: Histories, work: Workload, compute: Compute) -> "Contest":
+        reach = work.reach
+        folds = [] if work.young else folds_of(histories, reach)
         if not folds:
             return cls(histories, folds, reach, compute, histories, None)
         scored = histories.take(np.concatenate([fold.scored for fold in folds]))
@@ -75,11 +80,21 @@ class Contest:
     def errors(self, trials: list[Trial]) -> np.ndarray:
         return np.array([self.judge.error(each.forecasts) if self.judge else 0 for each in trials])
 
-    def quantiles(self, trials: list[Trial], weights: np.ndarray) -> Quantiles:
+    def reversion(
+        self, trials: list[Trial], weights: np.ndarray, preparation: Preparation
+    ) -> Reversion | None:
+        forecasts = _blend(trials, weights)
+        return self.judge and Reversion.fitted(self.scored, preparation, forecasts, self.judge)
+
+    def distribution(
+        self, trials: list[Trial], weights: np.ndarray, reversion: Reversion | None
+    ) -> tuple[Quantiles, Residuals | None]:
         if not self.judge:
-            return Quantiles.guessed(self.histories, self.reach)
-        centre = _blend(trials, weights)
-        return Quantiles.fitted(self.scored, centre, self.judge.actual, self.judge.cases)
+            return Quantiles.guessed(self.histories, self.reach), None
+        centre, actual = _blend(trials, weights), self.judge.actual
+        centre = reversion.applied(self.scored, centre) if reversion else centre
+        quantiles = Quantiles.fitted(self.scored, centre, actual, self.judge.cases)
+        return quantiles, Residuals.of(self.scored, centre, actual)
 
 
 def _blend(trials: list[Trial], weights: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ import numpy as np
 from ...ragged import ranges
 from ..inputs.histories import Histories
 from ..prepare.moving import running_sums
-from ..prepare.series import Origins, Series
+from ..prepare.series import Origins, Series, Status
 
 GOLDEN = 0.6180339887498949  # its multiples fill the range from 0 to 1 evenly, in no rhythm
 _EARLIEST = 1 / 4  # of a short series' origins, after which its rows start, padded
@@ -49,12 +49,10 @@ class Sampling:
         return origins if series.known.all() else origins.take(self._known(series, origins))
 
     def _known(self, series: Series, origins: Origins) -> np.ndarray:
-        counts, last = (
-            running_sums(series.values.with_values(series.known)),
-            series.rows_at(origins),
-        )
+        usable = series.known | (series.status == Status.CLOSED)
+        counts, last = running_sums(series.values.with_values(usable)), series.rows_at(origins)
         final = np.minimum(last + self.reach, series.values.stops[origins.series] - 1)
-        return series.known[last] & (counts[final] - counts[last] >= _LEAST_KNOWN * (final - last))
+        return usable[last] & (counts[final] - counts[last] >= _LEAST_KNOWN * (final - last))
 
 
 @attrs.frozen(eq=False)

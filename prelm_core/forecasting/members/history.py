@@ -11,8 +11,8 @@ from ...models.parallel import ordered_map
 from ...models.settings import Compute
 from ...readout.factor import Factor, from_gram
 from ...readout.huber import Problem, solve_huber
-from ..inputs.gated import OPEN_GATES, GatedRows, Gating
-from ..inputs.gates import Gates
+from ..inputs.gated import GatedRows, Gating
+from ..inputs.gates import Gates, main_directions
 from ..inputs.histories import Histories, every_step
 from ..inputs.states import Smoothing
 from ..options import Options
@@ -27,6 +27,7 @@ _PAIRS_FOR_ONE_SERIES, _MOST_PAIRS = 15_000, 50_000  # of an origin and a step, 
 _PAIRS_FOR_A_VALUE = 4
 _GATES_FOR_ONE_SERIES, _MOST_GATES = 6, 18
 _VALUES_FOR_A_GATE = 300
+_MOST_STATIC_GATES = 6
 # On the open gates' columns and on all others, summed over the pairs. The firmest comes first.
 _RIDGES = ((3000, 100_000), (3000, 10_000), (300, 10_000), (300, 1500), (30, 300))
 _RIDGES_WITHOUT_EVIDENCE = _RIDGES[2]
@@ -115,7 +116,8 @@ class HistorySpec:
     def fit(self, histories: Histories, folds: list[Fold], compute: Compute) -> Trial:
         work, threads, seed = self.work, compute.resolved()[1], self.options.seed
         gates = Gates.drawn(histories.states, self.gates, seed)
-        gating = Gating(work.reach, work.harmonics, gates)
+        static = main_directions(work.series.stats.static, _MOST_STATIC_GATES)
+        gating = Gating(work.reach, work.harmonics, gates, static)
         wanted = work.enough(_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS)
         wanted = min(wanted, _PAIRS_FOR_A_VALUE * len(histories.series.known))
         rows, steps = sample(histories, work.reach, wanted, seed)
@@ -125,7 +127,7 @@ class HistorySpec:
         fitted = [steps < fold.fitted_steps[rows] for fold in folds]
         parts = [pairs.take(each) for each in fitted]
         grams = [part.gram(threads) for part in parts]
-        choices = self._choices(pairs.features, bool(folds))
+        choices = self._choices(pairs.features, gating.open_gates, bool(folds))
         paths = [_path(part.problem(gram), choices, threads) for part, gram in zip(parts, grams)]
         errors = [pairs.take(fold.held[rows]).errors(path) for fold, path in zip(folds, paths)]
         best = int(np.argmin(sum(errors)))
@@ -152,12 +154,12 @@ class HistorySpec:
         ]
         return Trial(network, np.vstack([np.empty((0, work.reach)), *forecasts]))
 
-    def _choices(self, features: GatedRows, held_out: bool) -> list[np.ndarray]:
+    def _choices(self, features: GatedRows, open_gates: int, held_out: bool) -> list[np.ndarray]:
         """The penalties to try."""
         if self.options.ridge is not None:
             # The candidates repeat each other, so they always need a little.
             return [np.full(features.width, max(self.options.ridge * len(features.base), 1.0))]
-        is_open = np.arange(features.width) < OPEN_GATES * features.departures.shape[1]
+        is_open = np.arange(features.width) < open_gates * features.departures.shape[1]
         ridges = _RIDGES if held_out else [_RIDGES_WITHOUT_EVIDENCE]
         return [np.where(is_open, *each).astype(float) for each in ridges]
 

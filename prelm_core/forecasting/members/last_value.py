@@ -17,6 +17,7 @@ class LastValue:
 
     sampled: ClassVar[bool] = True
     lookback: ClassVar[int] = 1
+    preparation: ClassVar[None] = None
     reach: int
 
     def suits(self, series: Series) -> np.ndarray:

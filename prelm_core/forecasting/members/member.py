@@ -8,6 +8,7 @@ import numpy as np
 from ...models.settings import Compute
 from ...readout.factor import Factor
 from ..inputs.histories import Histories
+from ..prepare.preparation import Preparation
 from ..prepare.series import Series
 
 
@@ -17,6 +18,10 @@ class Member(Protocol):
     @property
     def lookback(self) -> int:
         """How many of the latest values it reads itself, beside the states."""
+
+    @property
+    def preparation(self) -> Preparation | None:
+        """What is taken out of a series before it sees it."""
 
     def suits(self, series: Series) -> np.ndarray:
         """For each series, whether it can forecast it."""

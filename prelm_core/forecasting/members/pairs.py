@@ -10,7 +10,6 @@ from ..inputs.gated import GatedRows, Gating
 from ..inputs.histories import Histories
 
 _HEAVIEST = 1.5  # an origin's weight grows with its scale up to so many usual steps
-_LARGE_DEPARTURES = 2.0  # a pair whose candidates are larger, on average, counts less
 _LEAST_UNIT = 0.03  # usual steps; added to a change over a season, which may be 0
 _WILD = 10  # at a time when the scale is so many units, the unit grows with it
 _BLOCK = 2048  # pairs
@@ -36,13 +35,14 @@ class Pairs:
     ) -> "Pairs":
         features = gating.rows(histories, rows, steps, dtype)
         series, states = histories.series, histories.states
-        actual = states.values.values[series.rows_at(histories.origins)[rows] + 1 + steps]
+        target_rows = series.rows_at(histories.origins)[rows] + 1 + steps
+        actual = states.values.values[target_rows]
         targets = (actual - states.anchor[rows]) / states.scale[rows] - features.base
         # The loss is then the absolute error in the units of MASE.
         weights = np.minimum(states.scale / (states.seasonal_change + _LEAST_UNIT), _HEAVIEST)[rows]
-        weights /= np.maximum(np.square(features.departures).mean(axis=1) / _LARGE_DEPARTURES**2, 1)
         ages = (histories.left + series.ages[histories.origins.series])[rows] - 1 - steps
-        return cls(rows, steps, features, targets, weights * forgetting**ages)
+        weights *= series.weights_at(target_rows) * forgetting**ages
+        return cls(rows, steps, features, targets, weights)
 
     def take(self, some: np.ndarray | slice) -> "Pairs":
         features, targets, weights = (

@@ -13,6 +13,7 @@ from ...readout.ridge import held_out_errors, solve
 from ...recurrence.program import Program
 from ..inputs.histories import Histories
 from ..inputs.windows import WindowDesign, WindowRows, Windows
+from ..prepare.preparation import Preparation
 from ..prepare.series import Origins, Series
 from .folds import Fold
 from .member import Trial
@@ -38,6 +39,10 @@ class WindowNetwork:
     @property
     def lookback(self) -> int:
         return self.design.lookback
+
+    @property
+    def preparation(self) -> Preparation:
+        return self.design.preparation
 
     def suits(self, series: Series) -> np.ndarray:
         return self.design.preparation.suits(series)

@@ -143,6 +143,7 @@ def _design(
         direct_gain=kind.direct_gain / _neuron_emphasis(work),
         # Any short series seems to return to its own mean, which knows its future.
         sees_level=work.long and not kind.far,
+        statics=work.series.stats.static.shape[1],
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..options import Options
 from ..prepare import calendar
+from ..prepare.holidays import Holidays
 from ..prepare.series import Series
 
 MOST_REACH = 400  # a longer horizon is reached by feeding forecasts back
@@ -21,7 +22,7 @@ _CALENDAR_SPAN = 4  # series that follow each other count as one of so many time
 class Workload:
     series: Series
     seasons: tuple[int, ...]
-    ahead: int  # inputs known ahead
+    holidays: Holidays | None
     reach: int  # steps forecast at once
     rows: int  # origins that have all their targets
     length: int  # of a long one among the series
@@ -30,7 +31,7 @@ class Workload:
 
     @classmethod
     def of(
-        cls, series: Series, seasons: tuple[int, ...], ahead: int, options: Options
+        cls, series: Series, seasons: tuple[int, ...], holidays: Holidays | None, options: Options
     ) -> "Workload":
         lengths, starts = series.lengths, series.times.starts
         typical = int(np.median(np.repeat(lengths, np.minimum(lengths, _LONGEST_VOTE))))
@@ -39,12 +40,23 @@ class Workload:
         span = min((starts + lengths).max() - starts.min(), lengths.sum(), _CALENDAR_SPAN * length)
         wanted = rows > _ROWS_FOR_A_CALENDAR if options.calendar is None else options.calendar
         harmonics = calendar.harmonics_for(series.times.clock, span) if wanted else {}
+        harmonics |= calendar.harmonics_of(options.seasons or ())
         positive = bool(series.positive.all())
-        return cls(series, seasons, ahead, reach, rows, length, positive, harmonics)
+        return cls(series, seasons, holidays, reach, rows, length, positive, harmonics)
+
+    @property
+    def ahead(self) -> int:
+        """How many inputs are known ahead."""
+        return self.series.ahead
 
     @property
     def long(self) -> bool:
         return self.length >= _LONG
+
+    @property
+    def young(self) -> bool:
+        """With less than two seasons, nothing that is held out would show what a season is worth."""
+        return self.length < 2 * min(self.seasons, default=0)
 
     @property
     def has_inputs(self) -> bool:

@@ -1,1 +1,1 @@
-"""Step 1: from a panel to unbroken series, and what is taken out of them and put back."""
+"""Step 2: the series as members meet them, and what is taken out of them and put back."""

@@ -14,8 +14,7 @@ def harmonics_for(clock: Clock, length: int) -> dict[str, int]:
     """How many harmonics of each cycle a series of that length can support."""
     if not clock.dated:
         return {}
-    tick = CYCLES["year"] / 12 if clock.unit == "month" else 1
-    step = tick * clock.period / len(clock.slots)
+    step = 1 / clock.steps_in(1)
     most = _MOST_HARMONICS | ({} if step >= DAY else {"year": _YEARLY_HARMONICS_BELOW_A_DAY})
     # A wave needs two steps. The hundredth absorbs rounding.
     counts = {name: min(most[name], int(cycle / step / 2 + 0.01)) for name, cycle in CYCLES.items()}
@@ -23,16 +22,28 @@ def harmonics_for(clock: Clock, length: int) -> dict[str, int]:
     return {name: counts[name] for name in seen if counts[name]}
 
 
+def harmonics_of(seasons: tuple[float, ...]) -> dict[str, int]:
+    """For those that are no whole number of steps, whose phase no lag can follow."""
+    uneven = [season for season in seasons if season % 1]
+    return {repr(season): min(_MOST_HARMONICS["year"], int(season / 2)) for season in uneven}
+
+
 def points(clock: Clock, ticks: np.ndarray, cycles: list[str]) -> np.ndarray:
-    """How far through each cycle the ticks are, on the unit circle: (n, cycles), complex."""
+    """How far through each cycle the ticks are, on the unit circle: (n, cycles), complex.
+
+    A cycle is one of `CYCLES`, or a number of steps.
+    """
     if not cycles:
         return np.empty((len(ticks), 0), complex)
-    if clock.unit == "month":
-        turns = ticks[:, None] % 12 / 12
-    else:
-        wall = clock.wall_ticks(ticks)
-        turns = np.column_stack([wall % CYCLES[name] / CYCLES[name] for name in cycles])
-    return np.exp(2j * np.pi * turns)
+    wall = clock.wall_ticks(ticks) if clock.unit == "microsecond" else ticks
+
+    def turns(name: str) -> np.ndarray:
+        if name not in CYCLES:
+            return clock.positions(ticks) / float(name) % 1
+        length = 12 if clock.unit == "month" else CYCLES[name]
+        return wall % length / length
+
+    return np.exp(2j * np.pi * np.column_stack(list(map(turns, cycles))))
 
 
 def waves(points: np.ndarray, counts: list[int]) -> np.ndarray:

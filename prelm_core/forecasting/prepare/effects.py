@@ -1,4 +1,4 @@
-"""What is known ahead and acts at once: inputs and special days.
+"""What is known ahead and acts at once: inputs, holidays and special days.
 
 One regression serves every step of the horizon, so a rare event is learned from all its cases. Its
 part is taken out of the series before the members see it, and put back into their forecasts.
@@ -6,20 +6,21 @@ part is taken out of the series before the members see it, and put back into the
 
 import attrs
 import numpy as np
+import pandas as pd
 
-from ...ragged import Ragged
-from ...readout.factor import Solver
-from ...readout.ridge import held_out_errors, solve
-from ...series.clock import DAY
+from ...ragged import Ragged, offsets_of
+from ...series.clock import DAY, WEEK
+from .holidays import Holidays, days_at, is_within_days
 from .series import Origins, Series
-from .special_days import day_keys, is_daily, special_days
+from .slopes import own_slopes, shared_slopes, slope_variances, sparse_slopes
+from .special_days import day_effects, special_days
+from .stats import KNOTS
 
-_KNOTS = (-0.8, 0.0, 0.8)  # in deviations; they let demand rise with both heat and cold
 _BEND_GAIN = 0.5  # of a bend beside the straight line, which sets their shares of the ridge
 _LONGEST_BEND = 4  # deviations, after which the straight line goes on alone
-_RIDGES = 10.0 ** np.arange(-5.0, 5)
 _MOST_ROWS = 50_000
 _LEAST_ROWS = 8
+_LUMPY, _ENOUGH_LUMPY_SERIES = 0.3, 20  # a share of zeros, and a count
 _MOST_SWITCH_VALUES = 3  # on, off and missing
 
 
@@ -31,47 +32,99 @@ class Effects:
     inputs: int = 0
     slopes: np.ndarray | None = None
     days: np.ndarray | None = None  # by `day_keys`
+    holidays: Holidays | None = None
+    holiday_slopes: np.ndarray | None = None
+    lag: int = 1  # over which changes are regressed on changes, which leaves trend and season out
+    log: bool = False  # which of a series' own slopes apply
+    variances: np.ndarray | None = None  # of those, in a panel, for each of `columns`
+
+    @property
+    def any(self) -> bool:
+        return self.slopes is not None or self.days is not None or self.holidays is not None
 
     def forward(self, values: np.ndarray, series: Series) -> np.ndarray:
-        if self.slopes is None and self.days is None:
+        if not self.any:
             return values
         return values - self.at(series, series.values.owners, series.values.steps)
 
     def inverse(self, forecasts: np.ndarray, series: Series, origins: Origins) -> np.ndarray:
+        if not self.any:
+            return forecasts
         reach = forecasts.shape[1]
         steps = (origins.seen[:, None] + np.arange(reach)).ravel()
         return forecasts + self.at(series, origins.series.repeat(reach), steps).reshape(-1, reach)
 
     def at(self, series: Series, owners: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        total = np.zeros(len(steps))
-        if self.slopes is not None:
-            total += self.basis(series.inputs_at(owners, steps)) @ self.slopes
-        if self.days is not None and len(steps):
-            total += self.days[day_keys(_days(series, owners, steps))].sum(axis=1)
-        return total
+        columns = self.columns(series, owners, steps)
+        if self.variances is None:
+            return columns @ self.shared
+        return np.einsum("ij,ij->i", columns, self.slopes_of(series.stats.slopes)[owners])
+
+    @property
+    def shared(self) -> np.ndarray:
+        """The panel's slope for each of `columns`."""
+        return np.append([] if self.slopes is None else self.slopes, 1)
+
+    def slopes_of(self, own: np.ndarray) -> np.ndarray:
+        """(series, columns), from the series' `Stats.slopes`."""
+        return self.shared + np.nan_to_num(own[:, int(self.log), : len(self.shared)])
+
+    def columns(self, series: Series, owners: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """The inputs, their bends, and last all that the calendar adds."""
+        inputs = self.basis(series.inputs_at(owners, steps))
+        return np.column_stack([inputs, self._calendar(series, owners, steps)])
 
     def basis(self, inputs: np.ndarray) -> np.ndarray:
-        bends = [np.clip(inputs[:, self.bent] - knot, 0, _LONGEST_BEND) for knot in _KNOTS]
+        bends = [np.clip(inputs[:, self.bent] - knot, 0, _LONGEST_BEND) for knot in KNOTS]
         return np.hstack([inputs[:, : self.inputs], _BEND_GAIN * np.hstack(bends)])
 
+    def own_slopes(self, series: Series, values: Ragged) -> np.ndarray:
+        """(series, columns): how each departs from the panel."""
+        assert self.variances is not None
+        return own_slopes(*self.changes(series, values), self.variances)
 
-def fit_effects(series: Series, values: Ragged, inputs: int, lag: int, with_days: bool) -> Effects:
-    """Changes over `lag` steps are regressed on changes, which leaves trend and season out."""
-    effects, clock = Effects(), series.times.clock
-    rows = np.flatnonzero(values.steps >= lag)
-    rows = rows[:: len(rows) // _MOST_ROWS + 1]
-    if inputs and len(rows) >= _LEAST_ROWS:
-        owners, steps = values.owners[rows], values.steps[rows]
-        now, before = series.inputs_at(owners, steps), series.inputs_at(owners, steps - lag)
-        effects = Effects(varied(now[:, :inputs]), inputs)
-        changes = effects.basis(now) - effects.basis(before)
-        slopes = _slopes(changes, values.values[rows] - values.values[rows - lag])
-        effects = attrs.evolve(effects, slopes=slopes)
-    if with_days and is_daily(clock):
-        rest = values.with_values(effects.forward(values.values, series))
-        week = 7 if len(clock.slots) == 1 else len(clock.slots)
-        days = special_days(rest, _days(series, values.owners, values.steps), week)
-        effects = attrs.evolve(effects, days=days)
+    def changes(self, series: Series, values: Ragged) -> tuple[Ragged, np.ndarray]:
+        """Of `columns`, and of the values less the panel's effects."""
+        rows = _comparable(series, self.lag)
+        columns = self.columns(series, values.owners, values.steps)
+        columns = columns[rows] - columns[rows - self.lag]
+        residuals = values.values[rows] - values.values[rows - self.lag] - columns @ self.shared
+        counts = np.bincount(values.owners[rows], minlength=len(series))
+        return Ragged(columns, offsets_of(counts)), residuals
+
+    def _calendar(self, series: Series, owners: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        if (self.days is None and self.holidays is None) or not len(steps):
+            return np.zeros(len(steps))
+        # Series share their times, so each is worked out once.
+        places, ticks = pd.factorize(series.times.ticks(owners, steps))
+        total, clock = np.zeros(len(ticks)), series.times.clock
+        if self.days is not None:
+            total += day_effects(self.days, days_at(clock, ticks))
+        if self.holidays is not None:
+            total += self.holidays.columns(clock, ticks) @ self.holiday_slopes
+        return total[places]
+
+
+def fit_effects(
+    blank: Effects, series: Series, values: Ragged, holidays: Holidays | None, with_days: bool
+) -> Effects:
+    """Each kind is fitted to what the kinds before it leave. `blank` counts the inputs."""
+    effects, clock = _with_inputs(blank, series, values), series.times.clock
+
+    def rest() -> Ragged:
+        return values.with_values(effects.forward(values.values, series))
+
+    if holidays is not None:
+        effects = _with_holidays(effects, series, rest(), holidays)
+    # Among a few slow movers, any large order would make a special day.
+    lumpy = np.mean(series.values.values == 0) > _LUMPY and len(series) < _ENOUGH_LUMPY_SERIES
+    if with_days and is_within_days(clock) and not lumpy:
+        days = days_at(clock, series.times.ticks(values.owners, values.steps))
+        effects = attrs.evolve(
+            effects, days=special_days(rest(), days, round(clock.steps_in(WEEK)))
+        )
+    if effects.any and len(series) > 1:
+        effects = attrs.evolve(effects, variances=slope_variances(*effects.changes(series, values)))
     return effects
 
 
@@ -81,14 +134,38 @@ def varied(inputs: np.ndarray) -> tuple[int, ...]:
     return tuple(i for i, count in enumerate(counts) if count > _MOST_SWITCH_VALUES)
 
 
-def _days(series: Series, owners: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    return series.times.clock.wall_ticks(series.times.ticks(owners, steps)) // DAY
+def _comparable(series: Series, lag: int) -> np.ndarray:
+    """The rows that are known, as is the row `lag` steps before."""
+    return np.flatnonzero((series.values.steps >= lag) & series.known & np.roll(series.known, lag))
 
 
-def _slopes(inputs: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """The ridge is the one with which each half of the rows best predicts the other."""
-    rows = np.column_stack([np.ones(len(changes)), inputs, changes])
-    halves = [np.array(half, order="F") for half in np.array_split(rows, 2)]
-    one, other = (Solver().reduce([half], rows.shape[1]) for half in halves)
-    errors = held_out_errors(one, other, 1, _RIDGES) + held_out_errors(other, one, 1, _RIDGES)
-    return solve(one.merge(other), 1, _RIDGES[errors.argmin()])[1:, 0]
+def _with_inputs(blank: Effects, series: Series, values: Ragged) -> Effects:
+    rows, lag = _comparable(series, blank.lag), blank.lag
+    rows = rows[:: len(rows) // _MOST_ROWS + 1]
+    if not blank.inputs or len(rows) < _LEAST_ROWS:
+        return attrs.evolve(blank, inputs=0)
+    owners, steps = values.owners[rows], values.steps[rows]
+    now, before = series.inputs_at(owners, steps), series.inputs_at(owners, steps - lag)
+    effects = attrs.evolve(blank, bent=varied(now[:, : blank.inputs]))
+    weights = np.minimum(series.weights_at(rows), series.weights_at(rows - lag))
+    roots = np.sqrt(weights / weights.mean())
+    columns = (effects.basis(now) - effects.basis(before)) * roots[:, None]
+    changes = (values.values[rows] - values.values[rows - lag]) * roots
+    return attrs.evolve(effects, slopes=shared_slopes(columns, changes))
+
+
+def _with_holidays(effects: Effects, series: Series, values: Ragged, holidays: Holidays) -> Effects:
+    """Series share their holidays, so a time counts once however many have it."""
+    rows, lag, times = _comparable(series, effects.lag), effects.lag, series.times
+    if len(rows) < _LEAST_ROWS:
+        return effects
+    owners, steps = values.owners[rows], values.steps[rows]
+    ticks, firsts, places = np.unique(
+        times.ticks(owners, steps), return_index=True, return_inverse=True
+    )
+    changes = np.bincount(places, values.values[rows] - values.values[rows - lag])
+    before = times.ticks(owners[firsts], steps[firsts] - lag)
+    columns = holidays.columns(times.clock, ticks) - holidays.columns(times.clock, before)
+    overlap = max(times.clock.steps_in(DAY), 1)
+    slopes = sparse_slopes(columns, changes / np.bincount(places), overlap)
+    return attrs.evolve(effects, holidays=holidays, holiday_slopes=slopes)

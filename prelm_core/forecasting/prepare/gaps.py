@@ -7,17 +7,28 @@ from ...ragged import Ragged
 _CYCLES = 3  # earlier values at the same phase that tell what a missing one would have been
 
 
-def filled(series: Ragged, seasons: tuple[int, ...]) -> np.ndarray:
+def filled(series: Ragged, known: np.ndarray, seasons: tuple[int, ...]) -> np.ndarray:
+    """With new values where they are not `known`, in each series that has any that are."""
+    counts = series.with_values(known).reduce(np.add)
+    gappy = np.flatnonzero((counts > 0) & (counts < series.lengths))
+    if not len(gappy):
+        return series.values
+    rows, values = series.with_values(np.arange(len(known))).take(gappy), series.values.copy()
+    some = rows.with_values(np.where(known[rows.values], values[rows.values], np.nan))
+    values[rows.values] = _without_nan(some, seasons)
+    return values
+
+
+def _without_nan(series: Ragged, seasons: tuple[int, ...]) -> np.ndarray:
     """Each NaN becomes what was usual at its phase, moved to meet the values around its gap.
 
     Nothing later than the end of the gap is used. With no earlier cycle, it is a straight line.
     """
     values, known = series.values.copy(), ~np.isnan(series.values)
     missing = np.flatnonzero(~known)
-    if not len(missing):
-        return values
     before, after = series.latest(known)[missing], series.soonest(known)[missing]
-    share = (missing - before) / (after - before)
+    before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
+    share = (missing - before) / np.maximum(after - before, 1) * (after > before)
     values[missing] = (1 - share) * values[before] + share * values[after]
     # Each longer season takes over wherever it has values to go by.
     for season in seasons:

@@ -14,8 +14,11 @@ _DAYS = (24, 48, 96, 144, 288)  # undated data with one of these cycles may have
 _SEARCHED_SERIES = 40
 _SEARCHED_VALUES = 12_000  # of each
 _LEAST_VALUES = 9
+_WILD_SHARE = 0.03  # of the values at either end, which may be shocks
 _CYCLES_FROM_THE_CALENDAR = 2  # that a series must hold
 _CYCLES_FROM_THE_VALUES = 2.5
+_LEAST_REPEATED = 3  # moves, where it holds fewer
+_ALIKE_BY_CHANCE, _CLEARLY_ALIKE = 1.2, 0.6  # correlations; the first over the root of their count
 _BETTER = 2  # how many times the calendar's gain a cycle in the values must have
 _NEAR_A_MULTIPLE = 0.03
 _LEAST_CORRELATION = 0.4  # summed over a period's multiples
@@ -29,6 +32,8 @@ def find_seasons(clock: Clock, series: Ragged) -> tuple[int, ...]:
     cycles = [round(each) for each in clock.seasons() if each % 1 == 0 or each < _LONGEST_UNEVEN]
     longest = min(LONGEST, length / _CYCLES_FROM_THE_CALENDAR)
     seasons = tuple(cycle for cycle in cycles if cycle <= longest)[:2]
+    if cycles and not seasons and _begins_to_repeat(series, cycles[0]):
+        return (cycles[0],)
     searched = range(0, len(series), len(series) // _SEARCHED_SERIES + 1)
     most = LONGEST if len(searched) < _PANEL else _LONGEST_IN_A_PANEL
     gains = np.sum([_gains(series[i][-_SEARCHED_VALUES:], most) for i in searched], axis=0)
@@ -39,6 +44,20 @@ def find_seasons(clock: Clock, series: Ragged) -> tuple[int, ...]:
     inner = next(each for each in divisors if gains[each] >= gains[best] / _BETTER)
     outer = 7 * inner if inner == best and inner in _DAYS and not clock.dated else best
     return tuple(sorted({inner, outer if _CYCLES_FROM_THE_VALUES * outer <= length else inner}))
+
+
+def _begins_to_repeat(series: Ragged, season: int) -> bool:
+    """With less than two cycles: whether the moves in the second are like those in the first."""
+    changes = series.with_values(series.values - series.lagged(1))
+    sizes = changes.with_values(np.abs(changes.values)).means()
+    changes = changes.with_values(changes.values / changes.spread(np.where(sizes > 0, sizes, 1)))
+    again = changes.steps > season
+    now, before = changes.values[again], changes.lagged(season)[again]
+    if len(now) < _LEAST_REPEATED:
+        return False
+    now, before = now - now.mean(), before - before.mean()
+    alike = 2 * now @ before / (now @ now + before @ before + 1e-12)
+    return bool(alike > min(_ALIKE_BY_CHANCE / np.sqrt(len(now)), _CLEARLY_ALIKE))
 
 
 def _calendar_explains(
@@ -80,6 +99,8 @@ def _whitened(values: np.ndarray) -> np.ndarray:
     """So that a trend or a wandering level is not taken for a cycle. Empty if nothing is left."""
     if len(values) < _LEAST_VALUES or not np.ptp(values):
         return np.empty(0)
+    low, high = np.quantile(values, [_WILD_SHARE, 1 - _WILD_SHARE], method="nearest")
+    values = values.clip(low - (high - low), high + (high - low)) if high > low else values
     values, steps = values / np.abs(values).max(), np.arange(len(values))
     level = values - np.polyval(np.polyfit(steps, values, 1), steps)
     if level.std() < 1e-12:

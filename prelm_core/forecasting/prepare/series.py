@@ -1,11 +1,29 @@
 """One target of a panel, as the members meet it."""
 
+import enum
+import functools
+
 import attrs
 import numpy as np
 
-from ...ragged import Aligned, Ragged
+from ...ragged import Aligned, Ragged, offsets_of, ranges
 from ...series.panel import Panel, Timeline
 from .stats import Channels, Stats
+
+NEVER = np.iinfo(np.int64).min  # the position up to which a new series has been learned
+
+
+class Status(enum.IntEnum):
+    """Of a value. Those before MISSING are the data's own."""
+
+    ORDINARY = 0
+    LAUNCH = 1  # the first after zeros that were dropped
+    CHANGE = 2  # the first of a new level or pattern
+    MISSING = 3  # or of no weight
+    SHOCK = 4
+    CLOSED = 5
+    BORROWED = 6
+    FORECAST = 7
 
 
 @attrs.frozen(eq=False)
@@ -24,39 +42,60 @@ class Series:
     """Each runs from its first value to its last."""
 
     values: Ragged  # in the data's own units; NaN in gaps until they are filled
-    known: np.ndarray  # (rows,): False where a value is not the data's own
+    status: np.ndarray  # (rows,)
+    weights: np.ndarray | None  # (rows,), where the user gave them
     inputs: Ragged  # (channels,), standardized; a series may have more of these rows than values
     times: Timeline
     stats: Stats
     ages: np.ndarray  # steps from a series' last value to the last of any target
     learned: np.ndarray  # how many of its values the model has learned already
+    new: np.ndarray  # whether the model has never seen it
+    closing: np.ndarray  # (series, inputs known ahead, 2): whether 0, or 1, means closed
+    doubts: np.ndarray  # (series, 2): how far off its latest jump may be read, and the chance of it
 
     @classmethod
     def of(
         cls, panel: Panel, target: int, channels: Channels, stats: Stats, learned_until: np.ndarray
     ) -> "Series":
         """Every series must have a value of the target. `learned_until` are positions."""
-        values, observed = panel.channel(target), panel.rows.with_values(panel.observed[:, target])
+        rows, values = panel.rows, panel.channel(target)
         present = ~np.isnan(values.values)
         firsts = values.soonest(present)[values.starts] - values.starts
         stops = values.latest(present)[values.stops - 1] + 1 - values.starts
-        times = panel.times.moved(firsts)
+        own, times = (
+            rows.with_values(np.arange(len(rows.values))).cut(firsts, stops),
+            panel.times.moved(firsts),
+        )
         return cls(
-            values.cut(firsts, stops),
-            observed.cut(firsts, stops).values,
-            _inputs(panel, channels, stats).cut(firsts, panel.rows.lengths),
+            own.with_values(rows.values[own.values, target]),
+            ~panel.observed[own.values, target] * np.int8(Status.MISSING),
+            np.nan_to_num(rows.values[own.values, -1], nan=1) if channels.weighted else None,
+            _inputs(panel, channels, stats).cut(firsts, rows.lengths),
             times,
             stats,
             ages=panel.lengths - stops,
             learned=np.maximum(learned_until, times.starts) - times.starts,
+            new=learned_until == NEVER,
+            closing=np.zeros((len(panel), channels.ahead, 2), bool),
+            doubts=np.zeros((len(panel), 2)),
         )
 
     def __len__(self) -> int:
         return len(self.values)
 
+    @functools.cached_property
+    def known(self) -> np.ndarray:
+        """For each row, whether its value is the data's own."""
+        return self.status < Status.MISSING
+
     @property
     def lengths(self) -> np.ndarray:
         return self.values.lengths
+
+    @property
+    def ahead(self) -> int:
+        """How many of the inputs, the first, are known ahead."""
+        return int(self.closing.shape[1])
 
     @property
     def positive(self) -> np.ndarray:
@@ -80,43 +119,74 @@ class Series:
         rows = np.minimum(self.inputs.starts[series] + steps, self.inputs.stops[series] - 1)
         return self.inputs.values[rows]
 
+    def weights_at(self, rows: np.ndarray) -> np.ndarray:
+        return np.ones(rows.shape) if self.weights is None else self.weights.take(rows, mode="clip")
+
+    def count(self, marked: np.ndarray) -> np.ndarray:
+        """Of the marked rows in each series."""
+        return self.values.with_values(marked).reduce(np.add)
+
+    def with_values(self, values: np.ndarray) -> "Series":
+        return attrs.evolve(self, values=self.values.with_values(values))
+
+    def marked(self, rows: np.ndarray, status: Status = Status.MISSING) -> "Series":
+        statuses = self.status.copy()
+        statuses[rows] = status
+        return attrs.evolve(self, status=statuses)
+
     def take(self, series: np.ndarray) -> "Series":
-        return Series(
-            self.values.take(series),
-            self.values.with_values(self.known).take(series).values,
-            self.inputs.take(series),
-            self.times.take(series),
-            self.stats.take(series),
-            self.ages[series],
-            self.learned[series],
+        lengths = self.lengths[series]
+        each = ["ages", "learned", "new", "closing", "doubts"]
+        return attrs.evolve(
+            self._with_rows(ranges(self.values.starts[series], lengths), lengths),
+            inputs=self.inputs.take(series),
+            times=self.times.take(series),
+            stats=self.stats.take(series),
+            **{name: getattr(self, name)[series] for name in each},
         )
 
-    def last(self, count: int) -> "Series":
-        firsts = np.maximum(self.lengths - count, 0)
-        inputs = self.inputs.padded(0, np.maximum(self.inputs.lengths, self.lengths))
+    def since(self, firsts: np.ndarray) -> "Series":
+        """From those steps on. Before step 0, the first row stands."""
+        sizes = np.maximum(self.inputs.lengths, self.lengths)
+        rows = self.values.with_values(np.arange(len(self.status))).padded(-firsts, self.lengths)
         return attrs.evolve(
-            self,
-            values=self.values.last(count),
-            known=self.values.with_values(self.known).last(count).values,
-            inputs=inputs.cut(firsts, inputs.lengths),
+            self._with_rows(rows.values, rows.lengths),
+            inputs=self.inputs.padded(-firsts, sizes),
             times=self.times.moved(firsts),
             learned=np.maximum(self.learned - firsts, 0),
         )
 
+    def last(self, count: int) -> "Series":
+        return self.since(np.maximum(self.lengths - count, 0))
+
+    def preceded_by(self, borrowed: Ragged) -> "Series":
+        longer = self.since(-borrowed.lengths)
+        added = ranges(longer.values.starts, borrowed.lengths)
+        longer.values.values[added] = borrowed.values
+        return longer.marked(added, Status.BORROWED)
+
     def continued(self, forecasts: np.ndarray) -> "Series":
         """With forecasts (series, steps) as further values."""
-        unknown = Ragged.of(np.zeros(forecasts.shape, bool))
+        count = np.full(len(self), forecasts.shape[1])
+        rows = self.values.with_values(np.arange(len(self.status))).padded(0, self.lengths + count)
+        longer = self._with_rows(rows.values, rows.lengths)
+        added = ranges(rows.stops - count, count)
+        longer.values.values[added] = forecasts.ravel()
+        return longer.marked(added, Status.FORECAST)
+
+    def _with_rows(self, rows: np.ndarray, lengths: np.ndarray) -> "Series":
         return attrs.evolve(
             self,
-            values=self.values.followed_by(Ragged.of(forecasts)),
-            known=self.values.with_values(self.known).followed_by(unknown).values,
+            values=Ragged(self.values.values[rows], offsets_of(lengths)),
+            status=self.status[rows],
+            weights=None if self.weights is None else self.weights[rows],
         )
 
 
 def _inputs(panel: Panel, channels: Channels, stats: Stats) -> Ragged:
     """A missing input keeps its last value for a few steps, and then takes the series' mean."""
     rows = panel.rows
-    inputs = rows.values[:, channels.targets :] - rows.spread(stats.input_mean)
+    inputs = rows.values[:, channels.inputs] - rows.spread(stats.input_mean)
     inputs /= rows.spread(stats.input_deviation)
     for channel in np.flatnonzero(np.isnan(inputs).any(axis=0)):
         latest = rows.latest(~np.isnan(inputs[:, channel]))

@@ -4,24 +4,33 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ...models.moments import Scaling
 from ...ragged import Aligned, Ragged, offsets_of
 from ...series.panel import Panel
 from ...series.schema import Schema
 
+KNOTS = (-0.8, 0.0, 0.8)  # deviations at which an input's effect may bend, as for heat and cold
+
+_LARGEST_STATIC = 4.0  # deviations
 _ROUNDING = 1e-14  # of the largest value: a series that moves less is constant
 _SWITCH_DEVIATION = 0.5  # a switch means the same in every series, however seldom it is on
 
 
 @attrs.frozen
 class Channels:
-    """A panel holds the targets, then the inputs known ahead, then those known for the past."""
+    """A panel holds the targets, the inputs known ahead, those known for the past, and a weight."""
 
     targets: int
     ahead: int
+    weighted: bool
 
     @classmethod
     def of(cls, schema: Schema) -> "Channels":
-        return cls(len(schema.targets), len(schema.channels(schema.exog)))
+        return cls(len(schema.targets), len(schema.channels(schema.exog)), bool(schema.weight))
+
+    @property
+    def inputs(self) -> slice:
+        return slice(self.targets, -1 if self.weighted else None)
 
     @property
     def known_ahead(self) -> range:
@@ -40,22 +49,39 @@ class Stats(Aligned):
     nonnegative: np.ndarray
     group: np.ndarray
     sample_key: np.ndarray  # from 0 to 1, by its id: its place in any sample
+    static: np.ndarray  # (n, features), standardized over the panel
+    slopes: np.ndarray  # (n, 2, any): its own for the effects, as is and in logs; NaN until fitted
 
     @classmethod
-    def of(cls, panel: Panel, target: int, channels: Channels) -> "Stats":
+    def of(cls, panel: Panel, target: int, channels: Channels, static: Scaling | None) -> "Stats":
         values = without_gaps(panel.channel(target))
-        lowest = values.reduce(np.minimum)
-        logs = values.with_values(np.log(np.where(values.spread(lowest > 0), values.values, 1)))
-        inputs = panel.rows.with_values(panel.rows.values[:, channels.targets :])
+        inputs = panel.rows.with_values(panel.rows.values[:, channels.inputs])
+        features = (panel.static - static.mean) / static.deviation if static else panel.static
         return cls(
             values.lengths > 0,
-            np.column_stack([values.means(), logs.means()]),
-            np.column_stack([_usual_step(values), _usual_step(logs)]),
+            *_moments(values),
             *_input_scaling(inputs.cut(0, panel.lengths)),
-            nonnegative=lowest >= 0,
+            nonnegative=values.reduce(np.minimum) >= 0,
             group=np.zeros(len(panel), np.int64),
             sample_key=sample_keys(panel.keys),
+            static=np.nan_to_num(features).clip(-_LARGEST_STATIC, _LARGEST_STATIC),
+            slopes=np.full((len(panel), 2, (1 + len(KNOTS)) * channels.ahead + 1), np.nan),
         )
+
+    def measured_on(self, values: Ragged) -> "Stats":
+        """Slopes are in the old units, so they go."""
+        mean, step = _moments(values)
+        nonnegative, slopes = values.reduce(np.minimum) >= 0, np.full_like(self.slopes, np.nan)
+        return attrs.evolve(self, mean=mean, step=step, nonnegative=nonnegative, slopes=slopes)
+
+
+def static_scaling(static: np.ndarray) -> Scaling | None:
+    """By the rule for inputs, with the series as rows; but a switch is centred too."""
+    if not static.size:
+        return None
+    features = Ragged.of([static])
+    deviation = _input_scaling(features)[1][0]
+    return Scaling(features.means()[0], np.where(deviation > 0, deviation, 1))
 
 
 def sample_keys(keys: pd.Index) -> np.ndarray:
@@ -66,6 +92,13 @@ def sample_keys(keys: pd.Index) -> np.ndarray:
 def without_gaps(series: Ragged) -> Ragged:
     known = ~np.isnan(series.values)
     return Ragged(series.values[known], offsets_of(series.with_values(known).reduce(np.add)))
+
+
+def _moments(values: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    positive = values.spread(values.reduce(np.minimum) > 0)
+    logs = values.with_values(np.log(np.where(positive, values.values, 1)))
+    means = np.column_stack([values.means(), logs.means()])
+    return means, np.column_stack([_usual_step(values), _usual_step(logs)])
 
 
 def _usual_step(series: Ragged) -> np.ndarray:

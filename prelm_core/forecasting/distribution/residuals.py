@@ -1,0 +1,24 @@
+"""The held-out forecasts that an ensemble was judged on, kept for the user to look at."""
+
+import attrs
+import numpy as np
+
+from ...series.panel import Timeline
+from ..inputs.histories import Histories
+
+
+@attrs.frozen(eq=False)
+class Residuals:
+    """With a row for each origin."""
+
+    sample_keys: np.ndarray  # of its series
+    times: Timeline  # from its first step
+    forecasts: np.ndarray  # (origins, reach)
+    actual: np.ndarray  # NaN where it was not scored
+
+    @classmethod
+    def of(cls, scored: Histories, forecasts: np.ndarray, actual: np.ndarray) -> "Residuals":
+        rows = np.flatnonzero(~np.isnan(actual).all(axis=1))
+        series, origins = scored.series, scored.origins.take(rows)
+        times = series.times.take(origins.series).moved(origins.seen)
+        return cls(series.stats.sample_key[origins.series], times, forecasts[rows], actual[rows])
