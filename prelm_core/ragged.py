@@ -63,11 +63,13 @@ class Ragged:
 
     def take(self, series: np.ndarray) -> "Ragged":
         """The series with these numbers, in that order."""
-        return self._stretches(self.starts[series], self.lengths[series])
+        return self.stretches(self.starts[series], self.lengths[series])
 
     def cut(self, firsts: np.ndarray | int, stops: np.ndarray) -> "Ragged":
-        """Those steps of each series."""
-        return self._stretches(self.starts + firsts, stops - firsts)
+        """Those steps of each series, as a copy."""
+        if not np.any(firsts) and np.array_equal(stops, self.lengths):
+            return self.with_values(self.values.copy())
+        return self.stretches(self.starts + firsts, stops - firsts)
 
     def last(self, count: int) -> "Ragged":
         return self.cut(np.maximum(self.lengths - count, 0), self.lengths)
@@ -124,7 +126,8 @@ class Ragged:
         rows = np.minimum.accumulate(rows[::-1])[::-1]
         return np.where(rows < self.spread(self.stops), rows, -1)
 
-    def _stretches(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
+    def stretches(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
+        """A series for each of these runs of rows."""
         return Ragged(self.values.take(ranges(firsts, lengths), axis=0), offsets_of(lengths))
 
 

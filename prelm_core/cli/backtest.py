@@ -18,6 +18,11 @@ def backtest(
     id: o.Id = None,
     exog: o.Exog = None,
     past: o.Past = None,
+    static: o.Static = None,
+    weight: o.Weight = None,
+    holidays: o.Holidays = None,
+    bounds: o.Bounds = None,
+    robust: o.Robust = True,
     level: o.Level = None,
     point: o.Point = "auto",
     train: Annotated[
@@ -47,6 +52,7 @@ def backtest(
     dtype: o.Dtype = "float32",
     missing: o.Missing = None,
     freq: o.Freq = None,
+    aggregate: o.Aggregate = None,
     dayfirst: o.DayFirst = None,
     decimal: o.Decimal = None,
     separator: o.Separator = None,
@@ -67,6 +73,8 @@ def backtest(
         origins=origins,
         level=level or 80,
         refit=refit,
+        weight=weight,
+        static=static,
         **o.reading(given),
     )
     if plot:

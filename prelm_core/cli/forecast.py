@@ -22,6 +22,11 @@ def forecast(
     exog: o.Exog = None,
     future: o.Future = None,
     past: o.Past = None,
+    static: o.Static = None,
+    weight: o.Weight = None,
+    holidays: o.Holidays = None,
+    bounds: o.Bounds = None,
+    robust: o.Robust = True,
     level: o.Level = None,
     quantile: o.Quantile = None,
     point: o.Point = "auto",
@@ -29,7 +34,8 @@ def forecast(
     plot: o.Plot = None,
     save: o.Save = None,
     explain: Annotated[
-        bool, typer.Option("--explain", help="List each network that was chosen.")
+        bool,
+        typer.Option("--explain", help="List the members, and what each input and holiday adds."),
     ] = False,
     scheduler: Annotated[
         str | None, typer.Option(help="Fit on the Dask cluster at this address.")
@@ -51,6 +57,7 @@ def forecast(
     dtype: o.Dtype = "float32",
     missing: o.Missing = None,
     freq: o.Freq = None,
+    aggregate: o.Aggregate = None,
     dayfirst: o.DayFirst = None,
     decimal: o.Decimal = None,
     separator: o.Separator = None,
@@ -73,19 +80,23 @@ def forecast(
             exog = None
         if scheduler is not None:
             source = stack.enter_context(on_cluster(scheduler, source))
-        model.fit(source, target, time, id, exog, past, **reading)
+        model.fit(source, target, time, id, exog, past, weight=weight, static=static, **reading)
     result = model.predict(future=future, level=request.levels, quantiles=request.quantiles)
-    say(
-        model.chosen_.to_string(index=False, float_format="{:.3g}".format)
-        if explain
-        else _summary(model.chosen_)
-    )
+    say(_explanation(model.chosen_, model.effects_) if explain else _summary(model.chosen_))
     if plot:
         with collecting():  # they have just been given
             model.plot(plot, future=future, level=request.levels or (80, 95))
     if save:
         model.save(save)
     write_csv(result, output)
+
+
+def _explanation(chosen: "pd.DataFrame", effects: "pd.DataFrame") -> str:
+    if "id" in effects:
+        over_series = effects.groupby(["target", "name", "kind"], sort=False)["effect"]
+        effects = over_series.agg(effect="mean", least="min", most="max").reset_index()
+    tables = [table for table in (chosen, effects) if len(table)]
+    return "\n\n".join(each.to_string(index=False, float_format="{:.4g}".format) for each in tables)
 
 
 def _summary(chosen: "pd.DataFrame") -> str:

@@ -66,6 +66,15 @@ Time = Annotated[Names, _option("The column(s) of the time, or `none` for row or
 Id = Annotated[Names, _option("The column that tells several series apart.")]
 Exog = Annotated[Names, _option("An input that is known ahead. Repeat it for several.")]
 Past = Annotated[Names, _option("An input that is known only for the past.")]
+Static = Annotated[Names, _option("A column that describes a whole series, such as its region.")]
+Weight = Annotated[str | None, _option("A column of row weights; 0 leaves a row out.")]
+Holidays = Annotated[str | None, _option("A country, region or market: US, DE-BY, NYSE.")]
+Bounds = Annotated[
+    tuple[float, float] | None, _option("The least and the most a value can be: 0 100, or 0 inf.")
+]
+Robust = Annotated[
+    bool, _option("Discount shocks, and follow lasting changes at once.", "--robust/--no-robust")
+]
 Future = Annotated[str | None, _option("A file with the coming values of --exog.")]
 Level = Annotated[
     list[float] | None, _option("An interval's coverage, such as 80. Repeat it for several.")
@@ -81,7 +90,7 @@ Backend = Annotated[str | None, _option(f"{PLUGIN_HELP}. Default: the fastest.")
 FixedWindow = Annotated[int | None, _option("How many past steps a network sees.")]
 Hidden = Annotated[int | None, _option("Neurons in a layer; 0 for a linear model.")]
 Ridge = Annotated[float | None, _option("The penalty for each row.")]
-Season = Annotated[list[int] | None, _option("A cycle's length in steps; 1 for none.")]
+Season = Annotated[list[float] | None, _option("A cycle's length in steps; 1 for none.")]
 Log = Annotated[bool | None, _option("Work on logarithms.", "--log/--no-log")]
 Calendar = Annotated[
     bool | None, _option("Use the calendar as inputs.", "--calendar/--no-calendar")
@@ -95,6 +104,9 @@ Dtype = Annotated[str, _option("float32 or float64.")]
 
 Missing = Annotated[Names, _option("A mark for missing values, as in --missing=-999.")]
 Freq = Annotated[str | None, _option("Resample to a step such as 15min, h, D, B, W, MS, QS or YS.")]
+Aggregate = Annotated[
+    str | None, _option("For rows that share a step: sum, count, mean, min, max or last.")
+]
 DayFirst = Annotated[
     bool | None, _option("For dates such as 01/02/2024.", "--dayfirst/--monthfirst")
 ]
@@ -113,12 +125,12 @@ def forecaster(given: dict[str, Any]) -> Any:
     from ..forecasting.forecaster import Forecaster
 
     same = "horizon window hidden layers season log calendar scale members forgetting threads dtype"
+    same += " point bounds holidays robust"
     return Forecaster(
         architecture=usable("architecture", given["architecture"]),
         backend=usable("backend", given["backend"]) or "auto",
         ridge="auto" if given["ridge"] is None else given["ridge"],
         random_state=given["seed"],
-        point=given["point"],
         **{name: given[name] for name in same.split()},
     )
 

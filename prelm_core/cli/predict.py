@@ -19,6 +19,7 @@ def predict(
     point: Annotated[
         str | None, typer.Option(help="median, mean or auto. Default: the model's own.")
     ] = None,
+    bounds: o.Bounds = None,
     backend: o.Backend = None,
     output: o.Output = None,
     plot: o.Plot = None,
@@ -30,7 +31,7 @@ def predict(
 
     forecaster = o.saved(model, backend, "Forecaster")
     history = None if file is None else table_of(file, forecaster._fitted().schema)
-    forecaster.point = point or forecaster.point
+    forecaster.set_params(point=point or forecaster.point, bounds=bounds or forecaster.bounds)
     result = forecaster.predict(history, future, level, quantile)
     if plot:
         with collecting():  # they have just been given

@@ -14,7 +14,7 @@ from .learning import increment, updated
 from .members.workload import Workload
 from .mend.mending import LEAST_VALUES, Mending
 from .mend.wall_clock import follows_the_wall_clock, on_the_wall_clock
-from .model import LONGEST_SAMPLE, Model, Plan, stops_of
+from .model import LONGEST_SAMPLE, Model, Part, Plan, stops_of
 from .notes import note_mending
 from .options import Options
 from .prepare import groups
@@ -34,17 +34,21 @@ class Job:
     compute: Compute
 
 
-def fit_model(panel: Panel, schema: Schema, job: Job) -> Model:
+def fit_model(panel: Panel, schema: Schema, job: Job) -> tuple[Model, list[Part] | None]:
+    """Also the mended series, if the model keeps them whole: they need no second mending."""
     if not panel.lengths.all():
         warn(f"left out {panel.labels(panel.lengths == 0)}, with no values.")
         panel = panel.with_values_only()
     sample = sample_of(panel)
     model = choose(sample, schema, job)
     if sample.lengths.sum() < panel.lengths.sum():
-        return updated(model, increment(model, panel, job.compute), kept=0)
-    parts = model.parts(panel, stats := model.stats(panel))
-    note_mending(model, panel, parts)
-    return attrs.evolve(model, kept=model.keeping(panel, stats, parts))
+        new, parts = increment(model, panel, job.compute)
+        model = updated(model, new, kept=0)
+    else:
+        parts = model.parts(panel, stats := model.stats(panel))
+        note_mending(model, panel, parts)
+        model = attrs.evolve(model, kept=model.keeping(panel, stats, parts))
+    return model, parts if model.kept and model.kept.panel is panel else None
 
 
 def sample_of(panel: Panel) -> Panel:

@@ -118,8 +118,8 @@ class Forecaster:
         if partitions.is_partitioned(frame):
             model, ends = partitions.fit_partitioned(frame, schema, job), None
         else:
-            model = fit_model(*read_panel(frame, schema), job)
-            ends = Ends.of(model, _kept(model).panel, job.compute)
+            model, parts = fit_model(*read_panel(frame, schema), job)
+            ends = Ends.of(model, _kept(model).panel, job.compute, parts)
         check_bounds(_kept(model).panel, model.schema.targets, self._request().bounds)
         self._model, self._ends = model, ends
         return self
@@ -167,7 +167,7 @@ class Forecaster:
         panel = joining.continued(model, old, new_rows)
         homes = old.keys.get_indexer(panel.keys)
         steps = np.sum(panel.ends - old.ends[homes], where=homes >= 0) / len(old)
-        new = learning.increment(model, panel, self._compute())
+        new, _ = learning.increment(model, panel, self._compute())
         self._model, self._ends = (
             learning.updated(model, new, model.options.forgetting**steps),
             None,

@@ -5,7 +5,7 @@ import attrs
 from ..models.settings import Compute
 from ..series.panel import Panel
 from .ensemble import Factors
-from .model import Kept, Model
+from .model import Kept, Model, Part
 from .notes import note_mending
 
 
@@ -23,8 +23,8 @@ class Increment:
         return Increment(factors, both or self.kept or other.kept)
 
 
-def increment(model: Model, panel: Panel, compute: Compute) -> Increment:
-    """From the rows that end after what the model has seen of each series."""
+def increment(model: Model, panel: Panel, compute: Compute) -> tuple[Increment, list[Part]]:
+    """From the rows that end after what the model has seen of each series. Also those series."""
     stats, anew, forgetting = model.stats(panel), model.kept is None, model.options.forgetting
     parts = model.parts(panel, stats)
     note_mending(model, panel, parts, only_new=True)
@@ -34,7 +34,7 @@ def increment(model: Model, panel: Panel, compute: Compute) -> Increment:
         )
         for part in parts
     }
-    return Increment(factors, model.keeping(panel, stats, parts))
+    return Increment(factors, model.keeping(panel, stats, parts)), parts
 
 
 def updated(model: Model, new: Increment, kept: float) -> Model:

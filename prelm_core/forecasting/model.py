@@ -184,5 +184,7 @@ class Model:
 
 def stops_of(panel: Panel, target: int) -> np.ndarray:
     """How many rows of each series lead up to its last value of the target; 0 if it has none."""
+    if panel.observed[:, target].all():
+        return panel.lengths
     values = panel.channel(target)
     return values.with_values((values.steps + 1) * ~np.isnan(values.values)).reduce(np.maximum)

@@ -136,7 +136,8 @@ def _learn(
         return Increment({}, None), []
     with collecting() as notes:
         panel, _ = read_panel(frame.reset_index(drop=True), model.schema, model.clock, log_end=end)
-    return increment(model, panel.with_values_only(), compute), notes
+        new, _ = increment(model, panel.with_values_only(), compute)
+    return new, notes
 
 
 def _merge(one: tuple[Increment, Notes], other: tuple[Increment, Notes]) -> tuple[Increment, Notes]:

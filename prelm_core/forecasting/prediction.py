@@ -33,9 +33,12 @@ class Ends:
     parts: list[tuple[Part, Histories]]
 
     @classmethod
-    def of(cls, model: Model, panel: Panel, compute: Compute) -> "Ends":
+    def of(
+        cls, model: Model, panel: Panel, compute: Compute, parts: list[Part] | None = None
+    ) -> "Ends":
+        """`parts` are the model's for that panel, where they are at hand."""
         stats, panel = model.stats(panel), model.recent(panel)
-        parts = _blocks(model, panel, stats)
+        parts = _blocks(parts or model.parts(panel, stats))
 
         def run(part: Part) -> tuple[Part, Histories]:
             return part, model.ensemble(part).histories(part.series, part.series.ends, compute)
@@ -46,13 +49,13 @@ class Ends:
 
     def with_inputs(self, model: Model, panel: Panel) -> "Ends":
         """For the same series with other inputs ahead, which leave their states as they are."""
-        pairs = zip(_blocks(model, panel, self.stats), self.parts, strict=True)
+        pairs = zip(_blocks(model.parts(panel, self.stats)), self.parts, strict=True)
         parts = [(part, attrs.evolve(ends, series=part.series)) for part, (_, ends) in pairs]
         return Ends(panel, self.stats, parts)
 
 
-def _blocks(model: Model, panel: Panel, stats: tuple[Stats, ...]) -> list[Part]:
-    return [block for part in model.parts(panel, stats) for block in part.blocks(_BLOCK)]
+def _blocks(parts: list[Part]) -> list[Part]:
+    return [block for part in parts for block in part.blocks(_BLOCK)]
 
 
 @serial_blas

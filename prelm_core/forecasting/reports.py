@@ -120,11 +120,12 @@ def _of_inputs_known_ahead(
 def _of_past_inputs(
     model: Model, ensemble: Ensemble, ends: Histories, compute: Compute
 ) -> Iterator[Effect]:
-    """How far the forecast would move at most, had the input been higher all along."""
+    """How far the forecast would move at most, had the input's latest value been higher."""
     series, reach = ends.series, ensemble.sampling.reach
     base = ensemble.forecast(ends, reach, compute) if model.schema.past else None
     for i, name in enumerate(model.schema.channel_names(model.schema.past), series.ahead):
-        raised = series.inputs.values + np.eye(1, series.inputs.values.shape[1], i)
+        raised = series.inputs.values.copy()
+        raised[series.inputs.starts + series.lengths - 1, i] += 1
         other = attrs.evolve(series, inputs=series.inputs.with_values(raised))
         moves = ensemble.forecast(attrs.evolve(ends, series=other), reach, compute) - base
         largest = moves[np.arange(len(series)), np.abs(moves).argmax(axis=1)]

@@ -163,7 +163,7 @@ def _on_grid(positions: Ragged, values: np.ndarray, ends: np.ndarray, schema: Sc
 
 def _trimmed(panel: Panel, targets: int) -> Panel:
     """Each series begins with its first target value, and its length ends with its last."""
-    grid, present = panel.rows, panel.observed[:, :targets].any(axis=1)
+    grid, present = panel.rows, np.any(panel.observed[:, :targets], axis=1)
     if not targets or (present[grid.starts] & present[grid.stops - 1]).all():
         return panel
     firsts = np.maximum(grid.soonest(present)[grid.starts] - grid.starts, 0)

@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..ragged import Ragged
 from .clock import DAY, HOUR, MONDAY, SECOND, WEEK, Clock, zone_of
 
+_STAMPS_FOR_A_DAY = 20_000  # that are enough to tell on which day of the month they fall
 _MONTH = 30.44 * DAY
 _FIXED_UNITS = {
     "us": 1, "ms": 1000, "s": SECOND, "min": 60 * SECOND, "t": 60 * SECOND, "h": HOUR, "d": DAY,
@@ -142,6 +143,7 @@ def _round_step(ticks: float) -> tuple[int, str]:
 
 
 def _months(wall: Clock, stamps: pd.DatetimeIndex, steps: np.ndarray) -> Clock | None:
+    stamps = stamps[:: len(stamps) // _STAMPS_FOR_A_DAY + 1]
     period = _commonest(np.round(steps / _MONTH).astype(np.int64))[0]
     day, share = _commonest(stamps.day.to_numpy())
     left = (stamps.days_in_month - stamps.day).to_numpy()

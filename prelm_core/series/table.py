@@ -74,8 +74,12 @@ def distinct_names(names: list[str]) -> list[str]:
 
 def texts(column: pd.Series) -> pa.Array:
     """Its cells as text without padding; an empty or absent one is ""."""
-    if not isinstance(column.dtype, pd.StringDtype | pd.ArrowDtype):
+    if not (isinstance(column.dtype, pd.StringDtype | pd.ArrowDtype) or _all_text(column)):
         column = column.astype(object).astype("string[pyarrow]")
     array = pa.array(column)
     array = array.combine_chunks() if isinstance(array, pa.ChunkedArray) else array
     return pc.utf8_trim_whitespace(array.cast(pa.large_string()).fill_null(""))
+
+
+def _all_text(column: pd.Series) -> bool:
+    return column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string"

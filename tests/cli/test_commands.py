@@ -174,3 +174,14 @@ def test_real_files_forecast_as_they_stand(name, shared_data, command):
     done = command("forecast", shared_data / f"{name}.csv", "--horizon", 6, *REAL[name])
     assert done.returncode == 0, done.stderr
     assert np.isfinite(pd.read_csv(io.StringIO(done.stdout))["forecast"]).all()
+
+
+def test_flags_for_real_life_reach_the_model(daily, command, tmp_path):
+    frame = daily(400).assign(w=1.0, region="north")
+    frame.loc[frame["date"] == "2023-07-04", "value"] -= 40
+    pd.concat([frame, frame]).to_csv(file := tmp_path / "log.csv", index=False)
+    flags = "--target value --aggregate sum --weight w --static region --holidays US --no-robust"
+    done = command("forecast", file, *QUICK, *flags.split(), "--bounds", 0, 235, "--explain")
+    effect = next(line for line in done.stderr.splitlines() if "  Independence Day holiday" in line)
+    assert float(effect.split()[-1]) == pytest.approx(-80, abs=8)
+    assert pd.read_csv(io.StringIO(done.stdout))["forecast"].max() == 235

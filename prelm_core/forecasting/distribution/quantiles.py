@@ -18,7 +18,7 @@ _CASES_FOR_A_SHAPE = 10  # with so many, the errors' own shape counts as much as
 _CASES_FOR_A_SKEW = 300
 _CLEAR_SKEW = 0.15  # Bowley's, at the deciles; one of this size needs half as many cases
 _ERRORS_FOR_A_CLASS = 100
-_QUIET = 0.25  # of the mean spread: the errors of quieter steps, as at night, would blunt the shape
+_QUIET = 0.5  # of the mean spread
 _ERRORS_IN_A_TAIL = 5  # beyond the last so many, a tail goes on as an exponential
 _LOGISTIC = _LOGITS / (2 * np.log(2))  # with a mean size of 1
 
@@ -55,8 +55,13 @@ class Quantiles:
         errors = actual - centre
         spread = Spread.fitted(histories, centre, errors, cases)
         spreads = spread.at(histories, centre)
-        telling = spreads > _QUIET * spreads.mean(axis=1, keepdims=True)
-        scores, known = errors / spreads, ~np.isnan(errors) & telling
+        # The nights of a solar plant are known to be 0, and would only blur the fit for the days.
+        nights = (actual == 0) & (spreads < _QUIET * spreads.mean(axis=1, keepdims=True))
+        if nights.any():
+            errors = np.where(nights, np.nan, errors)
+            spread = Spread.fitted(histories, centre, errors, cases)
+            spreads = spread.at(histories, centre)
+        scores, known = errors / spreads, ~np.isnan(errors)
         scores, classes = scores[known], _classes(histories).repeat(known.sum(axis=1))
         pooled, by_class = _shape(scores), [scores[classes == i] for i in range(_CLASSES)]
         shapes = np.array([_class_shape(own, pooled) for own in by_class])

@@ -78,7 +78,7 @@ def backtest(panel: Panel, schema: Schema, job: Job, protocol: Protocol) -> Back
 def _fitted(training: Panel, schema: Schema, jobs: dict[str, Job]) -> dict[str, Model]:
     """They skip no holidays, as those have no values to be scored on."""
     with collecting() as notes:
-        models = {name: fit_model(training, schema, job) for name, job in jobs.items()}
+        models = {name: fit_model(training, schema, job)[0] for name, job in jobs.items()}
     for note in dict.fromkeys(notes):
         warn(note)
     return {name: attrs.evolve(model, open_holidays=None) for name, model in models.items()}

@@ -83,8 +83,9 @@ class Contest:
     def reversion(
         self, trials: list[Trial], weights: np.ndarray, preparation: Preparation
     ) -> Reversion | None:
-        forecasts = _blend(trials, weights)
-        return self.judge and Reversion.fitted(self.scored, preparation, forecasts, self.judge)
+        if not self.judge:
+            return None
+        return Reversion.fitted(self.scored, preparation, _blend(trials, weights), self.judge)
 
     def distribution(
         self, trials: list[Trial], weights: np.ndarray, reversion: Reversion | None

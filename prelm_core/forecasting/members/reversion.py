@@ -11,7 +11,10 @@ from ..prepare.preparation import Preparation
 from .weights import Judge
 
 _STRETCHES = 4  # of the reach, each with a share of its own
-_LEAST_GAIN, _LEAST_EVIDENCE = 0.06, 3.0  # of the held-out error in any stretch; and that times the cases
+_LEAST_GAIN, _LEAST_EVIDENCE = (
+    0.06,
+    3.0,
+)  # of the held-out error in any stretch; and that times the cases
 
 
 @attrs.frozen(eq=False)
@@ -27,14 +30,15 @@ class Reversion:
         if not scored.states.cycles:
             return None
         reach = forecasts.shape[1]
-        usual, shares, gains = _usual(scored, preparation, reach), np.zeros(reach), []
-        for steps in np.array_split(np.arange(reach), min(_STRETCHES, reach)):
-            part = attrs.evolve(judge, actual=judge.actual[:, steps])
-            pair = forecasts[:, steps], usual[:, steps]
-            gains.append(0 if np.isnan(part.actual).all() else part.gain(*pair))
-            shares[steps] = part.share(*pair) if gains[-1] else 0
-        clear = max(gains) > max(_LEAST_GAIN, _LEAST_EVIDENCE / judge.cases)
-        return cls(preparation, shares) if clear else None
+        usual = _usual(scored, preparation, reach)
+        stretches = np.array_split(np.arange(reach), min(_STRETCHES, reach))
+        judges = [attrs.evolve(judge, actual=judge.actual[:, steps]) for steps in stretches]
+        pairs = [(forecasts[:, steps], usual[:, steps]) for steps in stretches]
+        gains = np.array([each.gain(*pair) for each, pair in zip(judges, pairs)])
+        if gains.max() < max(_LEAST_GAIN, _LEAST_EVIDENCE / judge.cases):
+            return None
+        shares = [each.share(*pair) for each, pair in zip(judges, pairs)] * (gains > 0)
+        return cls(preparation, shares.repeat(list(map(len, stretches))))
 
     def applied(self, histories: Histories, forecasts: np.ndarray) -> np.ndarray:
         usual = _usual(histories, self.preparation, len(self.shares))

@@ -1,5 +1,7 @@
 """How much each member counts, from its held-out errors."""
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -40,7 +42,8 @@ class Judge:
         return cls(actual, units, len(np.unique(blocks, axis=0)), len(folds))
 
     def error(self, forecasts: np.ndarray) -> float:
-        return float(np.nanmean(np.abs(forecasts - self.actual) / self.units[:, None]))
+        actual, weights = self._known
+        return float(np.vdot(np.abs(forecasts - actual), weights))
 
     def window_weights(self, forecasts: list[np.ndarray]) -> np.ndarray:
         errors = np.array(list(map(self.error, forecasts))) + 1e-9
@@ -62,6 +65,12 @@ class Judge:
     def last_value_share(self, others: np.ndarray, last: np.ndarray) -> float:
         gain = 1 - (self.error(others) + 1e-9) / (self.error(last) + 1e-9)
         return float(np.clip(1 - gain / _LAST_VALUE_MARGIN, 0, 1))
+
+    @functools.cached_property
+    def _known(self) -> tuple[np.ndarray, np.ndarray]:
+        """The actual values and their weights in an error, with 0 where they are unknown."""
+        known = ~np.isnan(self.actual)
+        return np.nan_to_num(self.actual), known / (max(known.sum(), 1) * self.units[:, None])
 
     def _blends(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         return np.array([self.error(first + share * (second - first)) for share in _SHARES]) + 1e-9

@@ -55,7 +55,7 @@ class Workload:
 
     @property
     def young(self) -> bool:
-        """With less than two seasons, nothing that is held out would show what a season is worth."""
+        """With less than two seasons, nothing held out would show what a season is worth."""
         return self.length < 2 * min(self.seasons, default=0)
 
     @property

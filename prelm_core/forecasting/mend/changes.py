@@ -46,10 +46,15 @@ def _chance_of_scaling(
 ) -> np.ndarray:
     """By how the moves after each step match those before it, as they were or times its ratio."""
     span = season * max(_OLD_CYCLES, _LEAST_MOVES // season)
-    before = np.diff(values.around(steps.rows, np.arange(-span - season, 1 - season)))
-    before = before.reshape(len(steps), -1, season)
-    usual = np.tile(before.mean(axis=1), span // season)
-    noise = before.var(axis=1, ddof=1).mean(axis=1) + np.square(_LEAST_NOISE * steps.sizes)
+    before = np.diff(values.around(steps.rows, np.arange(-span - 1, 0), outside=np.nan))
+    before = np.roll(before, -1, axis=1).reshape(len(steps), -1, season)
+    counts = np.count_nonzero(~np.isnan(before), axis=1)
+    means = np.nansum(before, axis=1) / np.maximum(counts, 1)
+    squares = np.nansum(np.square(before - means[:, None]), axis=(1, 2))
+    noise = (
+        squares / np.maximum(counts - 1, 0).sum(axis=1).clip(1) + (_LEAST_NOISE * steps.sizes) ** 2
+    )
+    usual = np.tile(means, span // season)
     after = np.diff(values.around(steps.rows, np.arange(span + 1)))
     seen = np.arange(span) < steps.lengths[:, None] - 1
 
@@ -89,7 +94,7 @@ def _changed_patterns(cycles: np.ndarray, levels: np.ndarray) -> tuple[np.ndarra
     """The series whose pattern changed, and how many whole cycles have followed.
 
     Two cycles on either side of a third must differ in the same way, so that no odd cycle counts.
-    The latest must still be like the new ones. A pattern that only grew with the level is no change.
+    The latest must still be like the new ones. A pattern that only grew with the level is the same.
     """
 
     def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -17,7 +17,7 @@ _LEAST_DEPARTURE, _USUAL_CYCLES = 0.3, 15  # of the jump, from the median of so 
 _TREND_MARGIN = 1.5  # a trend may hide part of the distance from the cycles before
 _BACK = 0.65  # of the jump, within which the values after a shock must be
 _BRIEF = 3  # steps
-# A longer excursion must lie so many times further off than the series has lately drifted in a cycle.
+# A longer excursion lies so many times further off than the series has lately drifted in a cycle.
 _ABOVE_THE_DRIFT = 3.0
 _DRIFT_GROWTH = 0.25  # a power of the number of cycles
 _LATELY = 4  # cycles
@@ -76,7 +76,23 @@ def find_excursions(
         real &= ~_are_returns(series, jumps, width, season == 1 or yearly)
         zeros = np.flatnonzero(jumps.to_zero & ~real)
         found = found.put(zeros, _while_zero(series, found.take(zeros)))
-    return _apart(found.take(real | jumps.to_zero), width)
+    return _apart(
+        _measured_by_cycles(series, found, before, width).take(real | jumps.to_zero), width
+    )
+
+
+def _measured_by_cycles(
+    series: Series, found: Excursions, before: np.ndarray, width: int
+) -> Excursions:
+    """Where the noise outweighs the drift, a cycle tells a step's size better than one value."""
+    changes, phases = before[:, width:] - before[:, :-width], np.arange(width)
+    trends = medians(changes)[:, None]
+    noisy = medians(np.abs(np.diff(changes))) > medians(np.abs(changes - trends))
+    expected = np.where(phases < found.lengths[:, None], before[:, -width:] + trends, np.nan)
+    rows = np.flatnonzero(noisy & found.lasting & (found.lengths >= _BRIEF))
+    levels = np.nanmean(expected[rows], axis=1)
+    sizes = np.nanmean(series.values.around(found.rows, phases)[rows] - expected[rows], axis=1)
+    return found.put(rows, attrs.evolve(found.take(rows), sizes=sizes, levels=levels))
 
 
 def _are_far(

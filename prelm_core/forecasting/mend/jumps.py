@@ -148,7 +148,8 @@ def _periods(series: Series, seasons: tuple[int, ...], width: int) -> list[Perio
     a_day = series.times.clock.steps_in(DAY)
     periods = [Period(season, 0, 1) for season in seasons]
     periods += [Period(each.length * a_day, each.off * a_day, each.cases) for each in _IN_DAYS]
-    return [each for each in periods if each.length - each.off > 2 * width]
+    longest = series.lengths.max()
+    return [each for each in periods if 2 * width < each.length - each.off < longest]
 
 
 def _recurs(moves: Ragged, at: np.ndarray, periods: list[Period]) -> np.ndarray:
@@ -166,10 +167,9 @@ def _recurs(moves: Ragged, at: np.ndarray, periods: list[Period]) -> np.ndarray:
 def _largest(moves: Ragged, at: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
     """Among those rows of each jump's series, the largest move in its direction; or 0."""
     owners = moves.owners[at]
-    edges = np.array([firsts, lasts + 1]).clip(moves.starts[owners], moves.stops[owners])
-    padded, pairs = np.append(moves.values, 0), edges.T.ravel()
-    up, down = (how.reduceat(padded, pairs)[::2] for how in (np.maximum, np.minimum))
-    return np.where(moves.values[at] > 0, up, -down) * (edges[0] < edges[1])
+    firsts, stops = np.array([firsts, lasts + 1]).clip(moves.starts[owners], moves.stops[owners])
+    spans = moves.stretches(firsts, stops - firsts)
+    return np.where(moves.values[at] > 0, spans.reduce(np.maximum), -spans.reduce(np.minimum))
 
 
 def _explained(

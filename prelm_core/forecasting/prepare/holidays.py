@@ -123,7 +123,7 @@ def _list_of(place: str, years: range) -> Any:
     code, _, region = place.upper().partition("-")
     countries = holidays.registry.EntityLoader.get_country_codes
     if code in countries():
-        make = holidays.country_holidays
+        make: Any = holidays.country_holidays
     elif code in holidays.registry.EntityLoader.get_financial_codes():
         make = holidays.financial_holidays
     else:

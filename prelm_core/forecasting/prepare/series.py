@@ -58,19 +58,18 @@ class Series:
         cls, panel: Panel, target: int, channels: Channels, stats: Stats, learned_until: np.ndarray
     ) -> "Series":
         """Every series must have a value of the target. `learned_until` are positions."""
-        rows, values = panel.rows, panel.channel(target)
-        present = ~np.isnan(values.values)
-        firsts = values.soonest(present)[values.starts] - values.starts
-        stops = values.latest(present)[values.stops - 1] + 1 - values.starts
-        own, times = (
-            rows.with_values(np.arange(len(rows.values))).cut(firsts, stops),
-            panel.times.moved(firsts),
-        )
+        firsts, stops = _spans(panel, target)
+        times = panel.times.moved(firsts)
+
+        def own(column: np.ndarray) -> Ragged:
+            return panel.rows.with_values(column).cut(firsts, stops)
+
+        weights = own(panel.rows.values[:, -1]).values if channels.weighted else None
         return cls(
-            own.with_values(rows.values[own.values, target]),
-            ~panel.observed[own.values, target] * np.int8(Status.MISSING),
-            np.nan_to_num(rows.values[own.values, -1], nan=1) if channels.weighted else None,
-            _inputs(panel, channels, stats).cut(firsts, rows.lengths),
+            own(panel.rows.values[:, target]),
+            own(~panel.observed[:, target]).values * np.int8(Status.MISSING),
+            None if weights is None else np.nan_to_num(weights, nan=1),
+            _inputs(panel, channels, stats).cut(firsts, panel.rows.lengths),
             times,
             stats,
             ages=panel.lengths - stops,
@@ -181,6 +180,16 @@ class Series:
             status=self.status[rows],
             weights=None if self.weights is None else self.weights[rows],
         )
+
+
+def _spans(panel: Panel, target: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each series' first step with a value, and the step after its last."""
+    if panel.observed[:, target].all():
+        return np.zeros_like(panel.lengths), panel.lengths
+    values = panel.channel(target)
+    present = ~np.isnan(values.values)
+    first, last = values.soonest(present)[values.starts], values.latest(present)[values.stops - 1]
+    return first - values.starts, last + 1 - values.starts
 
 
 def _inputs(panel: Panel, channels: Channels, stats: Stats) -> Ragged:
