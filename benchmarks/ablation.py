@@ -48,6 +48,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
         "members.contest.Contest.weights": lambda _, trials: np.ones(len(trials)) / len(trials)
     },
     "the last value": {"members.weights.Judge.last_value_share": lambda *_: 0},
+    "the reversion to the usual season": {"members.reversion._LEAST_GAIN": _NEVER},
     "the calendar": {"calendar": False},
     "groups": {"prepare.groups._MOST_GROUPS": 1},
     "the band's features": {

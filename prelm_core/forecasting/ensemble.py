@@ -18,7 +18,7 @@ from .members.reversion import Reversion
 from .prepare.preparation import Preparation
 from .prepare.series import Origins, Series
 
-_LARGEST = 1e103  # whose cube no longer fits in float64
+_LARGEST = 1e30  # usual steps, so that a forecast which is fed back still fits in float32
 _LOG_FLOOR = 0.1  # of a positive series' least value: a forecast that is fed back stays above it
 _WARM_UPS = 4  # a shorter series starts its rows early
 
@@ -104,6 +104,6 @@ class Ensemble:
 
         forecasts = list(ordered_map(predict, self.members, compute.resolved()[1], "forecasting"))
         combined = np.einsum("mn,mnh->nh", weights / weights.sum(axis=0), forecasts)
-        if not (np.abs(combined) < _LARGEST).all():
+        if not (np.abs(combined) < _LARGEST * histories.series.stats.step[:, :1]).all():
             raise InputError("the forecast grows beyond all bounds. Use a shorter horizon.")
         return self.reversion.applied(histories, combined) if self.reversion else combined

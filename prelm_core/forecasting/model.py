@@ -32,10 +32,12 @@ class Plan:
 
     def mended(self, series: Series) -> Series:
         if self.mending:
-            return self.mending.applied(series)
-        # In format 1, a short gap's straight line counts as data.
-        series = series.marked(~np.isnan(series.values.values), Status.ORDINARY)
-        return series.with_values(filled(series.values, series.known, self.seasons))
+            series = self.mending.applied(series)
+        else:  # in format 1, a short gap's straight line counts as data
+            series = series.marked(~np.isnan(series.values.values), Status.ORDINARY)
+            series = series.with_values(filled(series.values, series.known, self.seasons))
+        still = series.stats.nonnegative & (series.values.reduce(np.minimum) >= 0)
+        return attrs.evolve(series, stats=attrs.evolve(series.stats, nonnegative=still))
 
     def positions(self, times: Timeline, series: np.ndarray, steps: np.ndarray) -> np.ndarray:
         """Of a panel's steps, on the clock that its Series are on."""
@@ -158,8 +160,6 @@ class Model:
         if self.kept is None:
             return self._new_stats(panel, target)
         old = self.kept.stats[target].take(places)
-        negative = panel.channel(target).reduce(np.fmin) < 0
-        old = attrs.evolve(old, nonnegative=old.nonnegative & ~negative)
         new = np.flatnonzero((places < 0) | ~old.present)
         if not len(new):
             return old

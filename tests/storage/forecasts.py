@@ -36,6 +36,19 @@ def daily_with_inputs():
     return pd.DataFrame({"id": "a", "t": times, "y": y, "heat": heat, "lead": np.roll(y, -1)})
 
 
+def shops_with_events():
+    """A spike, a step, a slow mover and a young shop."""
+    steps, parts = np.arange(130), []
+    for i in range(4):
+        y = 50 + 5 * (steps % 7) + 2 * np.cos(steps**2 + i)
+        y = [y + 500 * (steps == 110), y + 60 * (steps > 100), 3.0 * (steps**2 % 11 == 3), y][i]
+        is_open = steps % 23 != 4
+        times = pd.date_range("2024-01-01", periods=130, tz="Europe/Berlin")
+        part = pd.DataFrame({"id": i, "t": times, "y": y * is_open, "open": is_open, "size": i % 2})
+        parts.append(part.assign(w=1 + steps % 2)[113 * (i == 3) :])
+    return pd.concat(parts, ignore_index=True)
+
+
 CASES = {
     "panel": (weekly_panel, {"season": 4, "members": 5, "hidden": 2}, {"target": ["y", "z"]}),
     "inputs": (
@@ -46,19 +59,30 @@ CASES = {
 }
 
 
+# What format 1 did not have.
+SINCE_FORMAT_2 = {
+    "events": (
+        shops_with_events,
+        {"members": 2, "hidden": 3, "holidays": "DE", "bounds": (0, 200)},
+        {"target": "y", "exog": "open", "static": "size", "weight": "w"},
+    ),
+}
+ALL = CASES | SINCE_FORMAT_2
+
+
 def rows(name, left_out):
-    frame = CASES[name][0]()
+    frame = ALL[name][0]()
     return frame[frame.groupby("id").cumcount(ascending=False) >= left_out]
 
 
 def fitted(name):
-    _, options, columns = CASES[name]
+    _, options, columns = ALL[name]
     return prelm.Forecaster(3, **options).fit(rows(name, LATER), time="t", id="id", **columns)
 
 
 def results(name, model):
     """As saved, from a newer history, and after learning more."""
-    future = rows(name, 0)[["id", "t", "heat"]] if name == "inputs" else None
+    future = rows(name, 0).drop(columns="y") if "exog" in ALL[name][2] else None
     tables = [
         model.predict(future=future, level=80),
         model.predict(rows(name, 8), future, level=80),
@@ -71,7 +95,7 @@ def results(name, model):
 if __name__ == "__main__":
     warnings.simplefilter("ignore", prelm.DataWarning)
     folder = Path(sys.argv[1])
-    for name in CASES:
+    for name in ALL:
         fitted(name).save(folder / f"{name}.prelm")
         model = prelm.load(folder / f"{name}.prelm", backend="reference")
         (folder / f"{name}.json").write_text(json.dumps(results(name, model)) + "\n")

@@ -89,8 +89,12 @@ def test_files_of_format_version_1_still_open(kind):
 
 
 @pytest.mark.filterwarnings("ignore::prelm_core.DataWarning")
-@pytest.mark.parametrize("name", forecasts.CASES)
-@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+@pytest.mark.parametrize(
+    ("folder", "name"),
+    [(KEPT, name) for name in forecasts.CASES]
+    + [(folder, name) for folder in FOLDERS[1:] for name in forecasts.ALL],
+    ids=lambda each: getattr(each, "name", each),
+)
 def test_old_forecasters_forecast_and_learn_as_they_did_also_when_saved_again(
     name, folder, tmp_path
 ):

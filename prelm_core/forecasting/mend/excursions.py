@@ -73,12 +73,12 @@ def find_excursions(
         real |= found.ended & (found.lengths <= _BRIEF)
         real &= found.ended | (jumps.excess > _LEAST_EXCESS_IF_OPEN)
         real |= ~found.ended & (jumps.excess > _EXCESS_OF_A_SURE_STEP)
-        real &= ~_are_returns(series, jumps, width, season == 1 or yearly)
-        zeros = np.flatnonzero(jumps.to_zero & ~real)
-        found = found.put(zeros, _while_zero(series, found.take(zeros)))
-    return _apart(
-        _measured_by_cycles(series, found, before, width).take(real | jumps.to_zero), width
-    )
+    cycles = _CYCLES_BEFORE if yearly or season == 1 else _USUAL_CYCLES  # a trend would mislead
+    real &= ~_are_returns(series, jumps, np.arange(width if gradual else 1), width, cycles)
+    found = _measured_by_cycles(series, found, before, width)
+    zeros = np.flatnonzero(jumps.to_zero & ~real)
+    found = found.put(zeros, _while_zero(series, found.take(zeros)))
+    return _apart(found.take(real | jumps.to_zero), width)
 
 
 def _measured_by_cycles(
@@ -106,11 +106,14 @@ def _are_far(
     return depths > _ABOVE_THE_DRIFT * drifts * cycles
 
 
-def _are_returns(series: Series, jumps: Jumps, width: int, may_trend: bool) -> np.ndarray:
-    """To the usual level, as after a heat wave that came too slowly to be seen."""
-    cycles = np.arange(-(_CYCLES_BEFORE if may_trend else _USUAL_CYCLES), 0)
-    usual = medians(series.values.around(jumps.rows, width * cycles, outside=np.nan))
-    return (series.values.values[jumps.rows] - usual) / jumps.sizes < _LEAST_DEPARTURE
+def _are_returns(
+    series: Series, jumps: Jumps, phases: np.ndarray, width: int, cycles: int
+) -> np.ndarray:
+    """To what was usual at those phases, as after a heat wave that came too slowly to be seen."""
+    offsets = width * np.arange(-cycles, 1)[:, None] + phases
+    values = series.values.around(jumps.rows, offsets.ravel(), outside=np.nan)
+    means = values.reshape(len(jumps), -1, len(phases)).mean(axis=2)
+    return (means[:, -1] - medians(means[:, :-1])) / jumps.sizes < _LEAST_DEPARTURE
 
 
 def _while_zero(series: Series, found: Excursions) -> Excursions:

@@ -14,10 +14,7 @@ _OF_A_CYCLE = ((0.5, 9.0),)
 _LEAST_ABOVE = 6  # moves above any of those quantiles, so that a shock does not set its own limit
 _LEAST_JUMP = 0.5  # of the mean change from step to step, for series with hardly any noise
 _LUMPY, _MARGIN_IF_LUMPY = 0.3, 4.0  # with that share of zeros, a large value is less of a surprise
-_NEARBY, _ABOVE_NEARBY = (
-    24,
-    3.5,
-)  # steps on either side, and times the upper quartile of their moves
+_NEARBY, _ABOVE_NEARBY = 36, 3.5  # earlier moves, and how many times their upper quartile it is
 _VISIBLE = 1 / 3  # of a jump must show in the values themselves, and not only beside other cycles
 _OTHER_CYCLES = (-2, -1, 1, 2)
 
@@ -137,9 +134,8 @@ def _stands_out(moves: Ragged, at: np.ndarray, width: int) -> np.ndarray:
     """From a wild spell, and from the moves that overlap it."""
     sizes = np.abs(moves.values[at])
     if width == 1:
-        first, last = moves.starts[moves.owners[at]], moves.stops[moves.owners[at]] - 1
-        centres = np.maximum(np.minimum(at, last - _NEARBY), np.minimum(first + _NEARBY, last))
-        nearby = np.abs(moves.around(centres, np.arange(-_NEARBY, _NEARBY + 1), outside=0))
+        firsts = np.maximum(at - _NEARBY, moves.starts[moves.owners[at]])
+        nearby = np.abs(moves.around(firsts, np.arange(_NEARBY), outside=0))
         return sizes > _ABOVE_NEARBY * np.quantile(nearby, 0.75, axis=1)
     return sizes >= _largest(moves, at, at - width, at + width)
 

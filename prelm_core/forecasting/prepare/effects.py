@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...ragged import Ragged, offsets_of
-from ...series.clock import DAY, WEEK
+from ...series.clock import WEEK
 from .holidays import Holidays, days_at, is_within_days
 from .series import Origins, Series
 from .slopes import own_slopes, shared_slopes, slope_variances, sparse_slopes
@@ -166,6 +166,5 @@ def _with_holidays(effects: Effects, series: Series, values: Ragged, holidays: H
     changes = np.bincount(places, values.values[rows] - values.values[rows - lag])
     before = times.ticks(owners[firsts], steps[firsts] - lag)
     columns = holidays.columns(times.clock, ticks) - holidays.columns(times.clock, before)
-    overlap = max(times.clock.steps_in(DAY), 1)
-    slopes = sparse_slopes(columns, changes / np.bincount(places), overlap)
+    slopes = sparse_slopes(columns, changes / np.bincount(places))
     return attrs.evolve(effects, holidays=holidays, holiday_slopes=slopes)

@@ -9,6 +9,7 @@ from ...readout.ridge import held_out_errors, solve
 _RIDGES = 10.0 ** np.arange(-5.0, 5)
 _SPARSE_ROUNDS = 20
 _SPARSENESS = 2.0  # a column needs about this squared z-score to keep any slope
+_MOST_PERSISTENCE = 0.995
 _SWEEPS = 4
 _LEAST_VARIANCE = 1e-6  # of the noise, in usual steps
 
@@ -20,8 +21,9 @@ def shared_slopes(columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
     return solve(one.merge(other), 1, _RIDGES[errors.argmin()])[1:, 0]
 
 
-def sparse_slopes(columns: np.ndarray, changes: np.ndarray, overlap: float) -> np.ndarray:
-    """Each column has a ridge of its own, by MacKay's rule. `overlap` rows count as one case."""
+def sparse_slopes(columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
+    """Each column has a ridge of its own, by MacKay's rule. The rows are in the order of time."""
+    overlap = _rows_for_a_case(changes - changes.mean())
     centred = _factor(columns, changes).triangle[1:, 1:]
     left, right = centred[:, :-1], centred[:, -1]
     gram, pull, penalties = left.T @ left, left.T @ right, np.ones(columns.shape[1])
@@ -58,6 +60,14 @@ def own_slopes(columns: Ragged, residuals: np.ndarray, variances: np.ndarray) ->
             residuals = residuals - column * columns.spread(slope - slopes[:, i])
             slopes[:, i] = slope
     return slopes
+
+
+def _rows_for_a_case(errors: np.ndarray) -> float:
+    """A spell of weather spans many rows, and is one piece of evidence."""
+    persistence = np.clip(
+        errors[1:] @ errors[:-1] / (errors @ errors + 1e-12), 0, _MOST_PERSISTENCE
+    )
+    return float((1 + persistence) / (1 - persistence))
 
 
 def _factor(columns: np.ndarray, changes: np.ndarray) -> Factor:
