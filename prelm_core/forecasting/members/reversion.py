@@ -10,6 +10,7 @@ from ..inputs.histories import Histories, every_step
 from ..prepare.preparation import Preparation
 from .weights import Judge
 
+_LEAST_CYCLES = 12  # before a typical origin; fewer show no long run
 _STRETCHES = 4  # of the reach, each with a share of its own
 _LEAST_GAIN, _LEAST_EVIDENCE = (
     0.06,
@@ -27,7 +28,8 @@ class Reversion:
         cls, scored: Histories, preparation: Preparation, forecasts: np.ndarray, judge: Judge
     ) -> "Reversion | None":
         """From held-out forecasts; None if it would not clearly help them."""
-        if not scored.states.cycles:
+        cycles = np.median(scored.origins.seen) / scored.states.season
+        if not scored.states.cycles or cycles < _LEAST_CYCLES:
             return None
         reach = forecasts.shape[1]
         usual = _usual(scored, preparation, reach)

@@ -18,6 +18,7 @@ _OLD_CYCLES, _NEW_CYCLES = 4, (2, 26)  # that a change of pattern needs before i
 _ABOVE_THE_USUAL = 4  # times the usual squared distance between two cycles' patterns
 _SETTLED = 2  # times that between the new cycles themselves, and between the old ones
 _LEAST_CHANGE = 0.04  # of the pattern's own sum of squares, for series with hardly any noise
+_GROWTH = (0.5, 2.0)  # of a pattern within three cycles, which the smoothers can follow
 _SHORTEST_PATTERN = 4
 _LOWEST = 0.1  # of the lowest value of a series that is never negative
 
@@ -73,9 +74,8 @@ def with_patterns_restated(values: Ragged, season: int) -> tuple[np.ndarray, np.
     # (series, cycles from the latest back, phases), and NaN before a series' start
     cycles = values.around(values.stops - 1, np.arange(1 - count * season, 1), outside=np.nan)
     cycles = cycles.reshape(len(values), count, season)[:, ::-1]
-    levels = cycles.mean(axis=2, keepdims=True)
-    cycles = cycles - levels
-    changed, ages = _changed_patterns(cycles, levels)
+    cycles = cycles - cycles.mean(axis=2, keepdims=True)
+    changed, ages = _changed_patterns(cycles)
     cycles, age = cycles[changed], np.arange(count)[:, None] - ages[:, None, None]
     new = np.mean(cycles, axis=1, where=age < 0)
     old = np.mean(cycles, axis=1, where=(age > 0) & (age <= _OLD_CYCLES))
@@ -90,11 +90,11 @@ def with_patterns_restated(values: Ragged, season: int) -> tuple[np.ndarray, np.
     return _floored(values, restated), firsts
 
 
-def _changed_patterns(cycles: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _changed_patterns(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The series whose pattern changed, and how many whole cycles have followed.
 
     Two cycles on either side of a third must differ in the same way, so that no odd cycle counts.
-    The latest must still be like the new ones. A pattern that only grew with the level is the same.
+    The latest must still be like the new ones. A pattern that only grew or shrank a little is the same.
     """
 
     def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -114,8 +114,8 @@ def _changed_patterns(cycles: np.ndarray, levels: np.ndarray) -> tuple[np.ndarra
     latest = cycles[changed, 0]
     held = _distance(latest, new) * _SETTLED < _distance(latest, old)
     held &= _distance(older, old) * _SETTLED < _distance(older, new)
-    growth = levels[changed, split] / np.maximum(np.abs(levels[changed, split + 3]), 1e-9)
-    held &= _distance(new, growth * old) * _SETTLED > _distance(new, old)
+    growth = np.clip(np.sum(new * old, axis=1) / (_distance(old, 0 * old) + 1e-300), *_GROWTH)
+    held &= _distance(new, growth[:, None] * old) * _SETTLED > _distance(new, old)
     return changed[held], split[held] + _NEW_CYCLES[0]
 
 

@@ -23,8 +23,11 @@ _DRIFT_GROWTH = 0.25  # a power of the number of cycles
 _LATELY = 4  # cycles
 _LEAST_EXCESS_IF_OPEN = 1.3  # it has no jump back as further evidence
 _EXCESS_OF_A_SURE_STEP = 2.0  # however far the series drifts
-_SEASONAL = 0.9  # a change beside that of the last cycle, over what it is with no season
+_RANGE_CYCLES, _ABOVE_THE_WANDER = 45, 5.0  # times the median distance of their levels
+_SEASONAL = 0.9  # a move beside that of a cycle before, over the same for half a cycle
 _USUAL_RANGE, _PLAUSIBLE = (0.05, 0.95), 0.5  # of the latest values; and how much of it lies beyond
+_WANDERING = 1.7  # a change over several steps, beside one over a single step
+_EXCESS_OF_A_GLITCH = 4.0  # in a series that wanders
 _UNDATED_YEARS = (4, 12, 52)
 
 
@@ -75,6 +78,8 @@ def find_excursions(
         real |= ~found.ended & (jumps.excess > _EXCESS_OF_A_SURE_STEP)
     cycles = _CYCLES_BEFORE if yearly or season == 1 else _USUAL_CYCLES  # a trend would mislead
     real &= ~_are_returns(series, jumps, np.arange(width if gradual else 1), width, cycles)
+    if season > 1 and not yearly:
+        real &= found.ended | (found.lengths < _BRIEF) | _leave_the_range(series, jumps, width)
     found = _measured_by_cycles(series, found, before, width)
     zeros = np.flatnonzero(jumps.to_zero & ~real)
     found = found.put(zeros, _while_zero(series, found.take(zeros)))
@@ -116,6 +121,14 @@ def _are_returns(
     return (means[:, -1] - medians(means[:, :-1])) / jumps.sizes < _LEAST_DEPARTURE
 
 
+def _leave_the_range(series: Series, jumps: Jumps, width: int) -> np.ndarray:
+    """Of the last weeks' levels. A series that wanders as far by itself may well wander back."""
+    before = series.values.around(jumps.rows, np.arange(-_RANGE_CYCLES * width, 0), outside=np.nan)
+    levels = before.reshape(len(jumps), -1, width).mean(axis=2)
+    wander = np.nan_to_num(medians(np.abs(levels - medians(levels)[:, None])))
+    return np.abs(jumps.sizes) > _ABOVE_THE_WANDER * wander
+
+
 def _while_zero(series: Series, found: Excursions) -> Excursions:
     values = series.values
     stops = values.soonest(values.values != 0)[found.rows]
@@ -127,15 +140,24 @@ def _while_zero(series: Series, found: Excursions) -> Excursions:
 def _holds(series: Series, jumps: Jumps, before: np.ndarray, season: int) -> np.ndarray:
     """A series with no season often wanders, so any jump to a plausible value is believed."""
     values, changes = series.values, np.diff(before)
-    beside_the_last_cycle = medians(np.abs(changes[:, season:] - changes[:, :-season]))
-    seasonal = beside_the_last_cycle < _SEASONAL * np.sqrt(2) * medians(np.abs(changes))
+    in_phase, out_of_phase = (
+        medians(np.abs(changes[:, lag:] - changes[:, :-lag])) for lag in (season, (season + 1) // 2)
+    )
+    seasonal = in_phase < _SEASONAL * out_of_phase
     low, high = np.nanquantile(before, _USUAL_RANGE, axis=1)
     landed = values.values[jumps.rows]
     plausible = (np.maximum(landed - high, low - landed) < _PLAUSIBLE * (high - low)) & (
         landed != 0
     )
+    plausible |= _wander(before) & (jumps.excess < _EXCESS_OF_A_GLITCH) & (landed != 0)
     cycle = _BRIEF if _is_yearly(series.times.clock, season) else max(season, _BRIEF)
     return np.select([seasonal, plausible], [cycle, 1], _BRIEF)
+
+
+def _wander(before: np.ndarray) -> np.ndarray:
+    """Whether moves add up, as in a walk, and do not cancel, as noise does."""
+    over_many = medians(np.abs(before[:, _LEAST_WIDTH:] - before[:, :-_LEAST_WIDTH]))
+    return over_many > _WANDERING * medians(np.abs(np.diff(before)))
 
 
 def _is_yearly(clock: Clock, season: int) -> bool:

@@ -20,6 +20,7 @@ _OTHER_CYCLES = (-2, -1, 1, 2)
 
 _RARE, _EMPHASIS_ON_A_ZERO = 0.02, 3.0  # where zeros are so rare, a fall to 0 counts so many times
 _ALIKE = 0.5  # a recurrence has this share of a jump's size
+_UNDONE_STEPS = 3
 _EXPLAINED = 0.25  # of a jump, by an input
 
 
@@ -66,6 +67,7 @@ def find_jumps(series: Series, seasons: tuple[int, ...], width: int) -> Jumps:
     sizes[to_zero] *= _EMPHASIS_ON_A_ZERO
     at = np.flatnonzero(sizes > moves.spread(limits))
     at = at[plain.values[at] / moves.values[at] > _VISIBLE]
+    at = at[~_undo_a_move(moves, at) | to_zero[at]]
     at = at[_stands_out(moves, at, width) | to_zero[at]]
     at = at[~_recurs(moves, at, _periods(series, seasons, width))]
     if len(at) and series.inputs.values.shape[1]:
@@ -128,6 +130,12 @@ def _limits(series: Series, sizes: Ragged, rules: tuple[tuple[float, float], ...
     )
     limits = np.maximum(limits * np.where(lumpy, _MARGIN_IF_LUMPY, 1), _LEAST_JUMP * step)
     return np.where(judged & (step > 0), limits, np.inf)
+
+
+def _undo_a_move(moves: Ragged, at: np.ndarray) -> np.ndarray:
+    """As the way back from a dip does, which may itself have been too small to be a jump."""
+    earlier = moves.around(at, np.arange(-_UNDONE_STEPS, 0), outside=0).sum(axis=1)
+    return earlier / moves.values[at] < -_ALIKE
 
 
 def _stands_out(moves: Ragged, at: np.ndarray, width: int) -> np.ndarray:

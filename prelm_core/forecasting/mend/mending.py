@@ -127,7 +127,7 @@ def _in_use(series: Series) -> Series:
         series = series.since(firsts)
         launched, zeros_left = series.values.starts + launches - firsts, launches - firsts
         series = series.marked(ranges(series.values.starts, zeros_left))
-        series = series.marked(launched[launches > 0], Status.LAUNCH)
+        series = series.marked(launched[(launches > 0) & series.new], Status.LAUNCH)
     if series.weights is None:
         return series
     any_left = series.count(series.known & (series.weights > 0)) > 0
