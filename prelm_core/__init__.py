@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from .classification.classifier import Classifier as Classifier
     from .errors import DataWarning as DataWarning
     from .errors import InputError as InputError
     from .forecasting.forecaster import Forecaster as Forecaster
@@ -47,6 +48,7 @@ if TYPE_CHECKING:
     from .systems.model import SystemModel as SystemModel
 
 _EXPORTS = {
+    "classification.classifier": ["Classifier"],
     "errors": ["DataWarning", "InputError"],
     "forecasting.forecaster": ["Forecaster"],
     "models.estimator": ["RecurrentELM"],

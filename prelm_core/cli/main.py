@@ -9,7 +9,19 @@ import typer
 
 from ..errors import DataWarning, InputError
 from ..progress import show_progress
-from . import backtest, check, cost, forecast, kernel, plugins, predict, run, simulate, update
+from . import (
+    backtest,
+    check,
+    classify,
+    cost,
+    forecast,
+    kernel,
+    plugins,
+    predict,
+    run,
+    simulate,
+    update,
+)
 from .output import say
 
 app = typer.Typer(
@@ -23,6 +35,7 @@ app.command()(forecast.forecast)
 app.command()(backtest.backtest)
 app.command()(predict.predict)
 app.command()(update.update)
+app.command()(classify.classify)
 app.command()(simulate.simulate)
 app.command()(run.run)
 app.command()(plugins.plugins)

@@ -146,13 +146,13 @@ def reading(given: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def saved(path: Path, backend: str | None, kind: str) -> Any:
+def saved(path: Path, backend: str | None, *kinds: str) -> Any:
     from ..storage.kinds import load
 
     model = load(path, usable("backend", backend))
-    if type(model).__name__ != kind:
-        use = {"SystemModel": "prelm simulate --model", "Forecaster": "prelm predict"}.get(
-            type(model).__name__, "prelm_core.load in Python"
+    if (kind := type(model).__name__) not in kinds:
+        use = {"SystemModel": "prelm simulate --model", "RecurrentELM": "prelm_core.load in Python"}
+        raise InputError(
+            f"{path} holds a {kind}, not a {kinds[0]}. Use {use.get(kind, 'prelm predict')}."
         )
-        raise InputError(f"{path} holds a {type(model).__name__}, not a {kind}. Use {use}.")
     return model

@@ -4,14 +4,16 @@ from typing import Annotated
 
 import typer
 
+from ..errors import InputError, collecting
 from . import options as o
+from .classify import label_series
 from .output import check_outputs, write_csv
 
 
 def predict(
     model: o.ModelFile,
     file: Annotated[
-        str | None, typer.Argument(help="Newer history. Default: the model's own.")
+        str | None, typer.Argument(help="Series to label, or a newer history to forecast from.")
     ] = None,
     future: o.Future = None,
     level: o.Level = None,
@@ -24,12 +26,17 @@ def predict(
     output: o.Output = None,
     plot: o.Plot = None,
 ) -> None:
-    """Forecast with a saved model, without fitting."""
+    """Forecast or label series with a saved model, without fitting."""
     check_outputs([model, file, future], output, plot=plot)
-    from ..errors import collecting
     from ..series.sources import table_of
 
-    forecaster = o.saved(model, backend, "Forecaster")
+    forecaster = o.saved(model, backend, "Forecaster", "Classifier")
+    if type(forecaster).__name__ == "Classifier":
+        if future or level or quantile or point or bounds or plot:
+            raise InputError(
+                f"{model} holds a Classifier, which takes only --backend and --output."
+            )
+        return label_series(forecaster, file, output)
     history = None if file is None else table_of(file, forecaster._fitted().schema)
     forecaster.set_params(point=point or forecaster.point, bounds=bounds or forecaster.bounds)
     result = forecaster.predict(history, future, level, quantile)

@@ -13,7 +13,6 @@ from sklearn.base import (
     RegressorMixin,
     TransformerMixin,
 )
-from sklearn.exceptions import NotFittedError
 from sklearn.utils.validation import check_array, validate_data
 
 from ..errors import InputError, flag, whole_number
@@ -22,21 +21,14 @@ from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
 from ..ragged import Ragged
 from .carried import states_along
-from .chunks import dataset, each_row, is_chunked, sized
+from .chunks import dataset, each_row
+from .conventions import NotFitted, checked_numbers
 from .examples import Examples, finite
 from .network import Network, Sizes, extend, train
 from .series_input import chosen_rows, numbers_of, series_of
 from .settings import Compute, Settings
 
 States = np.ndarray | list[np.ndarray]
-
-
-class _NotFitted(NotFittedError, InputError):
-    pass
-
-
-class _WrongType(InputError, TypeError):
-    """scikit-learn's conventions ask for a TypeError on sparse or non-numeric objects."""
 
 
 class RecurrentELM(
@@ -210,7 +202,7 @@ class RecurrentELM(
 
     def _fitted(self) -> Network:
         if not self.__sklearn_is_fitted__():
-            raise _NotFitted("this RecurrentELM is not fitted yet. Call fit first.")
+            raise NotFitted("this RecurrentELM is not fitted yet. Call fit first.")
         return self._network
 
     def _compute(self) -> Compute:
@@ -218,7 +210,7 @@ class RecurrentELM(
 
     def _windows(self, X: Any, reset: bool = False) -> np.ndarray:
         """X as (n, Q, S). Its values are checked later, block by block."""
-        windows = _numbers(
+        windows = checked_numbers(
             "X", X, lambda values, **rules: validate_data(self, values, reset=reset, **rules)
         )
         if windows.ndim > 3 or 0 in windows.shape:
@@ -249,7 +241,7 @@ def _targets(y: Any, count: int) -> tuple[np.ndarray, bool]:
     """y as (n, D), and whether it came flat."""
     if y is None:
         raise InputError("RecurrentELM requires y to be passed, but the target y is None.")
-    targets = _numbers(
+    targets = checked_numbers(
         "y",
         y,
         lambda values, **rules: check_array(values, ensure_2d=False, input_name="y", **rules),
@@ -259,23 +251,3 @@ def _targets(y: Any, count: int) -> tuple[np.ndarray, bool]:
             f"y must have the shape ({count},) or ({count}, D) to match X, not {targets.shape}."
         )
     return (targets[:, None], True) if targets.ndim == 1 else (targets, False)
-
-
-def _numbers(name: str, given: Any, check: Any) -> np.ndarray:
-    if is_chunked(given):  # its shape and type are checked on a stand-in
-        given = sized(given)
-        _numbers(name, np.zeros((min(len(given), 1), *given.shape[1:]), given.dtype), check)
-        return given
-    if np.ma.is_masked(given):
-        raise InputError(f"{name} has masked values. Drop or fill them.")
-    try:
-        array = check(given, allow_nd=True, ensure_all_finite=False)
-        return (
-            array
-            if array.dtype.kind in "fiub"
-            else array.astype(np.float64, casting="unsafe" if array.dtype == object else "safe")
-        )
-    except TypeError as error:
-        raise _WrongType(f"{name}: {error}") from error
-    except ValueError as error:
-        raise InputError(f"{name}: {error}") from error

@@ -30,5 +30,4 @@ class PooledKernel:
                 f"float32 cannot count the {longest:,} steps of a pooled series. Use "
                 "dtype='float64'."
             )
-        running, _ = self._runner.states(series, reads=series.stops - 1)
-        return self._pooling.finish(running, series.lengths)
+        return self._pooling.finish(self._runner.last(series), series.lengths)

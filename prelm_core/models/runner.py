@@ -15,7 +15,7 @@ from ..readout.factor import Factor, Solver
 from ..recurrence.loop import Loop, LoopKernel
 from ..recurrence.reservoir import Reservoir
 from ..recurrence.rewriting import for_backend
-from ..recurrence.segments import Memory, Segments, SeriesKernel
+from ..recurrence.segments import Memory, Segments, SeriesKernel, blank_memory
 from .parallel import checkpoint, ordered_map, serial_blas
 from .results import checked, empty_result
 from .settings import Compute
@@ -27,6 +27,7 @@ _LEAST_READ_SHARE = 1 / 16  # rows that are not read still take time, so they co
 _TOGETHER = 8  # series in a call come in multiples of this, which kernels can run side by side
 _SHORTEST_SEGMENT = 16  # steps; a backend without threads gets as many series as this allows
 _ROWS_PER_COLUMN = 12  # a task that ends in a triangle must absorb several times its size
+_MOST_WHOLE_ROWS = 2**18  # of series that one call takes from start to end
 _LOOP_STEPS = 4096  # in one call, so that a long run shows progress and can be stopped
 
 
@@ -88,6 +89,22 @@ class Runner:
             checked(out[first : last + 1])
 
         return out, self._run(_Consumer(write, list), series, reads, state)[1]
+
+    def last(self, series: Ragged) -> np.ndarray:
+        """H (series, width) after each one's last step, from zero."""
+        lead, width = self.reservoir.lead, self.reservoir.width
+        if not 0 < len(series.values) <= _MOST_WHOLE_ROWS or not series.lengths.all():
+            return self.states(series, reads=series.stops - 1)[0]
+        # One call takes them whole, so no state has to pass in or out.
+        padded = series.padded(lead, series.lengths) if lead else series
+        values = np.where(padded.steps[:, None] < lead, 0.0, padded.values)
+        slots, out = np.full(len(values), -1), empty_result(len(series), width, self._dtype.name)
+        slots[padded.stops - 1] = np.arange(len(series))
+        memory = blank_memory(self.reservoir, len(series))
+        self._series_kernel(
+            Segments(values, padded.starts + lead, padded.stops, memory, slots, True), out
+        )
+        return checked(out)
 
     def project(
         self,

@@ -24,6 +24,7 @@ class Segments:
     stops: np.ndarray  # (n,)
     memory: Memory  # before each segment's first step
     slots: np.ndarray  # (rows,): the row of `out` that gets H after this step, or −1 for none
+    whole: bool = False  # if so, `memory` is all 0, and what the kernel gives back is not read
 
 
 SeriesKernel = Callable[[Segments, np.ndarray], Memory]

@@ -71,8 +71,8 @@ def _checked(value: object) -> object:
     """Compiled kernels trust these sizes."""
     if isinstance(value, Reservoir) and not _weights_fit(value):
         raise ValueError("its weights do not fit its program")
-    if isinstance(value, Features) and (pooling := value.pooling):
-        expected = (len(pooling.pools), value.reservoir.width)
+    if pooling := getattr(value, "pooling", None) if hasattr(value, "reservoir") else None:
+        expected = (len(pooling.pools), value.reservoir.width)  # type: ignore[attr-defined]
         if pooling.thresholds.shape != expected:
             raise ValueError("its thresholds do not fit its pools")
     return value

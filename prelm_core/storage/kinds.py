@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import InputError
 from ..plugin.backend import Backend
-from . import archive, format1, records
+from . import archive, format1, labels, records
 from .conversion import converter_for
 from .plugins import Choice, choice_of, restored
 
@@ -32,6 +32,7 @@ class _Kind:
 _KINDS = {
     "RecurrentELM": _Kind("models.estimator", "_network", records.ESTIMATOR),
     "Forecaster": _Kind("forecasting.forecaster", "_model", records.FORECASTER),
+    "Classifier": _Kind("classification.classifier", "_learned", records.CLASSIFIER),
     "SystemModel": _Kind("systems.model", "_committee", records.SYSTEM),
 }
 _MIGRATIONS = [format1.migrated]  # each to the next version
@@ -42,8 +43,10 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     fitted, arrays = model._fitted(), archive.Arrays()
     converter = converter_for(_KINDS[kind].all_records, arrays)
     if kind == "RecurrentELM":
-        settings, names = model.get_params(deep=False), getattr(model, "feature_names_in_", None)
-        more = {"flat": model._flat, "feature_names": None if names is None else list(names)}
+        settings, more = model.get_params(deep=False), {"flat": model._flat, **_columns_of(model)}
+    elif kind == "Classifier":
+        settings = model.get_params(deep=False)
+        more = _columns_of(model) | labels.of_a_classifier(model, settings, converter)
     else:
         settings, more = (
             {f.name: getattr(model, f.name) for f in attrs.fields(type(model)) if f.init},
@@ -71,7 +74,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> Any:
-    """A saved RecurrentELM, Forecaster or SystemModel, on its own backend or on `backend`."""
+    """A saved model of any kind, on its own backend or on `backend`."""
     try:
         return _load(path, backend)
     except (InputError, MemoryError):
@@ -103,9 +106,16 @@ def _load(path: str | os.PathLike[str], backend: str | Backend | None) -> Any:
             bool(content["flat"]),
             model._network.engines.features.reservoir.shape.window,
         )
-        if content["feature_names"] is not None:
-            model.feature_names_in_ = np.array(content["feature_names"], object)
+    if name == "Classifier":
+        labels.restore_a_classifier(model, content, converter)
+    if content.get("feature_names") is not None:
+        model.feature_names_in_ = np.array(content["feature_names"], object)
     return model
+
+
+def _columns_of(model: Any) -> dict[str, list[str] | None]:
+    names = getattr(model, "feature_names_in_", None)
+    return {"feature_names": None if names is None else list(names)}
 
 
 def _cause(error: Exception) -> str:

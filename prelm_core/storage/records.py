@@ -39,6 +39,7 @@ SHARED = {
         "models.engine", "Features", "reservoir scaling direct side first_stage pooling"
     ),
     "factor": Record("readout.factor", "Factor", "triangle"),
+    "rows": Record("ragged", "Ragged", "values offsets"),
 }
 
 ESTIMATOR = {
@@ -82,7 +83,6 @@ FORECASTER = {
     "series": Record("forecasting.model", "Kept", "panel stats"),
     "panel": Record("series.panel", "Panel", "ids times rows observed lengths static"),
     "times": Record("series.panel", "Timeline", "clock shifts starts"),
-    "rows": Record("ragged", "Ragged", "values offsets"),
     "stats": Record(
         "forecasting.prepare.stats",
         "Stats",
@@ -151,4 +151,18 @@ FORECASTER = {
     ),
 }
 
-ALL = SHARED | ESTIMATOR | SYSTEM | FORECASTER
+CLASSIFIER = {
+    "classifier": Record(
+        "classification.learning",
+        "Learned",
+        "features classes ridge cases scaling factor count readout",
+    ),
+    "pooled features": Record("classification.features", "PooledFeatures", "scaling views"),
+    "view": Record("classification.features", "View", "stride backwards reservoir pooling"),
+    "cases": Record("classification.cases", "Cases", "series codes weights keys"),
+    "readout": Record("classification.readout", "Readout", "ridge coefficients sharpness held_out"),
+    "layout": Record("classification.tables", "Layout", "columns=schema label"),
+    "columns": FORECASTER["columns"],
+}
+
+ALL = SHARED | ESTIMATOR | SYSTEM | FORECASTER | CLASSIFIER

@@ -33,7 +33,8 @@ class CarryingKernel:
         if not self._depths:  # with no state, only the steps that are read need computing
             starts = np.flatnonzero(slots >= 0)
             lengths = np.ones_like(starts)
-        return self._run(values, starts, lengths, segments.memory, slots, out, _NO_READOUT)
+        memory = {} if segments.whole else segments.memory
+        return self._run(values, starts, lengths, memory, slots, out, _NO_READOUT)
 
     def loop(self, loop: Loop) -> tuple[np.ndarray, Memory]:
         rows = loop.open_rows()
@@ -59,6 +60,7 @@ class CarryingKernel:
         self, values: np.ndarray, starts: np.ndarray, lengths: np.ndarray, memory: Memory,
         slots: np.ndarray, out: np.ndarray, readout: dict[str, int | np.ndarray],
     ) -> Memory:  # fmt: skip
+        """With an empty `memory`, the series start from 0 and none is given back."""
         if not len(starts):
             return memory
         inside = starts.min() >= self._lead and (starts + lengths).max() <= len(values)
@@ -79,18 +81,19 @@ class CarryingKernel:
             **readout,
             **buffers,
         )
-        return self._memory(buffers, np.argsort(longest_first), lengths)
+        return self._memory(buffers, np.argsort(longest_first), lengths) if memory else {}
 
     def _buffers(self, memory: Memory, order: np.ndarray) -> dict[str, np.ndarray]:
         """The states as the kernel holds them, with the series in that order."""
         buffers, count = {}, len(order)
         for name, argument in self._currents.items():
             buffers[argument] = self._zeros(count, 1)
-            if name in self._depths:
+            if name in memory:
                 buffers[argument][:count, 0, : self._hidden] = memory[name][order, -1]
         for name, argument in self._rings.items():
             buffers[argument] = self._zeros(count, 2 * self._depths[name])
-            buffers[argument][:count, :, : self._hidden] = np.tile(memory[name][order], (2, 1))
+            if name in memory:
+                buffers[argument][:count, :, : self._hidden] = np.tile(memory[name][order], (2, 1))
         return buffers
 
     def _memory(

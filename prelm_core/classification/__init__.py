@@ -1,0 +1,1 @@
+"""Classifying whole series: pooled states at several resolutions, and a ridge."""

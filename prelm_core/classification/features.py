@@ -1,0 +1,136 @@
+"""The fixed map from a series to its features: each neuron's pools, in each view of the series.
+
+A view averages a few steps into one. So a cell with a short memory sees long shapes as well, and
+the coarse views cost little.
+"""
+
+import attrs
+import numpy as np
+
+from ..models.moments import Moments, Scaling
+from ..models.parallel import checkpoint, ordered_map, serial_blas
+from ..models.pooled import PooledKernel
+from ..models.results import empty_result
+from ..models.runner import Runner
+from ..models.settings import Compute
+from ..ragged import Ragged, offsets_of, ranges
+from ..recurrence.pooling import Pooling
+from ..recurrence.program import Program
+from ..recurrence.reservoir import Reservoir, Shape, draw, generator_for
+
+POOLS = ("share", "crossings", "max", "run", "position")
+
+_VIEWS = 6
+_COARSEST_STEPS = 30  # of a typical series
+_LAGS = 8  # for a cell that would read its whole window
+_SAMPLE_SERIES, _SAMPLE_STEPS = 16, 256  # whose states give the thresholds
+_LARGEST = 1e6  # deviations; an input beyond is an accident
+_BLOCK_SERIES, _BLOCK_VALUES = 64, 2**18  # in a task, at most, unless the backend wants more
+_TOGETHER = 8
+
+
+@attrs.frozen(eq=False)
+class View:
+    stride: int
+    backwards: bool
+    reservoir: Reservoir
+    pooling: Pooling
+
+
+@attrs.frozen(eq=False, slots=False)
+class PooledFeatures:
+    scaling: Scaling
+    views: tuple[View, ...]
+
+    @classmethod
+    def drawn(
+        cls, program: Program, hidden: int, series: Ragged, seed: int, compute: Compute
+    ) -> "PooledFeatures":
+        """`series` are in a random order. The neurons are shared out among the views."""
+        scaling, count = _channel_scaling(series.values), min(_VIEWS, hidden)
+        sample = _scaled(series.take(np.arange(min(len(series), _SAMPLE_SERIES))), scaling)
+        coarsest = max(np.median(series.lengths) / _COARSEST_STEPS, 1)
+        strides = np.geomspace(1, coarsest, count).round().astype(int).tolist()
+        sizes = np.diff(np.arange(count + 1) * hidden // count).tolist()
+        views = []
+        for number, (stride, size) in enumerate(zip(strides, sizes)):
+            own_seed, backwards = seed * _VIEWS + number, bool(number % 2)
+            reservoir = draw(program, Shape(_LAGS, series.values.shape[1], size), own_seed)
+            seen = _seen(sample, stride, backwards, reservoir.channels)
+            rows = generator_for("steps", own_seed).integers(len(seen.values), size=_SAMPLE_STEPS)
+            states, _ = Runner(reservoir, compute).states(seen, np.unique(rows))
+            pooling = Pooling.drawn(POOLS, states.astype(np.float64), own_seed)
+            views.append(View(stride, backwards, reservoir, pooling))
+        return cls(scaling, tuple(views))
+
+    @property
+    def width(self) -> int:
+        return sum(view.pooling.thresholds.size for view in self.views)
+
+    @property
+    def channels(self) -> int:
+        return len(self.scaling.mean)
+
+    @serial_blas
+    def of(self, series: Ragged, compute: Compute) -> np.ndarray:
+        """(series, width)"""
+        (backend, threads), kernels = compute.resolved(), self._kernels(compute)
+        out = empty_result(len(series), self.width, compute.dtype)
+        edges = np.cumsum([view.pooling.thresholds.size for view in self.views])
+
+        def fill(numbers: np.ndarray) -> None:
+            some, rows = (
+                _scaled(series.take(numbers), self.scaling),
+                out[numbers[0] : numbers[-1] + 1],
+            )
+            for view, kernel, part in zip(self.views, kernels, np.hsplit(rows, edges)):
+                checkpoint()
+                part[:] = kernel.of_series(
+                    _seen(some, view.stride, view.backwards, view.reservoir.channels)
+                )
+                shares = part[:, : view.reservoir.width]
+                np.sqrt(shares, out=shares)  # so that a rare event counts for more
+
+        size = _BLOCK_SERIES if backend.threaded else backend.block_bytes // (8 * self.width)
+        size = min(size, _BLOCK_VALUES * len(series) // series.values.size) // _TOGETHER
+        size = max(size, 1) * _TOGETHER
+        blocks = np.split(np.arange(len(series)), range(size, len(series), size))
+        list(ordered_map(fill, blocks, threads, "computing features"))
+        return out
+
+    def _kernels(self, compute: Compute) -> list[PooledKernel]:
+        """Those of the latest call are kept, but never pickled."""
+        last, kernels = vars(self).get("_latest", (None, []))
+        if last != compute:
+            kernels = [PooledKernel(view.reservoir, view.pooling, compute) for view in self.views]
+            vars(self)["_latest"] = compute, kernels
+        return kernels  # type: ignore[no-any-return]
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        return PooledFeatures, (self.scaling, self.views)
+
+
+def _scaled(series: Ragged, scaling: Scaling) -> Ragged:
+    """A channel that a series lacks counts as its mean."""
+    scaled = scaling.apply(series.values).clip(-_LARGEST, _LARGEST)
+    return series.with_values(np.where(np.isnan(scaled), 0, scaled))
+
+
+def _channel_scaling(values: np.ndarray) -> Scaling:
+    means = Ragged.of(values[None]).means()[0]
+    return Moments.of(np.where(np.isnan(values), means, values)).scaling()
+
+
+def _seen(series: Ragged, stride: int, backwards: bool, channels: int) -> Ragged:
+    """Means of `stride` steps. Channels beyond the series' own, for a cell's residuals, are 0."""
+    if stride > 1:
+        counts = -(-series.lengths // stride)
+        firsts = np.repeat(series.starts, counts) + stride * ranges(np.zeros_like(counts), counts)
+        sizes = np.diff(firsts, append=len(series.values))
+        series = Ragged(np.add.reduceat(series.values, firsts) / sizes[:, None], offsets_of(counts))
+    values = series.values
+    if backwards:
+        values = values[series.spread(series.stops - 1) - series.steps]
+    if channels > values.shape[1]:
+        values = np.pad(values, ((0, 0), (0, channels - values.shape[1])))
+    return series.with_values(values)
