@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 Series = ArrayLike | Sequence[ArrayLike]
 
 # The cost of a factor grows with the square of the neurons.
-_HIDDEN_FOR_FEW, _HIDDEN_FOR_MANY = 1008, 480
+_HIDDEN_FOR_FEW, _HIDDEN_FOR_MANY = 768, 512
 
 
 class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMixin, BaseEstimator):
@@ -46,8 +46,8 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
     Parameters
     ----------
     architecture, backend : a plugin's name, or an object.
-    hidden : neurons in a layer, shared out among six resolutions. Each gives five features. By
-        default 1,008; or 480 for more than 3,000 series, or if the first call is `partial_fit`.
+    hidden : neurons in a layer, shared out among four resolutions. Each gives four features. By
+        default 768; or 512 for more than 3,000 series, or if the first call is `partial_fit`.
     layers : stacked layers. The readout sees all of them.
     ridge : the penalty for each series, or "auto" for the one with the least leave-one-out error.
     class_weight : "balanced", or a weight for some labels.
@@ -113,7 +113,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         return logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else logits
 
     def transform(self, X: Series) -> np.ndarray:
-        """(n, 5 × hidden × layers): each neuron's pools."""
+        """(n, 4 × hidden × layers): each neuron's pools."""
         features, compute = self._fitted().features, self._compute()
         work = functools.partial(features.of, compute=compute)
         return self._source(X).mapped(work, np.empty((0, features.width), compute.dtype))  # type: ignore[no-any-return]

@@ -18,14 +18,14 @@ from ..recurrence.pooling import Pooling
 from ..recurrence.program import Program
 from ..recurrence.reservoir import Reservoir, Shape, draw, generator_for
 
-POOLS = ("share", "crossings", "max", "run", "position")
+POOLS = ("share", "crossings", "max", "run")
 
-_VIEWS = 6
-_COARSEST_STEPS = 30  # of a typical series
+_VIEWS = 4
+_COARSEST_STEPS = 40  # of a typical series
 _LAGS = 8  # for a cell that would read its whole window
 _SAMPLE_SERIES, _SAMPLE_STEPS = 16, 256  # whose states give the thresholds
 _LARGEST = 1e6  # deviations; an input beyond is an accident
-_BLOCK_SERIES, _BLOCK_VALUES = 64, 2**18  # in a task, at most, unless the backend wants more
+_BLOCK_SERIES, _BLOCK_VALUES = 96, 2**18  # in a task, at most, unless the backend wants more
 _TOGETHER = 8
 
 

@@ -27,8 +27,8 @@ class Legendre(Architecture):
     """
 
     name = "legendre"
-    shortest: float = attrs.field(default=5.0, validator=_check_span)
-    longest: float = attrs.field(default=30.0, validator=_check_span)
+    shortest: float = attrs.field(default=4.0, validator=_check_span)
+    longest: float = attrs.field(default=45.0, validator=_check_span)
 
     def step(self, cell: Cell) -> States:
         drive = cell.input("h", channel_mixes, no_bias)

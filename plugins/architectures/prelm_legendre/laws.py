@@ -7,7 +7,6 @@ its input reaches all its neurons alike.
 import math
 
 import numpy as np
-from scipy.linalg import block_diag, expm
 
 _ORDER = 8  # neurons in a memory; they fill a vector
 _MOST_CHANNELS = 8  # that a memory reads
@@ -35,8 +34,11 @@ def memories(
     whole, rest = divmod(shape[0], _ORDER)
     count = math.ceil(shape[0] / _ORDER)
     each = spans[0] * (spans[1] / spans[0]) ** ((np.arange(count) + random.random(count)) / count)
-    blocks = list(_transitions(random, each[:whole], _ORDER)) if whole else []
-    return block_diag(*blocks, *(_transitions(random, each[whole:], rest) if rest else []))
+    blocks, numbers = np.zeros((count, _ORDER, count, _ORDER)), np.arange(whole)
+    blocks[numbers, :, numbers] = _transitions(random, each[:whole], _ORDER)
+    if rest:
+        blocks[-1, :rest, -1, :rest] = _transitions(random, each[whole:], rest)[0]
+    return blocks.reshape(count * _ORDER, -1)[: shape[0], : shape[0]]
 
 
 def _transitions(random: np.random.Generator, spans: np.ndarray, order: int) -> np.ndarray:
@@ -44,7 +46,8 @@ def _transitions(random: np.random.Generator, spans: np.ndarray, order: int) -> 
     rows, columns = np.indices((order, order))
     norms = np.sqrt(2 * np.arange(order) + 1.0)
     rates = -np.where(rows < columns, (-1.0) ** (rows + columns), 1) * np.outer(norms, norms)
-    steps = expm(rates / spans[:, None, None])
+    poles, modes = np.linalg.eig(rates)
+    steps = (modes * np.exp(poles / spans[:, None, None]) @ np.linalg.inv(modes)).real
     # A constant input settles at (1, 0, 0, ...), which gives the weights of the input.
     drives = np.eye(order)[0] - steps[:, :, 0]
     basis = np.zeros_like(steps)
