@@ -24,7 +24,8 @@ _PEERS = ["MiniRocket", "MR-Hydra", "HC2"]
 
 _GROWTH = """
 import numpy as np, prelm_core as prelm
-X = np.lib.stride_tricks.sliding_window_view(np.random.default_rng(0).normal(size={count} + 99), 100)
+noise = np.random.default_rng(0).normal(size={count} + 99)
+X = np.lib.stride_tricks.sliding_window_view(noise, 100)
 prelm.Classifier().fit(X, X[:, :50].std(axis=1) > X[:, 50:].std(axis=1))
 """
 
@@ -62,7 +63,7 @@ def accuracy(splits: list[Split], published: pd.DataFrame) -> None:
 
 
 def cells(splits: list[Split], _: pd.DataFrame) -> None:
-    names = list(prelm.architectures())
+    names = prelm.architectures()
     means = [np.mean([split.ours((0,), architecture=name) for split in splits]) for name in names]
     publish(PAGE, "cells", table(names, [[f"{each:.1f}" for each in means]]))
 
@@ -73,9 +74,13 @@ def speed(splits: list[Split], _: pd.DataFrame) -> None:
     rivals = [prelm.Classifier, functools.partial(MiniRocketClassifier, n_jobs=cores())]
     rows, ratios = [], []
     for split in (each for each in splits if each.values >= _LARGE):
-        ours, theirs = race({make: functools.partial(split.accuracy, make) for make in rivals}).values()
+        ours, theirs = race(
+            {make: functools.partial(split.accuracy, make) for make in rivals}
+        ).values()
         ratios.append(theirs.seconds / ours.seconds)
-        rows.append([split.name, f"{split.values:,}", ours.text(), theirs.text(), f"{figure(ratios[-1])}×"])
+        rows.append(
+            [split.name, f"{split.values:,}", ours.text(), theirs.text(), f"{figure(ratios[-1])}×"]
+        )
     rows.append(["**geometric mean**", "", "", "", f"**{figure(geometric_mean(ratios))}×**"])
     header = ["set", "values", "our seconds", "MiniRocket's", "ratio"]
     publish(PAGE, "speed", f"{table(header, rows)}\n\n{hardware('aeon')}")

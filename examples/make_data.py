@@ -30,3 +30,14 @@ for flow in pump[:-1]:
     level.append(level[-1] + 0.4 * flow - 0.15 * np.sqrt(level[-1]))
 measured = level + random.normal(0, 0.01, len(level))
 pd.DataFrame({"pump": pump, "level": measured}).round(3).to_csv(HERE / "tank.csv", index=False)
+
+# A pump's vibration at any speed: even, with a knock at each turn, or with a rattle.
+steps = np.arange(128)
+for name, count in [("pumps.csv", 60), ("pumps_new.csv", 90)]:
+    state = random.choice(["healthy", "knock", "rattle"], count)
+    turns = steps / random.uniform(14, 24, (count, 1)) + random.random((count, 1))
+    knock = 1.1 * np.exp(-8 * (turns % 1)) * (state == "knock")[:, None]
+    rattle = 0.3 * np.sin(2 * np.pi * 4.3 * turns) * (state == "rattle")[:, None]
+    signal = np.sin(2 * np.pi * turns) + knock + rattle + random.normal(0, 0.25, turns.shape)
+    table = pd.DataFrame(signal.round(2), pd.Index(state, name="state")).add_prefix("t")
+    table.to_csv(HERE / name)

@@ -1,7 +1,7 @@
 """The fixed map from a series to its features: each neuron's pools, in each view of the series.
 
 A view averages a few steps into one. So a cell with a short memory sees long shapes as well, and
-the coarse views cost little.
+the coarse views cost little. Views take turns at reading the changes, and the values backwards.
 """
 
 import attrs
@@ -29,12 +29,51 @@ _BLOCK_SERIES, _BLOCK_VALUES = 96, 2**18  # in a task, at most, unless the backe
 _TOGETHER = 8
 
 
-@attrs.frozen(eq=False)
-class View:
+@attrs.frozen
+class Resampling:
+    """What a view makes of a series."""
+
     stride: int
     backwards: bool
+    differenced: bool
+
+    def of(self, series: Ragged, channels: int) -> Ragged:
+        """Channels beyond the series' own, for a cell's residuals, are 0."""
+        series = _means(series, self.stride) if self.stride > 1 else series
+        values = series.values - series.lagged(1) if self.differenced else series.values
+        if self.backwards:
+            values = values[series.spread(series.stops - 1) - series.steps]
+        if channels > values.shape[1]:
+            values = np.pad(values, ((0, 0), (0, channels - values.shape[1])))
+        return series.with_values(values)
+
+
+@attrs.frozen(eq=False)
+class View:
+    resampling: Resampling
     reservoir: Reservoir
     pooling: Pooling
+
+    @classmethod
+    def drawn(
+        cls,
+        resampling: Resampling,
+        reservoir: Reservoir,
+        sample: Ragged,
+        seed: int,
+        compute: Compute,
+    ) -> "View":
+        seen = resampling.of(sample, reservoir.channels)
+        rows = generator_for("steps", seed).integers(len(seen.values), size=_SAMPLE_STEPS)
+        states, _ = Runner(reservoir, compute).states(seen, np.unique(rows))
+        return cls(resampling, reservoir, Pooling.drawn(POOLS, states.astype(np.float64), seed))
+
+    def features(self, series: Ragged, kernel: PooledKernel) -> np.ndarray:
+        checkpoint()
+        pools = kernel.of_series(self.resampling.of(series, self.reservoir.channels))
+        shares = pools[:, : self.reservoir.width]
+        np.sqrt(shares, out=shares)  # so that a rare event counts for more
+        return pools
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -54,13 +93,10 @@ class PooledFeatures:
         sizes = np.diff(np.arange(count + 1) * hidden // count).tolist()
         views = []
         for number, (stride, size) in enumerate(zip(strides, sizes)):
-            own_seed, backwards = seed * _VIEWS + number, bool(number % 2)
+            own_seed, odd = seed * _VIEWS + number, bool(number % 2)
             reservoir = draw(program, Shape(_LAGS, series.values.shape[1], size), own_seed)
-            seen = _seen(sample, stride, backwards, reservoir.channels)
-            rows = generator_for("steps", own_seed).integers(len(seen.values), size=_SAMPLE_STEPS)
-            states, _ = Runner(reservoir, compute).states(seen, np.unique(rows))
-            pooling = Pooling.drawn(POOLS, states.astype(np.float64), own_seed)
-            views.append(View(stride, backwards, reservoir, pooling))
+            resampling = Resampling(stride, backwards=odd, differenced=not odd and count > 1)
+            views.append(View.drawn(resampling, reservoir, sample, own_seed, compute))
         return cls(scaling, tuple(views))
 
     @property
@@ -76,20 +112,11 @@ class PooledFeatures:
         """(series, width)"""
         (backend, threads), kernels = compute.resolved(), self._kernels(compute)
         out = empty_result(len(series), self.width, compute.dtype)
-        edges = np.cumsum([view.pooling.thresholds.size for view in self.views])
 
         def fill(numbers: np.ndarray) -> None:
-            some, rows = (
-                _scaled(series.take(numbers), self.scaling),
-                out[numbers[0] : numbers[-1] + 1],
-            )
-            for view, kernel, part in zip(self.views, kernels, np.hsplit(rows, edges)):
-                checkpoint()
-                part[:] = kernel.of_series(
-                    _seen(some, view.stride, view.backwards, view.reservoir.channels)
-                )
-                shares = part[:, : view.reservoir.width]
-                np.sqrt(shares, out=shares)  # so that a rare event counts for more
+            some = _scaled(series.take(numbers), self.scaling)
+            pools = [view.features(some, kernel) for view, kernel in zip(self.views, kernels)]
+            np.concatenate(pools, axis=1, out=out[numbers[0] : numbers[-1] + 1])
 
         size = _BLOCK_SERIES if backend.threaded else backend.block_bytes // (8 * self.width)
         size = min(size, _BLOCK_VALUES * len(series) // series.values.size) // _TOGETHER
@@ -121,16 +148,8 @@ def _channel_scaling(values: np.ndarray) -> Scaling:
     return Moments.of(np.where(np.isnan(values), means, values)).scaling()
 
 
-def _seen(series: Ragged, stride: int, backwards: bool, channels: int) -> Ragged:
-    """Means of `stride` steps. Channels beyond the series' own, for a cell's residuals, are 0."""
-    if stride > 1:
-        counts = -(-series.lengths // stride)
-        firsts = np.repeat(series.starts, counts) + stride * ranges(np.zeros_like(counts), counts)
-        sizes = np.diff(firsts, append=len(series.values))
-        series = Ragged(np.add.reduceat(series.values, firsts) / sizes[:, None], offsets_of(counts))
-    values = series.values
-    if backwards:
-        values = values[series.spread(series.stops - 1) - series.steps]
-    if channels > values.shape[1]:
-        values = np.pad(values, ((0, 0), (0, channels - values.shape[1])))
-    return series.with_values(values)
+def _means(series: Ragged, stride: int) -> Ragged:
+    counts = -(-series.lengths // stride)
+    firsts = np.repeat(series.starts, counts) + stride * ranges(np.zeros_like(counts), counts)
+    sizes = np.diff(firsts, append=len(series.values))
+    return Ragged(np.add.reduceat(series.values, firsts) / sizes[:, None], offsets_of(counts))

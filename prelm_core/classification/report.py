@@ -8,7 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ..drawing import ACCENT, MUTED, drawing, label
+from ..errors import listing, warn
 from ..ragged import Ragged
+from .classifier import Classifier
+from .tables import Labelled
 
 _MOST_CLASSES_SHOWN, _EXAMPLES, _MOST_WRONG_SHOWN = 6, 3, 1
 _MOST_NUMBERED = 15  # classes, up to which each cell of the matrix shows its count
@@ -76,10 +79,23 @@ class Report:
                 self.series[number][:, 0],
                 color=MUTED if rank else ACCENT,
                 linewidth=0.9,
-                zorder=-rank,
+                zorder=2 - rank / 10,
             )
         for number in np.flatnonzero(own & ~right)[:_MOST_WRONG_SHOWN]:
             axes.plot(self.series[number][:, 0], color=_WRONG, linewidth=0.9)
+
+
+def report_of(model: Classifier, tested: Labelled | None) -> Report:
+    """On a test, or else by leaving out each series that the model keeps."""
+    learned, classes = model._fitted(), model.classes_
+    assert learned.readout is not None
+    if tested is None:
+        actual, predicted = classes[learned.cases.codes], classes[learned.readout.held_out]
+        return Report(learned.cases.series, actual, predicted, "leave-one-out")
+    assert tested.labels is not None
+    if unseen := sorted(set(tested.labels) - set(classes)):
+        warn(f"the test has the labels {listing(unseen)}, which the fit has not seen.")
+    return Report(tested.series, tested.labels, model.predict(tested.series), "test")
 
 
 def _natural(name: str) -> tuple[float, str]:

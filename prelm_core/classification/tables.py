@@ -16,7 +16,7 @@ from ..series.sources import table_of
 from ..series.table import Table, texts
 from ..series.time_columns import find_columns
 
-_UNNAMED = "column1"  # what the reader calls the first column of a file with no header
+UNNAMED = "column1"  # what the reader calls the first column of a file with no header
 
 
 @attrs.frozen(eq=False)
@@ -48,8 +48,8 @@ class Layout:
         """A file that may have no labels. `steps` is the length of all series of the fit."""
         table = self._table(source)
         label = self.label and table.find(self.label)
-        if label == _UNNAMED:
-            known = np.isin(_labels(table, _UNNAMED), classes.astype(str)).mean() > 0.5
+        if label == UNNAMED:
+            known = np.isin(_labels(table, UNNAMED), classes.astype(str)).mean() > 0.5
             label = label if known and len(table.frame.columns) != steps else None
         return _read(table, self.schema, label)[0]
 

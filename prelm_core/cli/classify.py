@@ -6,14 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError, listing, warn
+from ..errors import InputError
 from . import options as o
 from .output import check_outputs, print_table, say, write_csv
 
 if TYPE_CHECKING:
     from ..classification.classifier import Classifier
-    from ..classification.report import Report
-    from ..classification.tables import Labelled
 
 
 def classify(
@@ -56,6 +54,7 @@ def classify(
     reading = o.reading(dict(locals()))
     check_outputs([file, test], output, save, plot=plot)
     from ..classification.classifier import Classifier
+    from ..classification.report import report_of
     from ..classification.tables import Layout
     from ..series.schema import schema_of
 
@@ -69,7 +68,7 @@ def classify(
         hidden, layers, "auto" if ridge is None else ridge, class_weight, dtype, threads, seed,
     )  # fmt: skip
     model.fit(training.series, training.labels)._layout = layout
-    report = _by_leaving_out(model) if tested is None else _on_a_test(model, tested)
+    report = report_of(model, tested)
     say(
         f"fitted {len(training.series):,} series of {len(model.classes_)} classes: "
         f"{report.method} accuracy {report.accuracy:.1%} on {len(report.actual):,}."
@@ -78,7 +77,7 @@ def classify(
         report.plot(plot)
     if save:
         model.save(save)
-    scores = report.scores()
+    scores = report.scores().round(6)
     if output is None and sys.stdout.isatty():
         print_table(list(scores), scores.round(4).to_numpy().tolist())
     else:
@@ -88,33 +87,15 @@ def classify(
 def label_series(model: "Classifier", file: str | None, output: Path | None) -> None:
     import pandas as pd
 
-    from ..classification.tables import Layout
+    from ..classification.tables import UNNAMED, Layout
     from ..series.schema import Schema
 
     if file is None:
         raise InputError("name the file of the series to label, after the model.")
-    layout = model._layout or Layout(Schema(), "column1")
+    layout = model._layout or Layout(Schema(), UNNAMED)
     lengths = model._fitted().cases.series.lengths
     found = layout.read_later(file, model.classes_, None if lengths.std() else lengths[0])
     probabilities = model.predict_proba(found.series)
     labels = model.classes_[probabilities.argmax(axis=1)]
     table = {"id": found.ids, "label": labels, "probability": probabilities.max(axis=1).round(4)}
     write_csv(pd.DataFrame(table), output)
-
-
-def _by_leaving_out(model: "Classifier") -> "Report":
-    from ..classification.report import Report
-
-    learned, classes = model._fitted(), model.classes_
-    assert learned.readout is not None
-    actual, predicted = classes[learned.cases.codes], classes[learned.readout.held_out]
-    return Report(learned.cases.series, actual, predicted, "leave-one-out")
-
-
-def _on_a_test(model: "Classifier", tested: "Labelled") -> "Report":
-    from ..classification.report import Report
-
-    assert tested.labels is not None
-    if unseen := sorted(set(tested.labels) - set(model.classes_)):
-        warn(f"the test has the labels {listing(unseen)}, which the fit has not seen.")
-    return Report(tested.series, tested.labels, model.predict(tested.series), "test")

@@ -17,27 +17,27 @@ def run(
     output: o.Output = None,
     plot: o.Plot = None,
 ) -> None:
-    """Compare architectures, backends and seeds on a series, for error and time."""
+    """Compare architectures, backends and seeds on a task, for error and time."""
     from ..experiments.config import read_config
-    from ..experiments.runs import RESULTS, run_config
+    from ..experiments.runs import run_config
 
     checked = read_config(config)
-    check_outputs([config, checked.data.file], output, plot=plot)
-    table = run_config(checked)
+    check_outputs([config, checked.data.file, checked.data.test], output, plot=plot)
+    table, results = run_config(checked)
     keys, failed = ["architecture", "backend", *checked.swept], table["status"] != "ok"
     groups = list(table.groupby(keys, sort=False, dropna=False))
     if output or not sys.stdout.isatty():
         write_csv(table, output)
     if sys.stdout.isatty():
         print_table(
-            [*keys, *RESULTS, "status"], [[*key, *_summary(rows, RESULTS)] for key, rows in groups]
+            [*keys, *results, "status"], [[*key, *_summary(rows, results)] for key, rows in groups]
         )
     if failed.all():
         raise InputError(f"every run {table['status'].iloc[0]}")
     if failed.any():
         say(f"note: {failed.sum()} of {len(table)} runs failed; see their status.")
     if plot:
-        _plot(table[~failed], keys, plot)
+        _plot(table[~failed], keys, results[0], plot)
 
 
 def _summary(rows: Any, results: list[str]) -> list[str]:
@@ -50,9 +50,9 @@ def _summary(rows: Any, results: list[str]) -> list[str]:
     return [*(cells if len(good) else [""] * len(results)), min(rows["status"])]
 
 
-def _plot(table: Any, keys: list[str], path: Path) -> None:
+def _plot(table: Any, keys: list[str], score: str, path: Path) -> None:
     """A colour for each architecture, a mark for each backend, and a line through a sweep."""
-    means = table.groupby(keys, sort=False)[["fit_seconds", "rmse"]].mean().reset_index()
+    means = table.groupby(keys, sort=False)[["fit_seconds", score]].mean().reset_index()
     cells, backends = list(means["architecture"].unique()), list(means["backend"].unique())
     with drawing(path) as figure:
         axes = figure.subplots()
@@ -63,14 +63,13 @@ def _plot(table: Any, keys: list[str], path: Path) -> None:
             }
             axes.plot(
                 rows["fit_seconds"],
-                rows["rmse"],
+                rows[score],
                 linewidth=0.7,
                 label=label(f"{cell} on {backend}"),
                 **style,
             )
-        axes.set(
-            xscale="log", xlabel="seconds to fit", ylabel="test RMSE", title="error against time"
-        )
+        name = "test RMSE" if score == "rmse" else score
+        axes.set(xscale="log", xlabel="seconds to fit", ylabel=name, title=f"{name} against time")
         axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:e}"[0] in "25" else "")
         figure.legend(loc="outside right upper")

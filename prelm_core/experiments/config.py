@@ -9,10 +9,11 @@ from typing import Any
 
 import attrs
 
-from ..errors import InputError, listing, suggestion, whole_number
+from ..errors import InputError, choice, listing, suggestion, whole_number
 from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
 from ..models.settings import Compute, Settings
 from ..plugin import registry
+from ..series.schema import READING, Schema, schema_of
 
 MOST_RUNS = 100_000
 
@@ -23,7 +24,9 @@ Names = str | list[str]
 @attrs.frozen
 class Data:
     file: str
-    target: Names
+    target: Names = attrs.field(factory=list)
+    label: str | None = None  # which makes the task one of classifying
+    test: str | None = None
     time: Names = attrs.field(factory=list)
     id: Names = attrs.field(factory=list)
     exog: Names = attrs.field(factory=list)
@@ -38,8 +41,16 @@ class Data:
     sheet: str | None = None
 
     def __attrs_post_init__(self) -> None:
+        if not (self.target or self.label):
+            raise InputError("target is missing; or label, to classify.")
+        if self.test and not self.label:
+            raise InputError("test is for classifying, and needs a label.")
         if not 0 < self.train < 1:
             raise InputError(f"train must be a share between 0 and 1, not {self.train}.")
+
+    def schema(self) -> Schema:
+        reading = {name: getattr(self, name) for name in READING}
+        return schema_of(self.target, self.time, self.id, self.exog, (), reading)
 
 
 @attrs.frozen
@@ -78,6 +89,23 @@ class Model:
 
 
 @attrs.frozen
+class Classifying:
+    """One point of the sweep, where the data has labels."""
+
+    hidden: int | None = None
+    layers: int = 1
+    ridge: float | str = "auto"
+    class_weight: str | None = None
+    dtype: str = "float32"
+    threads: int | None = None
+
+    def __attrs_post_init__(self) -> None:
+        Settings(1 if self.hidden is None else self.hidden, self.layers, self.ridge)
+        choice("class_weight", self.class_weight, [None, "balanced"])
+        Compute("auto", self.dtype, self.threads)
+
+
+@attrs.frozen
 class _Top:
     data: dict
     architectures: Plugins
@@ -92,7 +120,7 @@ class Config:
     architectures: list[tuple[str, Any]]  # each with its label
     backends: list[tuple[str, Any]]
     seeds: list[int]
-    models: list[Model]
+    models: list[Model | Classifying]
     swept: list[str]
 
 
@@ -121,12 +149,18 @@ def _config(content: dict[str, Any], folder: Path) -> Config:
         if not 0 < runs <= MOST_RUNS:
             raise InputError(f"{place} makes {runs:,} runs. There must be from 1 to {MOST_RUNS:,}.")
     return Config(
-        attrs.evolve(data, file=str(folder / data.file)),
+        attrs.evolve(
+            data, file=str(folder / data.file), test=data.test and str(folder / data.test)
+        ),
         _plugins("architecture", top.architectures),
         _plugins("backend", top.backends),
         [whole_number(f"seeds[{i}]", seed, least=0) for i, seed in enumerate(top.seeds)],
         [
-            _built(Model, {**top.model, **dict(zip(swept, values))}, "model.")
+            _built(
+                Classifying if data.label else Model,
+                {**top.model, **dict(zip(swept, values))},
+                "model.",
+            )
             for values in itertools.product(*lists.values())
         ],
         swept,

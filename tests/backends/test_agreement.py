@@ -7,7 +7,7 @@ from prelm_core.plugin.registry import create
 from prelm_core.testing import check_architecture, check_backend
 
 whole = pytest.mark.whole
-CELLS = ["elman", "esn", "fully-connected", "gru", "jordan", "lstm", "narmax"]
+CELLS = ["elman", "esn", "fully-connected", "gru", "jordan", "legendre", "lstm", "narmax"]
 OPTIONS = [
     ("lstm", {"recurrence": "dense"}),
     ("gru", {"recurrence": "dense"}),

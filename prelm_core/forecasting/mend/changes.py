@@ -94,7 +94,7 @@ def _changed_patterns(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The series whose pattern changed, and how many whole cycles have followed.
 
     Two cycles on either side of a third must differ in the same way, so that no odd cycle counts.
-    The latest must still be like the new ones. A pattern that only grew or shrank a little is the same.
+    The latest must still be like the new ones. One that only grew or shrank a little is the same.
     """
 
     def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
