@@ -31,7 +31,7 @@ from .learning import FEW, Batch, Learned
 if TYPE_CHECKING:
     from .tables import Layout
 
-Series = ArrayLike | Sequence[ArrayLike]
+Series = ArrayLike | Sequence[ArrayLike] | Ragged
 
 # The cost of a factor grows with the square of the neurons.
 _HIDDEN_FOR_FEW, _HIDDEN_FOR_MANY = 768, 512
@@ -164,7 +164,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         learned = learned if streamed else learned.solved(compute)
 
         for name in ("n_features_in_", "feature_names_in_"):
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if source.steps and (sample.series.lengths == source.steps).all():
             validate_data(self, X if hasattr(X, "columns") else source.data, skip_check_array=True)
         self._learned, self.classes_ = learned, classes

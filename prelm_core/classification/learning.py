@@ -20,7 +20,7 @@ from ..readout.leave_one_out import from_a_factor, in_the_dual
 from .cases import Cases
 from .features import PooledFeatures
 from .inputs import Source
-from .readout import Readout, scaling_of
+from .readout import Readout, scaling_of, squashed
 
 FEW = 3000  # cases, up to which the dual form is the quicker
 _SAMPLE = 1000  # of many cases: they give the scalings, the ridge and the calibration
@@ -89,8 +89,8 @@ class Learned:
         if not batch.weights.any():
             return self
         if self.factor:
-            old = Reduced(self.factor, self.count, self.cases)
-            return self._keeping(old.merge(self._reduced(batch, compute)))
+            so_far = Reduced(self.factor, self.count, self.cases)
+            return self._keeping(so_far.merge(self._reduced(batch, compute)))
         together = self.cases.merge(batch.sample())
         if len(self.cases) + len(batch.source) <= FEW:
             return attrs.evolve(self, cases=together, readout=None)
@@ -106,8 +106,7 @@ class Learned:
         cases, targets = self.cases, self.cases.targets(self.classes)
         rows = self.features.of(cases.series, compute)
         scaling = self.scaling or scaling_of(rows)
-        rows -= scaling.mean.astype(rows.dtype)
-        rows /= scaling.deviation.astype(rows.dtype)
+        rows = squashed(rows, scaling)
         if self.factor:
             ridges = self._ridges(_RIDGES_FOR_MANY / self.count)
             solution = from_a_factor(self.factor, rows, targets, cases.weights, ridges)
@@ -162,8 +161,8 @@ def _reduce(
         for cases in map(batch.cases, track(blocks, len(blocks), "learning")):
             sample = sample.merge(cases.first(_SAMPLE)).first(_SAMPLE)
             if len(cases):
-                scaled = scaling.apply(features.of(cases.series, compute))
+                scaled = squashed(features.of(cases.series, compute), scaling)
                 yield rows_of(scaled, cases.targets(classes), np.sqrt(cases.weights))
 
     factor = Solver("gram").reduce(rows(), 1 + features.width + classes)
-    return Reduced(factor, np.count_nonzero(weights), sample)
+    return Reduced(factor, int(np.count_nonzero(weights)), sample)

@@ -10,35 +10,44 @@ from ..readout.leave_one_out import Solution
 from .cases import Cases
 
 _LEAST_DEVIATION = 1e-6  # a feature that varies less is rounding, and is left out
-_LEFT_OUT = 1e30  # as a deviation
+_LEFT_OUT = 1e9  # as a deviation
+_SQUASH = 2.0  # deviations, at which a feature levels off
 _SHARPNESS = (0.01, 200.0)
 
 
 @attrs.frozen(eq=False)
 class Readout:
     ridge: float
-    coefficients: np.ndarray  # (1 + features, classes), for features as they come
+    scaling: Scaling  # of the features
+    coefficients: np.ndarray  # (1 + features, classes), for features that are `squashed`
     sharpness: float  # what scores are multiplied by, before a softmax
     held_out: np.ndarray  # for each case that the model keeps, its class by leave-one-out
 
     @classmethod
     def of(cls, solution: Solution, scaling: Scaling, cases: Cases) -> "Readout":
-        slopes = solution.coefficients[1:] / scaling.deviation[:, None]
-        coefficients = np.vstack([solution.coefficients[0] - scaling.mean @ slopes, slopes])
         scores = solution.held_out
-        return cls(solution.ridge, coefficients, _sharpness(scores, cases), scores.argmax(axis=1))
+        sharpness, labels = _sharpness(scores, cases), scores.argmax(axis=1)
+        return cls(solution.ridge, scaling, solution.coefficients, sharpness, labels)
 
     def logits(self, features: np.ndarray) -> np.ndarray:
-        return self.sharpness * (self.coefficients[0] + features @ self.coefficients[1:])
+        scores = self.coefficients[0] + squashed(features, self.scaling) @ self.coefficients[1:]
+        return self.sharpness * scores  # type: ignore[no-any-return]
 
 
 def scaling_of(features: np.ndarray) -> Scaling:
-    """After it, the features have equal variances that add up to 1."""
     mean = features.mean(axis=0, dtype=np.float64)
     centred = features - mean.astype(features.dtype)
     deviation = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(features), dtype=np.float64)
-    varied = deviation > _LEAST_DEVIATION
-    return Scaling(mean, np.where(varied, deviation * np.sqrt(varied.sum()), _LEFT_OUT))
+    return Scaling(mean, np.where(deviation > _LEAST_DEVIATION, deviation, _LEFT_OUT))
+
+
+def squashed(features: np.ndarray, scaling: Scaling) -> np.ndarray:
+    """In place. An odd series then has no outsized say, and the variances add up to about 1."""
+    features -= scaling.mean.astype(features.dtype)
+    features *= (1 / (_SQUASH * scaling.deviation)).astype(features.dtype)
+    np.tanh(features, out=features)
+    features *= _SQUASH / features.shape[1] ** 0.5
+    return features
 
 
 def _sharpness(scores: np.ndarray, cases: Cases) -> float:

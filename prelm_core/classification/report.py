@@ -92,7 +92,6 @@ def report_of(model: Classifier, tested: Labelled | None) -> Report:
     if tested is None:
         actual, predicted = classes[learned.cases.codes], classes[learned.readout.held_out]
         return Report(learned.cases.series, actual, predicted, "leave-one-out")
-    assert tested.labels is not None
     if unseen := sorted(set(tested.labels) - set(classes)):
         warn(f"the test has the labels {listing(unseen)}, which the fit has not seen.")
     return Report(tested.series, tested.labels, model.predict(tested.series), "test")

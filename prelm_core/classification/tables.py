@@ -22,7 +22,7 @@ UNNAMED = "column1"  # what the reader calls the first column of a file with no 
 @attrs.frozen(eq=False)
 class Labelled:
     series: Ragged
-    labels: np.ndarray | None  # text
+    labels: np.ndarray  # text; empty if the file has none
     ids: pd.Index  # a long table's; or else the rows' numbers, from 1
 
 
@@ -59,7 +59,7 @@ class Layout:
 
 
 def _read(table: Table, schema: Schema, label: str | None) -> tuple[Labelled, Schema]:
-    labels = None if label is None else _labels(table, label)
+    labels = np.empty(0, str) if label is None else _labels(table, label)
     for row in np.flatnonzero(labels == "")[:1] if not schema.id else ():
         raise InputError(f"{table.place(row)} has no label in {label!r}.")
     rest = attrs.evolve(table, frame=table.frame.drop(columns=label or []))
@@ -93,7 +93,7 @@ def _wide(table: Table, schema: Schema) -> Ragged:
     return Ragged.of(values[:, :, None])
 
 
-def _long(table: Table, schema: Schema, labels: np.ndarray | None) -> tuple[Labelled, Schema]:
+def _long(table: Table, schema: Schema, labels: np.ndarray) -> tuple[Labelled, Schema]:
     """Rows count as steps in the order of their times. By default all numbers are channels."""
     if not schema.targets:
         schema = attrs.evolve(schema, id=tuple(map(table.column, schema.id)))
@@ -106,14 +106,14 @@ def _long(table: Table, schema: Schema, labels: np.ndarray | None) -> tuple[Labe
         ]
         schema = attrs.evolve(schema, targets=free, time=time)
     rows, schema = read_rows(table, schema)
-    if labels is not None and len(labels) != len(rows.values):
+    if len(labels) not in (0, len(rows.values)):
         raise InputError(f"{table.name} has rows with no time. Mend or drop them.")
     owners, ids = pd.factorize(rows.ids)
     order = np.lexsort((rows.stamps.to_numpy(), owners))
     series = Ragged(rows.values[order], offsets_of(np.bincount(owners)))
     if (empty := series.with_values(np.isnan(series.values).all(axis=1)).reduce(np.minimum)).any():
         raise InputError(f"series {listing(ids[empty])} has no values.")
-    own = None if labels is None else _one_for_each(labels, owners, ids)
+    own = _one_for_each(labels, owners, ids) if len(labels) else labels
     return Labelled(series, own, pd.Index(ids)), schema
 
 

@@ -161,7 +161,9 @@ CLASSIFIER = {
     "view": Record("classification.features", "View", "resampling reservoir pooling"),
     "resampling": Record("classification.features", "Resampling", "stride backwards differenced"),
     "cases": Record("classification.cases", "Cases", "series codes weights keys"),
-    "readout": Record("classification.readout", "Readout", "ridge coefficients sharpness held_out"),
+    "readout": Record(
+        "classification.readout", "Readout", "ridge scaling coefficients sharpness held_out"
+    ),
     "layout": Record("classification.tables", "Layout", "columns=schema label"),
     "columns": FORECASTER["columns"],
 }

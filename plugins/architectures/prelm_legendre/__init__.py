@@ -13,7 +13,11 @@ from .laws import channel_mixes, memories, no_bias
 
 
 def _check_span(owner: object, field: Any, value: Any) -> None:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 1 <= value < math.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 1 <= float(value) < math.inf
+    ):
         raise InputError(f"{field.name} must be a number of steps, at least 1, not {value!r}.")
 
 
