@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import prelm_core as prelm
 from prelm_core.storage import records
-from tests.storage import forecasts
+from tests.storage import classes, forecasts
 
 KEPT = Path(__file__).parent / "version1"
 FOLDERS = sorted(KEPT.parent.glob("version*"))
@@ -104,6 +104,13 @@ def test_old_forecasters_forecast_and_learn_as_they_did_also_when_saved_again(
         result = forecasts.results(name, prelm.load(path, backend="reference"))
         assert result["time"] == expected["time"]
         np.testing.assert_allclose(result["values"], expected["values"], atol=1e-6)
+
+
+def test_a_classifier_of_format_2_still_labels_and_learns():
+    model = prelm.load(KEPT.parent / "version2/Classifier.prelm", backend="reference")
+    expected = json.loads((KEPT.parent / "version2/Classifier.json").read_text())
+    assert model.classes_.tolist() == ["falls", "rises"]
+    np.testing.assert_allclose(classes.results(model), expected, atol=1e-5)
 
 
 def test_the_schema_covers_every_field_and_the_docs_name_every_key():
