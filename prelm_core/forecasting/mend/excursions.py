@@ -24,6 +24,7 @@ _ABOVE_THE_RANGE = 5.0  # the same for a step, beside the range of the levels
 # Jumps over the series' limit: for one that has no jump back as further evidence; for a step,
 # however far the series drifts; and for a glitch in a series that wanders.
 _LEAST_EXCESS_IF_OPEN, _EXCESS_OF_A_SURE_STEP, _EXCESS_OF_A_GLITCH = 1.3, 2.0, 4.0
+_PLAUSIBLE_OVERSHOOT, _OVERSHOOT_OF_A_SPURT = 0.5, 1.5
 
 
 @attrs.frozen(eq=False)
@@ -104,7 +105,8 @@ def _followed(jumps: Jumps, habits: Habits, gradual: bool) -> tuple[Excursions, 
 def _holds(jumps: Jumps, habits: Habits) -> np.ndarray:
     """A day or a week. With no season, a jump to a value that could well be is believed at once."""
     season = _BRIEF if habits.cycles.yearly else max(habits.cycles.season, _BRIEF)
-    likely = habits.plausible | (habits.wandering & (jumps.excess < _EXCESS_OF_A_GLITCH))
+    spurt = habits.wandering & (jumps.excess < _EXCESS_OF_A_GLITCH)
+    likely = habits.overshoot < np.where(spurt, _OVERSHOOT_OF_A_SPURT, _PLAUSIBLE_OVERSHOOT)
     likely &= habits.values.values[jumps.rows] != 0
     return np.select([habits.seasonal, likely], [season, 1], _BRIEF)
 

@@ -15,7 +15,7 @@ _LATELY = 4  # cycles
 _CYCLES_WITH_A_TREND, _USUAL_CYCLES, _RANGE_CYCLES = 3, 15, 45  # that each measure looks back
 _SEASONAL = 0.9  # a move beside that of a season before, over the same for half a season
 _WANDERING = 1.7  # a change over several steps, beside one over a single step
-_USUAL_RANGE, _PLAUSIBLE = (0.05, 0.95), 0.5  # of the latest values; and how much of it lies beyond
+_USUAL_RANGE = (0.05, 0.95)  # quantiles of the latest values
 _UNDATED_YEARS = (4, 12, 52)
 
 
@@ -88,11 +88,13 @@ class Habits:
         return over_many > _WANDERING * medians(np.abs(np.diff(self.lately)))
 
     @property
-    def plausible(self) -> np.ndarray:
-        """Whether the value after the jump is near the range of the latest ones."""
+    def overshoot(self) -> np.ndarray:
+        """How far the value after the jump lies beyond the range of the latest ones, in ranges."""
         landed = self.values.values[self.rows]
         low, high = np.nanquantile(self.lately, _USUAL_RANGE, axis=1)
-        return np.maximum(landed - high, low - landed) < _PLAUSIBLE * (high - low)  # type: ignore[no-any-return]
+        return np.maximum(landed - high, low - landed) / (
+            high - low + 1e-9 * np.abs(landed) + 1e-100
+        )  # type: ignore[no-any-return]
 
     @property
     def level_range(self) -> np.ndarray:
