@@ -88,8 +88,8 @@ def speed(splits: list[Split], _: pd.DataFrame) -> None:
 
 def growth(*_: object) -> None:
     runs = {count: peak_memory(_GROWTH.format(count=count)) for count in (20_000, 200_000)}
-    rows = [[f"{count:,}", *map(figure, run)] for count, run in runs.items()]
-    publish(PAGE, "growth", table(["series of 100 steps", "seconds to fit", "peak MB"], rows))
+    rows = [[f"{count:,}", figure(peak)] for count, (_, peak) in runs.items()]
+    publish(PAGE, "growth", table(["series of 100 steps", "peak MB of a fit"], rows))
 
 
 if __name__ == "__main__":

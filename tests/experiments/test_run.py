@@ -93,4 +93,6 @@ def test_a_mistake_names_its_place(old, new, words, run):
 @pytest.mark.parametrize("name", sorted(path.name for path in EXAMPLES.glob("*.toml")))
 def test_the_example_configs_run(name, command, tmp_path):
     shutil.copytree(EXAMPLES, tmp_path, dirs_exist_ok=True)
-    assert pd.read_csv(io.StringIO(command("run", tmp_path / name).stdout))["rmse"].count() >= 12
+    assert (
+        pd.read_csv(io.StringIO(command("run", tmp_path / name).stdout))["h_distance"].count() >= 12
+    )

@@ -11,7 +11,7 @@ from ..prepare.gaps import medians
 from .excursions import Excursions
 
 _LEAST_GAIN = 0.01  # a series that falls to 0 keeps a trace of its past
-_LEAST_MOVES = 24  # on either side of a step, which tell if the swings grew too
+_LEAST_MOVES = 96  # on either side of a step, which tell if the swings grew too
 _LEAST_NOISE = 1e-6  # of the step
 
 _OLD_CYCLES, _NEW_CYCLES = 4, (2, 26)  # that a change of pattern needs before it, and after it
