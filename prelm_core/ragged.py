@@ -126,6 +126,17 @@ class Ragged:
         rows = np.minimum.accumulate(rows[::-1])[::-1]
         return np.where(rows < self.spread(self.stops), rows, -1)
 
+    def gaps(self, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+        """The other rows; the known row before and after each; and how far between them it is.
+
+        At an end of a series, the one known neighbour stands for both. With none, both are −1.
+        """
+        rows = np.flatnonzero(~known)
+        before, after = self.latest(known)[rows], self.soonest(known)[rows]
+        before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
+        share = (rows - before) / np.maximum(after - before, 1) * (after > before)
+        return rows, before, after, share
+
     def stretches(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
         """A series for each of these runs of rows."""
         return Ragged(self.values.take(ranges(firsts, lengths), axis=0), offsets_of(lengths))

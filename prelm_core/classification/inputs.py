@@ -175,11 +175,8 @@ def _bridged(series: Ragged) -> Ragged:
     """By straight lines; at a series' ends, the nearest value stands."""
     for column in series.values.T:
         known = ~np.isnan(column)
-        rows = np.flatnonzero(~known)
-        if len(rows):
-            before, after = series.latest(known)[rows], series.soonest(known)[rows]
-            before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
-            share = (rows - before) / np.maximum(after - before, 1)
+        if not known.all():
+            rows, before, after, share = series.gaps(known)
             line = column[before] + share * (column[after] - column[before])
             column[rows] = np.where(before < 0, np.nan, line)
     return series

@@ -39,9 +39,9 @@ class Batch:
 
     def sample(self) -> Cases:
         """All of few cases; or of many, some from all over."""
-        numbers = np.flatnonzero(self.weights)
         if len(self.source) <= FEW:
             return self.cases(np.arange(len(self.source)))
+        numbers = np.flatnonzero(self.weights)
         return self.cases(np.sort(np.random.default_rng(0).permutation(numbers)[:_SAMPLE]))
 
 

@@ -15,6 +15,7 @@ _LEAST_MOVES = 96  # on either side of a step, which tell if the swings grew too
 _LEAST_NOISE = 1e-6  # of the step
 
 _OLD_CYCLES, _NEW_CYCLES = 4, (2, 26)  # that a change of pattern needs before it, and after it
+_ACROSS, _OLDER = 3, 5  # cycles back from a new one: to its match before the change, and further
 _ABOVE_THE_USUAL = 4  # times the usual squared distance between two cycles' patterns
 _SETTLED = 2  # times that between the new cycles themselves, and between the old ones
 _LEAST_CHANGE = 0.04  # of the pattern's own sum of squares, for series with hardly any noise
@@ -100,17 +101,17 @@ def _changed_patterns(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
         return np.einsum("ijk,ijk->ij", one, other)
 
-    moves, changes = cycles[:, :-3] - cycles[:, 3:], np.diff(cycles, axis=1)
+    moves, changes = cycles[:, :-_ACROSS] - cycles[:, _ACROSS:], np.diff(cycles, axis=1)
     splits = cycles.shape[1] - _OLD_CYCLES - _NEW_CYCLES[0]
     shared = products(moves[:, :splits], moves[:, 1 : splits + 1])
     distances = products(changes, changes)
     usual = np.maximum(medians(distances), _LEAST_CHANGE * medians(products(cycles, cycles)))
-    within = np.maximum(distances[:, :splits], distances[:, 3 : splits + 3])
+    within = np.maximum(distances[:, :splits], distances[:, _ACROSS : splits + _ACROSS])
     clear = (shared > _ABOVE_THE_USUAL * usual[:, None]) & (shared > _SETTLED * within)
     clear &= ~np.isnan(cycles[:, -splits:, 0])
     changed = np.flatnonzero(clear.any(axis=1))
     split = np.where(clear, shared, 0)[changed].argmax(axis=1)
-    new, old, older = (cycles[changed, split + k] for k in (0, 3, 5))
+    new, old, older = (cycles[changed, split + k] for k in (0, _ACROSS, _OLDER))
     latest = cycles[changed, 0]
     held = _distance(latest, new) * _SETTLED < _distance(latest, old)
     held &= _distance(older, old) * _SETTLED < _distance(older, new)

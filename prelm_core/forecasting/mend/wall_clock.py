@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ...ragged import Ragged, offsets_of
-from ...series.clock import DAY, HOUR, Clock
+from ...series.clock import DAY, HOUR
 from ...series.panel import Panel, Timeline
 
 _CLEARLY_BETTER = 0.8  # the error by UTC over that by the local clock
@@ -42,7 +42,7 @@ def on_the_wall_clock(panel: Panel) -> Panel:
     observed = np.zeros(values.shape, bool)
     values[places], observed[places] = rows.values[sources], panel.observed[sources]
     lengths = positions.cut(0, panel.lengths).reduce(np.maximum) + 1 - starts
-    times = Timeline(_without_a_zone(panel.clock), panel.times.shifts, starts)
+    times = Timeline(attrs.evolve(panel.clock, zone=None), panel.times.shifts, starts)
     lengths *= panel.lengths > 0
     return Panel(panel.ids, times, Ragged(values, offsets), observed, lengths, panel.static)
 
@@ -51,7 +51,3 @@ def _offsets(times: Timeline, series: np.ndarray, steps: np.ndarray) -> np.ndarr
     """From UTC, in steps."""
     ticks = times.ticks(series, steps)
     return (times.clock.wall_ticks(ticks) - ticks) // times.clock.period
-
-
-def _without_a_zone(clock: Clock) -> Clock:
-    return attrs.evolve(clock, zone=None)

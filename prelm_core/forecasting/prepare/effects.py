@@ -140,9 +140,11 @@ def _comparable(series: Series, lag: int) -> np.ndarray:
 
 
 def _with_inputs(blank: Effects, series: Series, values: Ragged) -> Effects:
+    if not blank.inputs:
+        return blank
     rows, lag = _comparable(series, blank.lag), blank.lag
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
-    if not blank.inputs or len(rows) < _LEAST_ROWS:
+    if len(rows) < _LEAST_ROWS:
         return attrs.evolve(blank, inputs=0)
     owners, steps = values.owners[rows], values.steps[rows]
     now, before = series.inputs_at(owners, steps), series.inputs_at(owners, steps - lag)

@@ -24,11 +24,8 @@ def _without_nan(series: Ragged, seasons: tuple[int, ...]) -> np.ndarray:
 
     Nothing later than the end of the gap is used. With no earlier cycle, it is a straight line.
     """
-    values, known = series.values.copy(), ~np.isnan(series.values)
-    missing = np.flatnonzero(~known)
-    before, after = series.latest(known)[missing], series.soonest(known)[missing]
-    before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
-    share = (missing - before) / np.maximum(after - before, 1) * (after > before)
+    values = series.values.copy()
+    missing, before, after, share = series.gaps(~np.isnan(values))
     values[missing] = (1 - share) * values[before] + share * values[after]
     # Each longer season takes over wherever it has values to go by.
     for season in seasons:
