@@ -13,7 +13,8 @@ from ..progress import track
 from ..ragged import Ragged, offsets_of, ranges
 from ..readout.factor import Factor, Solver
 from ..recurrence.loop import Loop, LoopKernel
-from ..recurrence.reservoir import Reservoir
+from ..recurrence.program import Op, Program
+from ..recurrence.reservoir import Reservoir, Shape
 from ..recurrence.rewriting import for_backend
 from ..recurrence.segments import Memory, Segments, SeriesKernel, blank_memory
 from .parallel import checkpoint, ordered_map, serial_blas
@@ -147,6 +148,9 @@ class Runner:
     @serial_blas
     def loop(self, loop: Loop) -> tuple[np.ndarray, Memory]:
         """The outputs (runs, steps, outputs), and the memory after them."""
+        if not self.reservoir.width:
+            readouts = np.insert(loop.readouts, 1, 0.0, axis=1)
+            return self._idle.loop(attrs.evolve(loop, readouts=readouts, memory={}))[0], loop.memory
         rows, kernel = loop.open_rows(), self._loop_kernel
         memory = {name: np.array(past, np.float64) for name, past in loop.memory.items()}
 
@@ -170,6 +174,13 @@ class Runner:
         tasks = [slice(first, first + size) for first in range(0, len(rows), size)]
         list(ordered_map(run, tasks, self.threads, "running free"))
         return loop.outputs(rows), memory
+
+    @functools.cached_property
+    def _idle(self) -> "Runner":
+        """A kernel needs a neuron. So the loop of a linear model gets one that stays at 0."""
+        program = Program((Op("constant"),), (("h", 0),))
+        reservoir = Reservoir(program, Shape(1, self.reservoir.channels, 1), {})
+        return Runner(reservoir, Compute(self.backend, self._dtype.name, self.threads))
 
     @functools.cached_property
     def _series_kernel(self) -> SeriesKernel:

@@ -11,10 +11,11 @@ RIDGES = 10.0 ** np.arange(-8, 2.1, 0.5)
 RIDGE_WITHOUT_EVIDENCE = 1e-2
 
 
-def solve(factor: Factor, targets: int, ridge: float) -> np.ndarray:
+def solve(factor: Factor, targets: int, ridge: float, truncate: bool = True) -> np.ndarray:
     """The β (1 + features, targets) that minimises mean ‖[1 x] β − y‖² + ridge ‖β[1:]‖².
 
     Where that leaves β open (ridge 0, dependent columns), it is the one with the shortest β[1:].
+    Without `truncate`, a ridge that is below the level of rounding is taken at its word.
     """
     size = len(factor.triangle) - 1 - targets
     # Below its first row, R is the factor of the centred columns.
@@ -29,7 +30,11 @@ def solve(factor: Factor, targets: int, ridge: float) -> np.ndarray:
     noise = np.finfo(float).eps * max(factor.rows, size) * largest
     if size == 0:
         slopes = right
-    elif ridge * factor.rows > noise**2 or _smallest_singular_value(left) > 100 * noise:
+    elif (
+        not truncate
+        or ridge * factor.rows > noise**2
+        or _smallest_singular_value(left) > 100 * noise
+    ):
         slopes = solve_triangular(left, right, check_finite=False)
     else:
         u, singular, vt = np.linalg.svd(left)

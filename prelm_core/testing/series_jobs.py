@@ -22,6 +22,7 @@ Results = dict[str, np.ndarray]
 
 _UNWRITTEN = 7.0  # fills `out`, so that a write to a wrong row shows
 _LIMIT = 0.4  # of a loop's outputs, which some reach
+_UNREAD_SHARE = 0.25  # of a readout's weights are 0, which a kernel may skip
 
 
 def carry(backend: Backend, case: Case, reservoir: Reservoir) -> Results:
@@ -70,11 +71,13 @@ def close_loop(backend: Backend, case: Case, reservoir: Reservoir) -> Results:
     random, fed = np.random.default_rng(case.seed), reservoir.shape.feedback
     taps = min(case.window, 2)
     lead, features = max(reservoir.lead, taps - 1), 1 + reservoir.width + taps * reservoir.channels
+    readouts = random.uniform(-1, 1, (case.count, features, len(fed))) * 2 / features
+    readouts[:, random.random((features, len(fed))) < _UNREAD_SHARE] = 0
     loop = Loop(
         values=random.normal(size=(case.count, lead + case.window, reservoir.channels)),
         lead=lead,
         memory=_some_memory(case, reservoir),
-        readouts=random.uniform(-1, 1, (case.count, features, len(fed))) * 2 / features,
+        readouts=readouts,
         taps=taps,
         fed=fed,
         limits=np.outer([-_LIMIT, _LIMIT], np.ones(len(fed))),

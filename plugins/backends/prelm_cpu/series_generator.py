@@ -15,7 +15,7 @@ from .target import GROUP, target
 _RESERVED = """
     kernel count values starts lengths slots out readouts outputs fed taps limits channels span
     neurons vectors width latest lanes first live t i j here own row slot fetch multiply lag_sum
-    emit feed_back splat scalars range min
+    emit feed_back reach splat scalars range min
 """.split()  # noqa: SIM905
 
 
@@ -43,7 +43,7 @@ class SeriesGenerator:
         span = (reservoir.lead + 1) * reservoir.channels
         self.arguments: dict[str, Argument] = {
             **dict.fromkeys(["count", "outputs", "taps"], Passed("number")),
-            **dict.fromkeys(["starts", "lengths", "slots", "fed"], Passed("int64")),
+            **dict.fromkeys(["starts", "lengths", "slots", "fed", "reach"], Passed("int64")),
             **dict.fromkeys(["values", "readouts", "limits"], Passed("float64")),
             **dict.fromkeys([*self.currents.values(), *self.rings.values()], Passed("vectors")),
             "out": Passed(dtype.name),
@@ -113,7 +113,7 @@ class SeriesGenerator:
             f"emit(out, slot * width + {k} * neurons, {self.currents[name]}, {at}, neurons)"
             for k, name in enumerate(self.program.outputs)
         ]
-        readout = "readouts, first + i, outputs, fed, limits"
+        readout = "readouts, first + i, outputs, fed, limits, reach"
         return [
             "row = starts[first + i] + t",
             "slot = slots[row]",

@@ -48,6 +48,7 @@ class CarryingKernel:
             "readouts": np.ascontiguousarray(loop.readouts.transpose(0, 2, 1), np.float64),
             "fed": np.arange(channels)[list(loop.fed)],
             "limits": np.ascontiguousarray(loop.limits, np.float64),
+            "reach": _reach(loop.readouts, self._width),
         }
         starts, lengths = np.arange(count) * length + loop.lead, np.full(count, loop.steps)
         # H is used as soon as it is written, so one row serves all steps of all runs.
@@ -113,3 +114,14 @@ class CarryingKernel:
         zeros = self._native.vectors(series * depth * self._vectors)
         zeros.fill(0)
         return zeros.reshape(series, depth, -1)
+
+
+def _reach(readouts: np.ndarray, width: int) -> np.ndarray:
+    """As `feed_back` takes it. An output that only passes a value on then costs next to nothing."""
+    read = np.asarray(readouts.any(axis=0))
+    neurons = width * read[1 : 1 + width].any(axis=0)
+    # With one place more, which is never read, so that there is one even with no taps.
+    tapped = np.vstack([read[1 + width :], np.zeros_like(read[0])])
+    first = tapped.argmax(axis=0)
+    stop = (tapped * np.arange(1, len(tapped) + 1)[:, None]).max(axis=0)
+    return np.column_stack([neurons, first, stop - first]).astype(np.int64)

@@ -113,16 +113,20 @@ def emit(out: Any, to: int, state: Any, at: int, neurons: int) -> None:
 @_routine
 def feed_back(
     values: Any, row: int, channels: int, taps: int, out: Any, slot: int, width: int,
-    readouts: Any, series: int, outputs: int, fed: Any, limits: Any,
+    readouts: Any, series: int, outputs: int, fed: Any, limits: Any, reach: Any,
 ) -> None:  # fmt: skip
-    """Put a series' outputs after `row` into the next row. `readouts` is (n, outputs, features)."""
+    """Put a series' outputs after `row` into the next row. `readouts` is (n, outputs, features).
+
+    `reach` is (outputs, 3): how many neurons each reads, its first tapped value, and how many.
+    """
     never_inlined()
     tapped = taps * channels
     following = (row + 1) * channels
     for d in range(outputs):
         at = (series * outputs + d) * (1 + width + tapped)
-        total = readouts[at] + _inner(readouts, at + 1, out, slot * width, width)
-        total += _inner(readouts, at + 1 + width, values, following - tapped, tapped)
+        neurons, first, count = reach[3 * d], reach[3 * d + 1], reach[3 * d + 2]
+        total = readouts[at] + _inner(readouts, at + 1, out, slot * width, neurons)
+        total += _inner(readouts, at + 1 + width + first, values, following - tapped + first, count)
         low, high = limits[d], limits[outputs + d]
         values[following + fed[d]] = low if total < low else high if total > high else total
 
