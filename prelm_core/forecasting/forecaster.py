@@ -8,7 +8,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, suggestion
+from ..errors import InputError
+from ..models.parameters import Parameters
 from ..models.settings import Compute
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
@@ -28,7 +29,7 @@ Numbers = float | Sequence[float] | None
 
 
 @attrs.define(eq=False, slots=False, kw_only=True)
-class Forecaster:
+class Forecaster(Parameters):
     """Forecasts `horizon` steps with an average of networks. The data settles what is None.
 
     Fixing `architecture`, `window` and `hidden` gives that single network.
@@ -79,21 +80,6 @@ class Forecaster:
     def __attrs_post_init__(self) -> None:
         self._options(seed=0)
         self._request()
-
-    def get_params(self, deep: bool = True) -> dict[str, Any]:
-        """The arguments of the constructor, as scikit-learn's `clone` asks for them."""
-        return {
-            each.name: getattr(self, each.name) for each in attrs.fields(type(self)) if each.init
-        }
-
-    def set_params(self, **params: Any) -> "Forecaster":
-        """All but `point`, `bounds` and where it runs take effect at the next fit."""
-        known = self.get_params()
-        for name in sorted(params.keys() - known.keys()):
-            raise InputError(f"a Forecaster has no parameter {name!r}.{suggestion(name, known)}")
-        Forecaster(**known | params)
-        vars(self).update(params)
-        return self
 
     def fit(
         self,

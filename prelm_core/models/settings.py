@@ -19,6 +19,8 @@ from ..recurrence.pooling import check_pools
 MOST_HIDDEN = 20_000
 MOST_LAYERS = 32
 
+Seed = int | np.random.Generator | np.random.RandomState | None
+
 
 def check_ridge(ridge: Any) -> float | None:
     """None stands for "auto"."""
