@@ -1,4 +1,4 @@
-"""The migration from format 1 to format 2, on the JSON. Only a Forecaster's records changed."""
+"""The migration from format 1 to format 2, on the JSON."""
 
 from typing import Any
 
@@ -17,17 +17,30 @@ _SAME_IN_A_DESIGN = [
 
 
 def migrated(content: Json, arrays: Arrays) -> Json:
-    if content["kind"] != "Forecaster":
-        return content
-    old = content["fitted"]
-    fitted = {
+    if content["kind"] == "Forecaster":
+        return content | {"fitted": _forecaster(content["fitted"], arrays)}
+    if content["kind"] == "SystemModel":
+        return content | {"fitted": _committee(content["fitted"])}
+    return content
+
+
+def _committee(old: Json) -> Json:
+    members = [
+        {TAG: "window predictor", "features": each["engines"]}
+        | {key: each[key] for key in ("ridge", "coefficients", "error")}
+        for each in old["predictors"]
+    ]
+    return {key: old[key] for key in ("inputs", "outputs", "limits", "flat")} | {"members": members}
+
+
+def _forecaster(old: Json, arrays: Arrays) -> Json:
+    return {
         "options": old["options"],
         "columns": old["schema"],
         "clock": old["clock"],
         "targets": [_target(plan, old["options"]["scale"]) for plan in old["plans"]],
         "series": _series(list(old["known"].values()), old["clock"], arrays),
     }
-    return content | {"fitted": fitted}
 
 
 def _target(plan: Json, scale: bool) -> Json:

@@ -48,10 +48,7 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
         settings = model.get_params(deep=False)
         more = _columns_of(model) | labels.of_a_classifier(model, settings, converter)
     else:
-        settings, more = (
-            {f.name: getattr(model, f.name) for f in attrs.fields(type(model)) if f.init},
-            {},
-        )
+        settings, more = model.get_params(), {}
     plugins = {
         role: converter.unstructure(choice_of(settings.pop(role)))
         for role in ("architecture", "backend")

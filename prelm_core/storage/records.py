@@ -55,8 +55,19 @@ ESTIMATOR = {
 }
 
 SYSTEM = {
-    "committee": Record("systems.committee", "Committee", "inputs outputs limits flat predictors"),
-    "predictor": Record("systems.committee", "Predictor", "engines ridge coefficients error"),
+    "committee": Record(
+        "systems.committee",
+        "Committee",
+        "inputs outputs limits flat members structure shares input_range",
+    ),
+    "structure": Record("systems.structure", "Structure", "delays integrates"),
+    "regressor": Record("systems.regressor", "Regressor", "outputs inputs window feedback pole"),
+    "system network": Record(
+        "systems.network", "Network", "regressor features=engines ridge coefficients error"
+    ),
+    "window predictor": Record(
+        "systems.window_predictor", "WindowPredictor", "features=engines ridge coefficients error"
+    ),
 }
 
 FORECASTER = {

@@ -1,30 +1,52 @@
 """SystemModel: a system's outputs from its inputs alone."""
 
 import os
-from typing import Any
+from typing import TYPE_CHECKING, Literal, overload
 
 import attrs
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..errors import InputError, warn, whole_number
-from ..models.examples import finite
-from ..models.moments import Moments
-from ..models.settings import Compute, Settings, check_ridge, check_seed
+from ..errors import InputError, flag, warn, whole_number
+from ..models.parallel import serial_blas
+from ..models.parameters import Parameters
+from ..models.settings import Compute, Seed, Settings, check_ridge, check_seed
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
-from .committee import LEEWAY, Committee, free_run, paired
-from .search import Search, find_predictors
+from ..recurrence.stacking import stack
+from .committee import Committee, RunState
+from .design import ALL
+from .diagnosis import diagnosed
+from .problem import Problem
+from .records import records_of, signal
+from .search import Request, Search
+from .weights import for_a_regressor
 
-LEAST_SAMPLES = 20
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NO_BETTER_THAN_THE_MEAN = 0.9  # a held-out RMSE, in deviations
 
 
 @attrs.define(eq=False, slots=False, kw_only=True)
-class SystemModel:
+class SystemModel(Parameters):
     """Learns y[t] from earlier outputs and from inputs up to u[t], and runs on its own outputs.
 
-    What is left as None or "auto" is chosen by free-run error. At most `members` of the best
-    networks are averaged. The other options are those of RecurrentELM.
+    A fit is many least-squares passes. What is left as None or "auto" is chosen by the error of
+    free runs on held-out parts of the records.
+
+    Parameters
+    ----------
+    architecture, backend : a plugin's name, or an object.
+    window : how many values stand for the past of each signal.
+    hidden, layers : neurons in a layer, and stacked layers. `hidden=0` gives a linear model.
+    ridge : the penalty for each row, or "auto".
+    members : the most networks whose runs are averaged.
+    trials : the most networks that the search fits. The time of a fit goes with it.
+    dtype : "float64" or "float32", for the neurons.
+    threads : None for all cores. The result does not depend on it.
+    random_state : the seed of the weights and of the search.
     """
 
     architecture: str | Architecture = "jordan"
@@ -34,100 +56,139 @@ class SystemModel:
     layers: int = 1
     ridge: float | str = "auto"
     members: int = 5
+    trials: int = 80
     dtype: str = "float64"
     threads: int | None = None
-    random_state: Any = 0
+    random_state: Seed = 0
     _committee: Committee | None = attrs.field(default=None, init=False, repr=False)
 
-    def fit(self, u: Any, y: Any) -> "SystemModel":
-        """Inputs (T,) or (T, inputs), and outputs (T,) or (T, outputs), evenly sampled."""
-        Settings(self.hidden or 0, self.layers)
-        window = None if self.window is None else whole_number("window", self.window, most=20_000)
-        search = Search(
-            as_architecture(self.architecture).program(),
-            window,
-            self.hidden,
-            self.layers,
-            check_ridge(self.ridge),
-            whole_number("members", self.members),
-            check_seed(self.random_state),
-        )
-        inputs, outputs = _signal("u", u), _signal("y", y)
-        if len(inputs) != len(outputs):
-            raise InputError(
-                f"u has {len(inputs):,} samples and y has {len(outputs):,}. They must be equally "
-                "long."
-            )
-        if len(outputs) < (least := LEAST_SAMPLES + (window or 0)):
-            raise InputError(
-                f"there are {len(outputs):,} samples, and a model needs at least {least:,}."
-            )
-        scalings = Moments.of(inputs).scaling(), Moments.of(outputs).scaling()
-        inputs, outputs = scalings[0].apply(inputs), scalings[1].apply(outputs)
-        leeway = LEEWAY * np.maximum(np.ptp(outputs, axis=0), 1)
-        limits = np.array([outputs.min(axis=0) - leeway, outputs.max(axis=0) + leeway])
-        predictors = find_predictors(inputs, outputs, limits, search, self._compute())
-        if predictors[0].error > 0.9:
+    @serial_blas
+    def fit(self, u: ArrayLike | None, y: ArrayLike, id: ArrayLike | None = None) -> "SystemModel":
+        """Learn from evenly sampled records, and return the model.
+
+        Parameters
+        ----------
+        u : the inputs, (T,) or (T, inputs); None for a system that has none.
+        y : the outputs, (T,) or (T, outputs).
+        id : (T,), the record of each row. Or give `u` and `y` as lists, with an array for each.
+        """
+        request = self._request()
+        records, flat = records_of(u, y, id, request.window or 0)
+        structure = diagnosed(records, request)
+        problem = Problem.of(records, structure)
+        shares = Search(problem, request).members()
+        networks = tuple(each.network for each in shares)
+        if problem.driven and networks[0].error > _NO_BETTER_THAN_THE_MEAN:
             warn(
                 "in held-out free runs, the model does no better than the outputs' mean: the "
                 "inputs may not explain them."
             )
-        self._committee = Committee(*scalings, limits, np.ndim(y) == 1, predictors)
+        inputs = records.inputs.values
+        self._committee = Committee(
+            problem.input_scaling,
+            problem.output_scaling,
+            problem.limits,
+            flat,
+            networks,
+            structure,
+            shares=np.array(list(shares.values())),
+            input_range=np.array([inputs.min(axis=0), inputs.max(axis=0)]),
+        )
         return self
 
-    def simulate(self, u: Any, y0: Any) -> np.ndarray:
-        """Outputs as long as `u`. They start with the known `y0`, and the rest is a free run."""
-        committee, inputs = self._fitted(), _signal("u", u)
-        count = len(committee.outputs.mean)
-        known = _signal(
-            "y0",
-            np.reshape(y0, (1, -1)) if np.ndim(y0) == 0 or (np.ndim(y0) == 1 and count > 1) else y0,
-        )
-        for name, given, scaling in [
-            ("u", inputs, committee.inputs),
-            ("y0", known, committee.outputs),
-        ]:
-            if given.shape[1] != len(scaling.mean):
-                raise InputError(
-                    f"{name} has {given.shape[1]} column(s), and the model was fitted on "
-                    f"{len(scaling.mean)}."
-                )
-        if len(known) > len(inputs):
-            raise InputError(f"y0 has {len(known):,} samples, more than the {len(inputs):,} of u.")
-        outputs = np.pad(committee.outputs.apply(known), ((0, len(inputs) - len(known)), (0, 0)))
-        runs = []
-        for each in committee.predictors:
-            steps = np.pad(
-                paired(committee.inputs.apply(inputs), outputs, each.window), ((0, 1), (0, 0))
-            )
-            runs.append(
-                free_run(
-                    each.engines,
-                    each.coefficients[None],
-                    steps[None, len(known) :],
-                    committee.limits,
-                    self._compute(),
-                )[0]
-            )
-        run = _averaged(np.array(runs), committee.limits, len(known))
-        result = np.vstack([known, run * committee.outputs.deviation + committee.outputs.mean])
-        return result[:, 0] if committee.flat else result
+    @overload
+    def simulate(
+        self, u: ArrayLike | int, y0: ArrayLike | None = None, *, state: RunState | None = None,
+        return_state: Literal[False] = False,
+    ) -> np.ndarray: ...  # fmt: skip
+
+    @overload
+    def simulate(
+        self, u: ArrayLike | int, y0: ArrayLike | None = None, *, state: RunState | None = None,
+        return_state: Literal[True],
+    ) -> tuple[np.ndarray, RunState]: ...  # fmt: skip
+
+    @serial_blas
+    def simulate(
+        self,
+        u: ArrayLike | int,
+        y0: ArrayLike | None = None,
+        *,
+        state: RunState | None = None,
+        return_state: bool = False,
+    ) -> np.ndarray | tuple[np.ndarray, RunState]:
+        """The outputs (T,) or (T, outputs). They start with `y0`, and the rest is a free run.
+
+        Parameters
+        ----------
+        u : the inputs, (T,) or (T, inputs); for a system that has none, the number of steps T.
+        y0 : the first outputs, which are known: one or more rows.
+        state : in place of `y0`, where an earlier call stopped. The pieces equal one long call.
+        return_state : whether to return `(outputs, state)`.
+        """
+        committee, compute = self._fitted(), self._compute()
+        flag("return_state", return_state)
+        inputs = _inputs(committee, u)
+        if (y0 is None) == (state is None):
+            raise InputError("give either y0, the first outputs, or the state of an earlier call.")
+        if y0 is not None:
+            outputs = _known_outputs(committee, y0, len(inputs))
+            state = committee.start(inputs[: len(outputs)], outputs, compute)
+        elif isinstance(state, RunState) and state.owner == committee.fingerprint:
+            outputs = np.empty((0, len(state.level)))
+        else:
+            raise InputError("state must be what simulate(return_state=True) of this model gave.")
+        if len(outputs) < len(inputs):
+            run, state = committee.run(state, inputs[len(outputs) :], compute)
+            outputs = np.vstack([outputs, run])
+        result = (outputs[:, 0] if committee.flat else outputs).copy()
+        return (result, state) if return_state else result
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to a file, which `prelm_core.load` opens."""
         from ..storage.kinds import save
 
         save(self, path)
 
     @property
-    def chosen_(self) -> Any:
-        """A frame with a row for each network, and its held-out free-run RMSE in deviations."""
+    def chosen_(self) -> "pd.DataFrame":
+        """A row for each network. `error` is its held-out free-run RMSE, in deviations."""
         import pandas as pd
 
-        rows = [
-            (each.window, each.engines.features.reservoir.shape.hidden, each.ridge, each.error)
-            for each in self._fitted().predictors
-        ]
-        return pd.DataFrame(rows, columns=["window", "hidden", "ridge", "error"])
+        committee = self._fitted()
+        members = committee.members
+        columns = {
+            "window": [each.window for each in members],
+            "hidden": [each.engines.features.reservoir.shape.hidden for each in members],
+            "ridge": [each.ridge for each in members],
+            "error": [each.error for each in members],
+            "pole": [each.pole for each in members],
+            "share": 1 / len(members) if committee.shares is None else committee.shares,
+        }
+        return pd.DataFrame(columns)
+
+    @property
+    def delays_(self) -> tuple[int, ...]:
+        """The dead time of each input in steps, as far as it is taken out before the window."""
+        return self._fitted().known_structure.delays
+
+    @property
+    def integrates_(self) -> tuple[bool, ...]:
+        """For each output, whether it is simulated as the sum of its changes."""
+        return self._fitted().known_structure.integrates
+
+    def _request(self) -> Request:
+        Settings(self.hidden or 0, self.layers)
+        return Request(
+            stack(for_a_regressor(as_architecture(self.architecture).program()), self.layers),
+            None if self.window is None else whole_number("window", self.window, most=ALL),
+            self.hidden,
+            check_ridge(self.ridge),
+            whole_number("members", self.members),
+            whole_number("trials", self.trials),
+            check_seed(self.random_state),
+            self._compute(),
+        )
 
     def _fitted(self) -> Committee:
         if self._committee is None:
@@ -138,34 +199,26 @@ class SystemModel:
         return Compute(self.backend, self.dtype, self.threads)
 
 
-def _averaged(runs: np.ndarray, limits: np.ndarray, first: int) -> np.ndarray:
-    outside = ((runs <= limits[0]) | (runs >= limits[1])).any(axis=2)
-    diverged = outside.any(axis=1)
-    if diverged.any():
-        outcome = (
-            "It is held at that limit, and cannot be trusted"
-            if diverged.all()
-            else "The result averages the others"
-        )
-        warn(
-            f"the free run diverges at step {first + int(outside.any(axis=0).argmax()):,} in "
-            f"{diverged.sum()} of {len(runs)} network(s): "
-            f"it is {LEEWAY:g} times the training range outside that range. {outcome}. Are the "
-            "inputs like those of the fit?"
-        )
-    return runs[~diverged | diverged.all()].mean(axis=0)
+def _inputs(committee: Committee, u: ArrayLike | int) -> np.ndarray:
+    if count := len(committee.inputs.mean):
+        return _as_wide("u", signal("u", u), count)
+    if np.ndim(u):
+        raise InputError("this system was fitted with no input, so u is the number of steps.")
+    return np.empty((whole_number("the number of steps", u), 0))
 
 
-def _signal(name: str, given: Any) -> np.ndarray:
-    """(T, channels)"""
-    try:
-        values = np.asarray(given).astype(
-            np.float64, casting="same_kind" if np.iscomplexobj(given) else "unsafe"
-        )
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold real numbers: {error}") from error
-    if values.ndim not in (1, 2) or not values.size:
+def _known_outputs(committee: Committee, y0: ArrayLike, steps: int) -> np.ndarray:
+    count = len(committee.outputs.mean)
+    one_row = np.ndim(y0) == 0 or (np.ndim(y0) == 1 and count > 1)
+    known = _as_wide("y0", signal("y0", np.reshape(y0, (1, -1)) if one_row else y0), count)
+    if len(known) > steps:
+        raise InputError(f"y0 has {len(known):,} samples, more than the {steps:,} of u.")
+    return known
+
+
+def _as_wide(name: str, values: np.ndarray, count: int) -> np.ndarray:
+    if values.shape[1] != count:
         raise InputError(
-            f"{name} must have the shape (T,) or (T, channels), not empty, and has {values.shape}."
+            f"{name} has {values.shape[1]} column(s), and the model was fitted on {count}."
         )
-    return finite(name, values.reshape(len(values), -1))
+    return values

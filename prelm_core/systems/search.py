@@ -1,146 +1,196 @@
-"""Choosing a system's networks by the error of their free runs on held-out stretches."""
+"""The search for a system's networks, by the error of their held-out free runs."""
 
-import functools
-import itertools
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 import attrs
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from ..models.examples import Arrays
-from ..models.moments import Scaling
-from ..models.network import Engines, Sizes, blank_features, staged
-from ..models.parallel import ordered_map, serial_blas
-from ..models.settings import Compute, Settings
-from ..readout.factor import Factor, Solver
-from ..readout.ridge import solve
+from ..models.parallel import ordered_map
+from ..models.settings import Compute
 from ..recurrence.program import Program
-from .committee import Predictor, free_run, paired
+from . import design as designs
+from .design import Design, allowed, mutated
+from .folds import Folds
+from .problem import Problem
+from .selection import Shares, selected
+from .steering import steering_of
+from .trial import Fitter, Plan, Trial
 
-_WINDOWS = (2, 4, 8, 16, 32)
-_GAINS = (0.25, 0.7)  # of the inputs: low keeps the neurons smooth, and high lets them saturate
-_RIDGES = 10.0 ** np.arange(-12, 0)
-_FOLDS = 4
-_RUN = 300  # steps of a trial run
-_RUNS = 3  # in each fold
-_SEARCH_ROWS = 20_000
-_NEAR = 1.25  # how much worse than the best a member of the committee may be
+Task = TypeVar("Task")
 
 
 @attrs.frozen
-class Search:
+class Size:
+    """How large the trials of one stage are."""
+
+    rows: int  # that are read
+    factored: int  # of those, after the filter
+    rows_for_a_neuron: int
+    most_hidden: int
+
+
+_NARROW = Size(rows=10_000, factored=3400, rows_for_a_neuron=8, most_hidden=160)
+_WIDE = Size(rows=30_000, factored=10_000, rows_for_a_neuron=6, most_hidden=600)
+_LEAST_HIDDEN = 20
+_SHORT = 2500  # rows; with fewer, every fold is held out in turn, and no trial is widened
+_REFITTED = 3  # of the best trials, on the rows of the wide stage
+_WIDENED = 2  # of those, with more neurons too
+
+_LINEAR_SHARE = 0.15  # of the trials
+_STEERED_SHARE = 0.4
+_ROUND = 4  # mutations that run side by side; fixed, so that the threads do not change the result
+_STEERED_ROUND = 2
+_BEST_IS_PARENT = 0.5  # the chance; or else the second best, with that chance, and so on
+_TRIES_FOR_A_NEW_DESIGN = 50
+_STEERING_GAIN = 0.97  # a design is steered again while its error falls to this share
+_FORESIGHT = 3  # passes for which a steered network is expected to gain as it just did
+_AS_GOOD = 1.05  # a linear model is chosen if it is within this of the best network,
+_EXACT = 1e-9  # and at once if its error is below this
+
+
+@attrs.frozen
+class Request:
     """What the user fixed."""
 
     program: Program
     window: int | None
     hidden: int | None
-    layers: int
     ridge: float | None
     members: int
+    trials: int
     seed: int
+    compute: Compute
 
 
-@serial_blas
-def find_predictors(
-    u: np.ndarray, y: np.ndarray, limits: np.ndarray, search: Search, compute: Compute
-) -> tuple[Predictor, ...]:
-    windows = (
-        [search.window]
-        if search.window
-        else [q for q in _WINDOWS if q == 2 or 12 * q * (u.shape[1] + 1) <= len(y)]
-    )
-    hidden = int(np.clip(len(y) // 10, 10, 200)) if search.hidden is None else search.hidden
-    seeds = itertools.count(search.seed * 1000)
-    # Short records are cheap and their scores are noisy, so they get more draws of the weights.
-    trials = [
-        (q, gain, next(seeds))
-        for q in windows
-        for gain in _GAINS
-        for _ in range(3 if len(y) < 5000 else 1)
-    ]
+class Search:
+    def __init__(self, problem: Problem, request: Request) -> None:
+        self._problem, self._request = problem, request
+        self._random = np.random.default_rng(request.seed)
+        self._short = problem.rows < _SHORT
+        self._of_a_state = designs.OF_A_STATE if request.program.carries_state else ()
+        self._narrow = self._fitter(_NARROW, stressed=False)
+        self._wide = self._fitter(_WIDE, stressed=True)
 
-    def trial(choice: tuple[int, float, int]) -> Predictor:
-        window, gain, seed = choice
-        channels = y.shape[1] + u.shape[1]
-        # A cell with no state remembers only what is fed back, so it is fed the inputs too.
-        settings = Settings(
-            hidden,
-            search.layers,
-            feedback=tuple(range(channels if not search.program.uses("residuals") else y.shape[1])),
-            seed=seed,
+    def members(self) -> Shares:
+        """The trials whose networks are averaged, the best first."""
+        hidden, count = self._request.hidden, self._request.trials
+        if hidden == 0:
+            return {self._linear_model(count): 1.0}
+        linear_count = 0 if hidden else round(_LINEAR_SHARE * count)
+        linear = self._linear_model(linear_count) if linear_count else None
+        if linear and linear.error < _EXACT:
+            return {linear: 1.0}
+        steered_count = round(_STEERED_SHARE * count)
+        firsts = [*designs.FIRST_NETWORKS, *([linear.plan.design] if linear else [])]
+        plain_count = count - linear_count - steered_count
+        plain = self._evolved(
+            firsts, designs.OF_A_NETWORK + self._of_a_state, self._hidden(_NARROW), plain_count
         )
-        features = blank_features(
-            search.program, settings, Sizes(window, channels, y.shape[1]), compute
+        finalists = self._finalists([*plain, *self._steered(plain, steered_count)])
+        if linear and linear.error <= _AS_GOOD * min(each.error for each in finalists):
+            return {linear: 1.0}
+        return selected(finalists, self._wide.folds, self._request.members)
+
+    def _linear_model(self, count: int) -> Trial:
+        best = self._evolved(designs.FIRST_LINEAR_MODELS, designs.OF_A_LINEAR_MODEL, 0, count)[0]
+        return best if self._short else self._wide(best.plan)
+
+    def _evolved(
+        self, firsts: Iterable[Design], free: tuple[str, ...], hidden: int, count: int
+    ) -> list[Trial]:
+        """The first designs, and then mutations of the best so far. The best comes first."""
+        distinct = list(dict.fromkeys(map(self._allowed, firsts)))[:count]
+        plans, trials = [Plan(each, hidden, self._seed()) for each in distinct], list[Trial]()
+        while plans:
+            trials = _ranked([*trials, *self._each(self._narrow, plans)])
+            plans = self._offspring(trials, free, min(_ROUND, count - len(trials)))
+        return trials
+
+    def _offspring(self, trials: list[Trial], free: tuple[str, ...], count: int) -> list[Plan]:
+        known, plans = {each.plan.design for each in trials}, list[Plan]()
+        for _ in range(_TRIES_FOR_A_NEW_DESIGN * count):
+            parent = trials[min(self._random.geometric(_BEST_IS_PARENT), len(trials)) - 1]
+            design = self._allowed(mutated(parent.plan.design, free, self._random))
+            if design not in known:
+                known.add(design)
+                plans.append(attrs.evolve(parent.plan, design=design))
+            if len(plans) == count:
+                break
+        return plans
+
+    def _steered(self, plain: list[Trial], count: int) -> list[Trial]:
+        """Weights are redrawn from earlier fits: first several, then the most promising."""
+        trials = list[Trial]()
+        paces: dict[Trial, float] = {}  # a trial's risk over its parent's, until it has a child
+        changes = [
+            (each, attrs.evolve(each.plan.design, curvature=curvature))
+            for each in self._first_to_steer(plain)
+            for curvature in (False, True)
+        ]
+        while changes := changes[: count - len(trials)]:
+            tasks = [(parent, design, self._seed()) for parent, design in changes]
+            for (parent, _), child in zip(changes, self._each(self._redrawn, tasks)):
+                trials.append(child)
+                paces |= {parent: 1.0, child: min(child.risk / parent.risk, 1.0)}
+            promising = sorted(paces, key=lambda each: each.risk * paces[each] ** _FORESIGHT)
+            changes = [(each, self._next(each, paces[each])) for each in promising[:_STEERED_ROUND]]
+        return trials
+
+    def _first_to_steer(self, plain: list[Trial]) -> list[Trial]:
+        """The best, the best on another regressor, and the broad ones."""
+        others = [each for each in plain if each.network.regressor != plain[0].network.regressor]
+        broad = set(map(self._allowed, designs.BROAD_NETWORKS))
+        chosen = [plain[0], *others[:1], *(each for each in plain if each.plan.design in broad)]
+        return list(dict.fromkeys(chosen))
+
+    def _next(self, parent: Trial, pace: float) -> Design:
+        """The same design while steering helps, and then a near one."""
+        if pace < _STEERING_GAIN:
+            return parent.plan.design
+        return mutated(
+            parent.plan.design, designs.OF_A_STEERED_NETWORK + self._of_a_state, self._random
         )
-        features = attrs.evolve(
-            features, scaling=Scaling(np.zeros(channels), np.full(channels, 1 / gain))
+
+    def _redrawn(self, task: tuple[Trial, Design, int]) -> Trial:
+        parent, design, seed = task
+        sample = self._narrow.sample(design)
+        steering = steering_of(parent.network, sample, design.curvature, self._request.compute)
+        return self._narrow(attrs.evolve(parent.plan, design=design, seed=seed, steering=steering))
+
+    def _finalists(self, trials: list[Trial]) -> list[Trial]:
+        """On long records, the best are fitted again to more rows, and some with more neurons."""
+        hidden = self._hidden(_WIDE)
+        if self._short and self._request.hidden in (None, self._hidden(_NARROW)):
+            return trials
+        best = [each.plan for each in selected(trials, self._narrow.folds, self._request.members)]
+        wide = [attrs.evolve(each, hidden=hidden, seed=self._seed()) for each in best]
+        return self._each(
+            self._wide, wide if self._request.hidden else wide[:_WIDENED] + best[:_REFITTED]
         )
-        return _scored(
-            Engines(features), u[-_SEARCH_ROWS:], y[-_SEARCH_ROWS:], limits, search.ridge, compute
+
+    def _each(self, work: Callable[[Task], Trial], tasks: Sequence[Task]) -> list[Trial]:
+        threads = self._request.compute.resolved()[1]
+        return list(ordered_map(work, tasks, threads, "trying networks"))
+
+    def _allowed(self, design: Design) -> Design:
+        return allowed(design, self._problem, self._request.window)
+
+    def _fitter(self, size: Size, stressed: bool) -> Fitter:
+        request, folds = self._request, Folds.of(self._problem, size.rows, in_turn=self._short)
+        return Fitter(
+            request.program, request.ridge, folds, size.factored, request.compute, stressed
         )
 
-    ranked = sorted(
-        ordered_map(trial, trials, compute.resolved()[1], "trying networks"),
-        key=lambda each: each.error,
-    )
-    best = [each for each in ranked[: search.members] if each.error <= _NEAR * ranked[0].error]
-    return tuple(
-        each if len(y) <= _SEARCH_ROWS else _refitted(each, u, y, compute) for each in best
-    )
+    def _hidden(self, size: Size) -> int:
+        if fixed := self._request.hidden:
+            return fixed if size is _WIDE else min(fixed, size.most_hidden)
+        fitting = self._problem.rows // size.rows_for_a_neuron
+        return int(np.clip(fitting, _LEAST_HIDDEN, size.most_hidden))
+
+    def _seed(self) -> int:
+        return int(self._random.integers(2**31))
 
 
-def _examples(u: np.ndarray, y: np.ndarray, window: int) -> Arrays:
-    """Row i predicts the change to y[window + i]."""
-    windows = sliding_window_view(paired(u, y, window), window, axis=0).transpose(0, 2, 1)
-    return Arrays(windows[window:], np.diff(y, axis=0)[window - 1 :])
-
-
-def _scored(
-    engines: Engines,
-    u: np.ndarray,
-    y: np.ndarray,
-    limits: np.ndarray,
-    ridge: float | None,
-    compute: Compute,
-) -> Predictor:
-    """Each fold is run free by readouts fitted to the others, with a lane for each ridge."""
-    window, outputs = engines.features.reservoir.shape.window, y.shape[1]
-    examples, ridges = _examples(u, y, window), _RIDGES if ridge is None else [ridge]
-    engines = staged(engines, examples, compute)
-    spans = list(
-        itertools.pairwise(np.linspace(0, examples.count, _FOLDS + 1).astype(int).tolist())
-    )
-    factors = engines.on(compute).factors(examples, spans, outputs, Solver("qr"))
-    length = min(_RUN, min(stop - start for start, stop in spans))
-    steps, readouts, starts = np.pad(paired(u, y, window), ((0, 1), (0, 0))), [], []
-    for fold, (start, stop) in enumerate(spans):
-        others = functools.reduce(Factor.merge, factors[:fold] + factors[fold + 1 :])
-        solved = [solve(others, outputs, each) for each in ridges]
-        for first in np.linspace(start, stop - length, min(_RUNS, (stop - start) // length)).astype(
-            int
-        ):
-            readouts += solved
-            starts += [window + first] * len(ridges)
-    at = np.array(starts)[:, None]
-    runs = free_run(
-        engines, np.array(readouts), steps[at + np.arange(window + length)], limits, compute
-    )
-    errors = np.sqrt(
-        np.square(runs - y[at + np.arange(length)])
-        .mean(axis=(1, 2))
-        .reshape(-1, len(ridges))
-        .mean(axis=0)
-    )
-    best = int(errors.argmin())
-    whole = functools.reduce(Factor.merge, factors)
-    return Predictor(
-        engines, float(ridges[best]), solve(whole, outputs, ridges[best]), float(errors[best])
-    )
-
-
-def _refitted(predictor: Predictor, u: np.ndarray, y: np.ndarray, compute: Compute) -> Predictor:
-    examples = _examples(u, y, predictor.window)
-    (factor,) = predictor.engines.on(compute).factors(
-        examples, [(0, examples.count)], y.shape[1], Solver("qr")
-    )
-    return attrs.evolve(predictor, coefficients=solve(factor, y.shape[1], predictor.ridge))
+def _ranked(trials: Iterable[Trial]) -> list[Trial]:
+    return sorted(trials, key=lambda each: each.risk)

@@ -52,7 +52,7 @@ def forecast(**plugins):
 
 
 def simulate(**plugins):
-    model = prelm.SystemModel(window=2, hidden=4, members=2, **plugins)
+    model = prelm.SystemModel(window=2, hidden=4, members=2, trials=4, **plugins)
     return model.fit(WAVE, np.convolve(WAVE, [0, 0.5, 0.3])[:120]).simulate(WAVE[:20], [0.0, 0.1])
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import prelm_core as prelm
 from prelm_core.storage import records
-from tests.storage import classes, forecasts
+from tests.storage import classes, forecasts, systems
 
 KEPT = Path(__file__).parent / "version1"
 FOLDERS = sorted(KEPT.parent.glob("version*"))
@@ -34,7 +34,7 @@ def fresh(kind):
             WINDOWS, WAVE[4:]
         )
     if kind == "SystemModel":
-        return prelm.SystemModel(window=2, hidden=3, members=2).fit(
+        return prelm.SystemModel(window=2, hidden=3, members=2, trials=4).fit(
             WAVE, np.convolve(WAVE, [0.5, 0.3])[:80]
         )
     return prelm.Forecaster(2, hidden=2, window=4, members=2).fit(
@@ -111,6 +111,24 @@ def test_a_classifier_of_format_2_still_labels_and_learns():
     expected = json.loads((KEPT.parent / "version2/Classifier.json").read_text())
     assert model.classes_.tolist() == ["falls", "rises"]
     np.testing.assert_allclose(classes.results(model), expected, atol=1e-5)
+
+
+def test_a_system_of_format_2_still_runs():
+    model = prelm.load(KEPT.parent / "version2/SystemModel.prelm", backend="reference")
+    expected = json.loads((KEPT.parent / "version2/SystemModel.json").read_text())
+    assert model.delays_[0] > 0
+    assert model.integrates_ == (True,)
+    np.testing.assert_allclose(systems.results(model), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("name", ["gru", "linear", "narmax"])
+def test_systems_of_format_1_run_as_they_did_in_pieces_and_when_saved_again(name, tmp_path):
+    """The release of format 1 fitted them to `WAVE`, and gave these runs."""
+    expected = json.loads((KEPT / "systems.json").read_text())[name]
+    prelm.load(KEPT / f"system_{name}.prelm").save(tmp_path / "m")
+    model = prelm.load(tmp_path / "m")
+    first, state = model.simulate(WAVE[:9], [0.1, 0.2], return_state=True)
+    np.testing.assert_allclose([*first, *model.simulate(WAVE[9:20], state=state)], expected)
 
 
 def test_the_schema_covers_every_field_and_the_docs_name_every_key():

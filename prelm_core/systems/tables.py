@@ -1,0 +1,113 @@
+"""A system's records from a file, and its runs as a table."""
+
+from collections.abc import Hashable
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ..errors import InputError, listing
+from ..ragged import Ragged
+from ..series.reader import read_panel
+from ..series.schema import Schema
+from ..series.sources import table_of
+from ..series.table import Table
+from .model import SystemModel
+
+
+@attrs.frozen(eq=False)
+class Run:
+    id: Hashable  # None where the file has one record
+    known: int  # of the first steps
+    simulated: np.ndarray  # (T, outputs)
+    measured: np.ndarray  # NaN where there is no measurement
+
+
+@attrs.frozen(eq=False)
+class Measured:
+    targets: tuple[str, ...]
+    ids: pd.Index
+    rows: Ragged  # the outputs, then the inputs
+
+    @classmethod
+    def read(cls, source: str | Table, schema: Schema, id_is_optional: bool = False) -> "Measured":
+        table = table_of(source, schema)
+        if id_is_optional and not any(map(table.find, schema.id)):
+            schema = attrs.evolve(schema, id=())
+        panel, schema = read_panel(table, schema)
+        if schema.categories:
+            raise InputError(
+                f"a system's inputs must be numbers, and {listing(schema.categories)} holds text."
+            )
+        return cls(schema.targets, panel.ids, panel.rows)
+
+    def split(self, share: float) -> tuple["Measured", "Measured"]:
+        """That share of each record, and the rest."""
+        if not 0 < share < 1:
+            raise InputError(f"--train must be a share between 0 and 1, not {share}.")
+        lengths = self.rows.lengths
+        cuts = (share * lengths).astype(int)
+        first, rest = self.rows.cut(0, cuts), self.rows.cut(cuts, lengths)
+        return attrs.evolve(self, rows=first), attrs.evolve(self, rows=rest)
+
+    def fit(self, system: SystemModel) -> None:
+        y, u = np.hsplit(self.rows.values, [len(self.targets)])
+        id = self.ids[self.rows.owners] if len(self.ids) > 1 else None
+        system.fit(u if u.shape[1] else None, y, id)
+
+    def simulated(self, system: SystemModel, most_known: int) -> list[Run]:
+        """Each record from its first outputs, which are at most half of it."""
+        runs = []
+        for number, id in enumerate(self.ids):
+            y, u = np.hsplit(self.rows[number], [len(self.targets)])
+            unbroken = int(np.append(np.isnan(y).any(axis=1), True).argmax())
+            if not (known := min(most_known, unbroken, max(1, len(y) // 2))):
+                where = "" if id is None else f" of record {id!r}"
+                raise InputError(
+                    f"a free run starts from known outputs, and the first row{where} has no "
+                    f"{listing(self.targets)}."
+                )
+            run = system.simulate(u if u.shape[1] else len(y), y[:known])
+            runs.append(Run(id, known, run.reshape(y.shape), y))
+        return runs
+
+    def continued(self, system: SystemModel, steps: int) -> list[Run]:
+        """Each record of a system with no input, and so many steps after its end."""
+        runs = []
+        for number, id in enumerate(self.ids):
+            y = self.rows[number]
+            measured = np.pad(y, ((0, steps), (0, 0)), constant_values=np.nan)
+            run = system.simulate(len(measured), y).reshape(measured.shape)
+            runs.append(Run(id, len(y), run, measured))
+        return runs
+
+
+def errors_of(runs: list[Run], names: list[str]) -> list[str]:
+    """A line for each output that was measured during the free runs."""
+    misses = np.vstack([(each.simulated - each.measured)[each.known :] for each in runs])
+    start = (
+        f"{runs[0].known} known ones" if len(runs) == 1 else f"the starts of {len(runs)} records"
+    )
+    return [
+        f"free-run RMSE of {name}: {np.sqrt(np.nanmean(column**2)):.4g}, over {count:,} steps "
+        f"after {start}."
+        for name, column in zip(names, misses.T)
+        if (count := np.count_nonzero(~np.isnan(column)))
+    ]
+
+
+def as_frame(runs: list[Run], names: list[str], id_name: str) -> pd.DataFrame:
+    """A row for each output and step."""
+    simulated = Ragged.of([each.simulated for each in runs])
+    frame = pd.DataFrame(
+        {
+            "target": np.repeat(names, len(simulated.values)),
+            "time": np.tile(simulated.steps, len(names)),
+            "simulated": simulated.values.T.ravel(),
+            "actual": np.vstack([each.measured for each in runs]).T.ravel(),
+        }
+    )
+    if runs[0].id is not None:
+        ids = np.array([each.id for each in runs], object)[simulated.owners]
+        frame.insert(0, id_name, np.tile(ids, len(names)), allow_duplicates=True)
+    return frame
