@@ -111,15 +111,7 @@ def ett(folder: Path, **options: Any) -> str:
     return f"{rmse(np.array(forecasts), actual) ** 2:.4f}"
 
 
-def free_run(fitted: np.ndarray, tested: np.ndarray, unit: float, **options: Any) -> str:
-    u, y = tested.T
-    run = prelm.SystemModel(**options).fit(*fitted.T).simulate(u, y[:50])
-    return f"{unit * rmse(run[50:], y[50:]):.3f}"
-
-
 def published(folder: Path) -> None:
-    tanks = pd.read_csv(folder / "sysid/cascaded_tanks.csv")
-    box = pd.read_csv(folder / "sysid/silverbox.csv")[["V1", "V2"]].to_numpy()
     cases = [
         (
             "M4 hourly, sMAPE / MASE",
@@ -130,18 +122,6 @@ def published(folder: Path) -> None:
             "ETTh1 `OT`, 96 steps, MSE",
             functools.partial(ett, folder),
             "DLinear 0.056; NLinear 0.053",
-        ),
-        (
-            "cascaded tanks, V",
-            functools.partial(
-                free_run, tanks[["uEst", "yEst"]].to_numpy(), tanks[["uVal", "yVal"]].to_numpy(), 1
-            ),
-            "GRU 0.396; best black box 0.33",
-        ),
-        (
-            "Silverbox, mV",
-            functools.partial(free_run, box[40_650:105_712], box[105_712:127_400], 1e3),
-            "GRU 1.49",
         ),
     ]
     rows = [[label, score(), score(hidden=0), others] for label, score, others in cases]
