@@ -9,12 +9,12 @@ import pandas as pd
 
 from ..errors import InputError, listing, warn
 from ..ragged import Ragged, offsets_of
-from ..series.numbers import holds_words, numbers
+from ..series.columns.numbers import holds_words, numbers
+from ..series.columns.time_columns import find_columns
+from ..series.find.sources import table_of
 from ..series.reader import read_rows
 from ..series.schema import Schema
-from ..series.sources import table_of
 from ..series.table import Table, texts
-from ..series.time_columns import find_columns
 
 UNNAMED = "column1"  # what the reader calls the first column of a file with no header
 

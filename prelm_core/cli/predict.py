@@ -28,7 +28,7 @@ def predict(
 ) -> None:
     """Forecast or label series with a saved model, without fitting."""
     check_outputs([model, file, future], output, plot=plot)
-    from ..series.sources import table_of
+    from ..series.find.sources import table_of
 
     forecaster = o.saved(model, backend, "Forecaster", "Classifier")
     if type(forecaster).__name__ == "Classifier":

@@ -60,8 +60,8 @@ def simulate(
     check_outputs([file, test, model], output, save, plot=plot)
     if steps and (input or test or test_target):
         raise InputError("--steps continues FILE itself, so it goes with no --input and no test.")
+    from ..series.find.sources import table_of
     from ..series.schema import schema_of
-    from ..series.sources import table_of
     from ..systems.model import SystemModel
     from ..systems.plots import plot_run
     from ..systems.tables import Measured, as_frame, errors_of

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..errors import InputError, collecting
-from ..series.buckets import BUCKET_ROWS, open_folder
+from ..series.find.buckets import BUCKET_ROWS, open_folder
+from ..series.find.sources import table_of
 from ..series.reader import read_panel
 from ..series.schema import schema_of
-from ..series.sources import table_of
 from ..series.table import Table
 
 

@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 
 from ..errors import InputError, listing, warn
-from ..series.aggregation import with_zeros
 from ..series.clock import iso
-from ..series.gaps import with_short_gaps_filled
+from ..series.columns.time_columns import ROW_ORDER
+from ..series.grid.aggregation import with_zeros
+from ..series.grid.gaps import with_short_gaps_filled
 from ..series.panel import Panel
 from ..series.reader import read_panel
-from ..series.time_columns import ROW_ORDER
 from .coming import coming_steps
 from .model import Model
 

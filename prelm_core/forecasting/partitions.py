@@ -21,7 +21,7 @@ from ..errors import InputError, collecting, warn
 from ..models.cluster import Sealed, tree, tree_fold
 from ..models.settings import Compute
 from ..progress import track
-from ..series import buckets
+from ..series.find import buckets
 from ..series.panel import key_of
 from ..series.reader import read_panel
 from ..series.schema import Schema

@@ -8,17 +8,23 @@ import pandas as pd
 import pyarrow.compute as pc
 
 from ..errors import InputError, listing, warn
-from .aggregation import FOR_A_LOG
-from .cells import TOTAL
-from .channels import categories_of, input_channels, static_channels, target_values, weights_of
 from .clock import Clock
-from .grid import Rows, regular
-from .numbers import holds_words
+from .columns.cells import TOTAL
+from .columns.channels import (
+    categories_of,
+    input_channels,
+    static_channels,
+    target_values,
+    weights_of,
+)
+from .columns.numbers import holds_words
+from .columns.time_columns import ROW_ORDER, find_columns, times
+from .find.sources import table_of
+from .grid.aggregation import FOR_A_LOG
+from .grid.regular import Rows, regular
 from .panel import Panel
 from .schema import Schema, schema_of
-from .sources import table_of
 from .table import Table, texts
-from .time_columns import ROW_ORDER, find_columns, times
 
 _COUNT = "count"  # the target, where rows are counted and none is named
 

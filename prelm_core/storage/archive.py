@@ -10,7 +10,7 @@ import numpy as np
 
 from ..atomic import replacing
 from ..errors import InputError
-from ..series.unpacking import most_unpacked, refuse_beyond
+from ..series.find.unpacking import most_unpacked, refuse_beyond
 
 FORMAT = "prelm-model"
 VERSION = 2

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..errors import InputError, listing
 from ..ragged import Ragged
+from ..series.find.sources import table_of
 from ..series.reader import read_panel
 from ..series.schema import Schema
-from ..series.sources import table_of
 from ..series.table import Table
 from .model import SystemModel
 

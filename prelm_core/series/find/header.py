@@ -5,9 +5,9 @@ import re
 
 import attrs
 
-from ..errors import InputError
-from .cells import TOTAL, is_comment, kind
-from .table import distinct_names, folded
+from ...errors import InputError
+from ..columns.cells import TOTAL, is_comment, kind
+from ..table import distinct_names, folded
 
 Row = list[str]
 

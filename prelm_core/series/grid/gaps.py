@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from ..errors import warn
-from .panel import Panel
-from .schema import Schema
+from ...errors import warn
+from ..panel import Panel
+from ..schema import Schema
 
 
 def with_short_gaps_filled(panel: Panel, schema: Schema, usual: np.ndarray | int = 0) -> Panel:

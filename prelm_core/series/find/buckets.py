@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..errors import InputError
-from ..progress import track
-from .schema import Schema
-from .table import Table
+from ...errors import InputError
+from ...progress import track
+from ..schema import Schema
+from ..table import Table
 
 BUCKET_ROWS = 500_000
 _BATCH_ROWS = 250_000

@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..ragged import Ragged
-from .clock import DAY, HOUR, MONDAY, SECOND, WEEK, Clock, zone_of
+from ...errors import InputError
+from ...ragged import Ragged
+from ..clock import DAY, HOUR, MONDAY, SECOND, WEEK, Clock, zone_of
 
 _STAMPS_FOR_A_DAY = 20_000  # that are enough to tell on which day of the month they fall
 _MONTH = 30.44 * DAY

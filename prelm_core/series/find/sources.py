@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from ..errors import InputError, listing
-from ..machine import require_memory
+from ...errors import InputError, listing
+from ...machine import require_memory
+from ..schema import Schema
+from ..table import Table, distinct_names, folded
 from . import delimited, unpacking
 from .buckets import open_folder
-from .schema import Schema
-from .table import Table, distinct_names, folded
 
 
 def table_of(source: Any, schema: Schema, name: str = "the data") -> Table:

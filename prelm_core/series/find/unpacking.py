@@ -14,8 +14,8 @@ from typing import Any
 
 import pyarrow as pa
 
-from ..errors import InputError, listing, warn
-from ..machine import memory
+from ...errors import InputError, listing, warn
+from ...machine import memory
 
 MOST_LINE_BYTES = 2**24
 MOST_EXPANSION = 200  # of a compressed file, once it is past _FREE_BYTES

@@ -4,14 +4,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, warn
-from ..machine import require_memory
-from ..ragged import Ragged, offsets_of
+from ...errors import InputError, warn
+from ...machine import require_memory
+from ...ragged import Ragged, offsets_of
+from ..clock import Clock, iso
+from ..panel import Panel, Timeline
+from ..schema import Schema
 from .aggregation import FOR_A_LOG, aggregated, note_an_unfinished_step, with_zeros
-from .clock import Clock, iso
 from .gaps import with_short_gaps_filled
-from .panel import Panel, Timeline
-from .schema import Schema
 from .spacing import find_clock, likely_freq, named_clock, shifts_of
 from .statics import of_each_series
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..ragged import Ragged
+from ...errors import InputError
+from ...ragged import Ragged
 
 
 def of_each_series(rows: Ragged, names: list[str], ids: pd.Index) -> np.ndarray:

@@ -13,11 +13,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ..errors import InputError, warn
-from ..machine import require_memory
-from .cells import is_comment, kind
-from .layout import EDGE_ROWS, Body, Row, filled, find_header
-from .table import Table
+from ...errors import InputError, warn
+from ...machine import require_memory
+from ..columns.cells import is_comment, kind
+from ..table import Table
+from .header import EDGE_ROWS, Body, Row, filled, find_header
 
 MOST_COLUMNS = 20_000
 _ONE_COLUMN = "\x1f"

@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, warn
+from ...errors import InputError, listing, warn
+from ..clock import DAY, HOUR, SECOND
+from ..schema import Schema
+from ..table import Table, folded, texts
 from . import dates, stamps
 from .cells import kind
-from .clock import DAY, HOUR, SECOND
 from .numbers import numbers
-from .schema import Schema
-from .table import Table, folded, texts
 
 ROW_ORDER = ("none",)
 

@@ -11,10 +11,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError
+from ...errors import InputError
+from ..clock import DAY, SECOND
+from ..table import Table, texts
 from . import dates
-from .clock import DAY, SECOND
-from .table import Table, texts
 
 _LATEST_SHORT_YEAR = 2045  # a column of two-digit years ends no later than this
 _ZONES = """

@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from ..errors import InputError, warn
+from ...errors import InputError, warn
+from ..schema import Schema
+from ..table import Table, texts
 from .cells import MISSING, SPACES, UNITS, kind
-from .schema import Schema
-from .table import Table, texts
 
 _LARGEST = 1e100
 _SENTINELS = [

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import warn
-from ..ragged import Ragged
-from .clock import Clock, iso
+from ...errors import warn
+from ...ragged import Ragged
+from ..clock import Clock, iso
 
 FOR_A_LOG = 'For totals or counts, add --aggregate sum or count (aggregate="sum" in Python).'
 

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, warn
+from ...errors import InputError, listing, warn
+from ..schema import Schema
+from ..table import Table, texts
 from .numbers import holds_words, numbers
-from .schema import Schema
-from .table import Table, texts
 
 MOST_CATEGORIES = 64
 

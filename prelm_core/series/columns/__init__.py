@@ -1,0 +1,1 @@
+"""Step 3: type its columns, as times, numbers and categories."""

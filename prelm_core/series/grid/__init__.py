@@ -1,0 +1,1 @@
+"""Step 4: put its rows on a regular grid."""
