@@ -5,7 +5,9 @@ from typing import Any
 
 import attrs
 
-from ..errors import InputError, choice, listing, several
+from ..errors import InputError, choice, listing, several, whole_number
+
+ROW_ORDER = ("none",)  # as the time
 
 
 def _names(given: Any) -> tuple[str, ...]:
@@ -21,7 +23,7 @@ class Schema:
     """What is left empty is found from the data."""
 
     targets: tuple[str, ...] = attrs.field(default=(), converter=_names)
-    time: tuple[str, ...] = attrs.field(default=(), converter=_names)  # ("none",) is row order
+    time: tuple[str, ...] = attrs.field(default=(), converter=_names)
     id: tuple[str, ...] = attrs.field(default=(), converter=_names)
     exog: tuple[str, ...] = attrs.field(default=(), converter=_names)  # known ahead
     past: tuple[str, ...] = attrs.field(default=(), converter=_names)  # known only for the past
@@ -36,11 +38,17 @@ class Schema:
     static: tuple[str, ...] = attrs.field(default=(), converter=_names)  # one value for a series
     weight: str | None = attrs.field(default=None, converter=_text)
     aggregate: str | None = None
+    layout: str | None = None  # "long", with time down the rows, or "wide", with time across
+    table: int | None = None  # which of a file's tables, from 1
+    parts: tuple[str, ...] = ()  # what each of the time's columns holds
 
     def __attrs_post_init__(self) -> None:
         choice("dayfirst", self.dayfirst, [None, True, False])
         choice("decimal", self.decimal, [None, ".", ","])
         choice("aggregate", self.aggregate, [None, "sum", "count", "mean", "min", "max", "last"])
+        choice("layout", self.layout, [None, "long", "wide"])
+        if self.table is not None:
+            whole_number("table", self.table)
         if self.separator is not None and not (
             len(self.separator) == 1
             and self.separator.isascii()
@@ -55,6 +63,16 @@ class Schema:
     def names(self) -> list[str]:
         inputs = [*self.exog, *self.past, *self.static]
         return [*self.targets, *self.time, *self.id, *inputs, *self.weights]
+
+    @property
+    def values(self) -> tuple[str, ...]:
+        """The columns that change with time."""
+        return (*self.targets, *self.exog, *self.past, *self.weights)
+
+    @property
+    def fitted(self) -> bool:
+        """Whether it is a model's, which has been through the reader."""
+        return self.categories is not None
 
     @property
     def weights(self) -> tuple[str, ...]:
@@ -90,7 +108,18 @@ class Schema:
         ]
 
 
-READING = ["missing", "freq", "dayfirst", "decimal", "separator", "encoding", "sheet", "aggregate"]
+READING = [
+    "missing",
+    "freq",
+    "dayfirst",
+    "decimal",
+    "separator",
+    "encoding",
+    "sheet",
+    "aggregate",
+    "layout",
+    "table",
+]
 
 
 def schema_of(

@@ -58,7 +58,7 @@ SYSTEM = {
     "committee": Record(
         "systems.committee",
         "Committee",
-        "inputs outputs limits flat members structure shares input_range",
+        "inputs outputs limits flat members structure shares input_range drift",
     ),
     "structure": Record("systems.structure", "Structure", "delays integrates"),
     "regressor": Record("systems.regressor", "Regressor", "outputs inputs window feedback pole"),
@@ -86,7 +86,7 @@ FORECASTER = {
         "series.schema",
         "Schema",
         "targets time id exog past missing freq dayfirst decimal separator encoding sheet "
-        "categories static weight aggregate",
+        "categories static weight aggregate layout table parts",
     ),
     "clock": Record(
         "series.clock", "Clock", "unit period origin slots zone local day business time_of_day"

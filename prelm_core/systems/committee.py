@@ -65,6 +65,7 @@ class Committee:
     structure: Structure | None = None
     shares: np.ndarray | None = None  # of the members in the average
     input_range: np.ndarray | None = None  # (2, inputs)
+    drift: np.ndarray | None = None  # in each step of the outputs that integrate
 
     @property
     def fingerprint(self) -> bytes:
@@ -106,7 +107,8 @@ class Committee:
         stacked = np.array(runs)
         diverged = self._diverged(stacked, state)
         outputs = self._averaged(stacked, diverged) * self.outputs.deviation + self.outputs.mean
-        levels = np.vstack([state.level, outputs]).cumsum(axis=0)[1:]
+        changes = outputs if self.drift is None else outputs - self.drift
+        levels = np.vstack([state.level, changes]).cumsum(axis=0)[1:]
         outputs = np.where(structure.integrates, levels, outputs)
         return outputs, attrs.evolve(
             state,

@@ -18,6 +18,7 @@ from ..recurrence.stacking import stack
 from .committee import Committee, RunState
 from .design import ALL
 from .diagnosis import diagnosed
+from .drift import without_drift
 from .problem import Problem
 from .records import records_of, signal
 from .search import Request, Search
@@ -84,7 +85,7 @@ class SystemModel(Parameters):
                 "inputs may not explain them."
             )
         inputs = records.inputs.values
-        self._committee = Committee(
+        committee = Committee(
             problem.input_scaling,
             problem.output_scaling,
             problem.limits,
@@ -94,6 +95,7 @@ class SystemModel(Parameters):
             shares=np.array(list(shares.values())),
             input_range=np.array([inputs.min(axis=0), inputs.max(axis=0)]),
         )
+        self._committee = without_drift(committee, records, request.compute)
         return self
 
     @overload
