@@ -13,8 +13,9 @@ import pyarrow.compute as pc
 
 from ...errors import InputError
 from ..clock import DAY, SECOND
-from ..table import Table, texts
-from . import dates
+from ..table import Table, bytes_of, is_digit, texts
+from . import clocks, dates
+from .scripts import stamps_in_ascii
 
 _LATEST_SHORT_YEAR = 2045  # a column of two-digit years ends no later than this
 _ZONES = """
@@ -31,9 +32,11 @@ def from_text(
     cells = texts(table.frame[name])
     with contextlib.suppress(pa.ArrowInvalid):
         return pd.DatetimeIndex(cells.cast(pa.timestamp("us")).to_numpy() + added), dayfirst
-    if re.fullmatch(dates.RANGE_END, cells[0].as_py()):
-        cells = pc.replace_substring_regex(cells, dates.RANGE_END, r"\1")
-    parts = pc.extract_regex(cells, dates.STAMP)
+    cells = stamps_in_ascii(cells)
+    for pattern, replacement in clocks.STAMP_EDITS:
+        if re.fullmatch(pattern, cells[0].as_py()):
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+    parts = _in_fixed_places(cells) or pc.extract_regex(cells, clocks.STAMP)
 
     def refuse(row: int, why: str = "is not a time") -> InputError:
         return InputError(
@@ -53,7 +56,7 @@ def from_text(
 
     if parts.null_count:
         raise refuse(pc.index(parts.is_null(), True).as_py())
-    seconds = each(["clock", "dotted", "packed"], dates.clock_seconds)
+    seconds = each(["clock", "dotted", "packed"], clocks.clock_seconds)
     if np.isnan(seconds).any():
         raise refuse(int(np.isnan(seconds).argmax()))
     distinct, codes = field("date", "year")
@@ -71,17 +74,38 @@ def from_text(
         for order, days in valid.items()
     }
     order = _likeliest(wall, distinct[0], f"{table.name}: in {name!r}")
-    if len(options) > 1 and order in ("dmy", "mdy") and not re.search("[A-Za-z]{3}", distinct[0]):
+    if re.fullmatch(r"\d\d?\D\d\d?", distinct[0]) and _unevenness(wall[order]) > 2:
+        raise refuse(0, "may lack its year, as the column is not evenly spaced otherwise")
+    if len(options) > 1 and order in ("dmy", "mdy") and not dates.has_a_named_month(distinct[0]):
         dayfirst = order == "dmy"
     zones, codes = field("zone")
     if zones == [""]:
         return pd.DatetimeIndex(wall[order].view("datetime64[us]")), dayfirst
     if "" in zones:
         raise refuse(int((codes == zones.index("")).argmax()), "has no offset where others have")
-    offsets = each(["zone"], dates.offset_seconds).astype(np.int64)
+    offsets = each(["zone"], clocks.offset_seconds).astype(np.int64)
     if np.abs(offsets).max() >= 86_400:
         raise refuse(int(np.abs(offsets).argmax()))
     return _zoned(wall[order], offsets), dayfirst
+
+
+def _in_fixed_places(cells: pa.Array) -> pa.StructArray | None:
+    """The groups of the pattern, cut by place, if all cells differ only in their digits."""
+    (data, offsets), first = bytes_of(cells), cells[0].as_py()
+    match = re.fullmatch(clocks.STAMP, first)
+    if not (match and first.isascii() and (np.diff(offsets) == len(first)).all()):
+        return None
+    rows = data[offsets[0] : offsets[-1]].reshape(len(cells), -1)
+    if not np.where(is_digit(rows[0]), is_digit(rows), rows == rows[0]).all():
+        return None
+    binary, spans = (
+        cells.cast(pa.large_binary()),
+        {name: match.span(name) for name in match.groupdict()},
+    )
+    groups = [
+        pc.binary_slice(binary, max(a, 0), max(b, 0)).cast(cells.type) for a, b in spans.values()
+    ]
+    return pa.StructArray.from_arrays(groups, list(spans))
 
 
 def calendar_days(year: np.ndarray, month: Any = 1, day: Any = 1) -> np.ndarray:
@@ -158,12 +182,13 @@ def week_starts(year: np.ndarray, week: np.ndarray) -> np.ndarray:
 
 def _options(distinct: list[str], dayfirst: bool | None) -> dict[str, np.ndarray]:
     """The distinct dates under each order of their parts; NaT where it does not fit."""
-    readings = [dates.readings(text) for text in distinct]
+    words = dates.words_for(distinct)
+    readings = [dates.readings(text, words) for text in distinct]
     orders = sorted({order for reading in readings for order in reading})
     if (
         dayfirst is not None
         and {"dmy", "mdy"} & set(orders)
-        and not re.search("[A-Za-z]{3}", distinct[0])
+        and not dates.has_a_named_month(distinct[0])
     ):
         orders = ["dmy" if dayfirst else "mdy"]
     options = {}
@@ -180,14 +205,9 @@ def _options(distinct: list[str], dayfirst: bool | None) -> dict[str, np.ndarray
 
 def _likeliest(wall: dict[str, np.ndarray], example: str, where: str) -> str:
     """The order under which the times are most evenly spaced."""
-
-    def unevenness(order: str) -> float:
-        steps = np.diff(np.unique(wall[order]))
-        return float(steps.mean() / max(np.median(steps), 1)) if len(steps) else 1.0
-
     if len(wall) == 1:
         return next(iter(wall))
-    scores = {order: abs(np.log(unevenness(order))) for order in wall}
+    scores = {order: abs(np.log(_unevenness(wall[order]))) for order in wall}
     close = [order for order in wall if scores[order] < min(scores.values()) + 0.3]
     for unusual in ("y-y", "ymd", "ym", "mdy" if "." in example else ""):
         close = [order for order in close if order != unusual] or close
@@ -197,6 +217,11 @@ def _likeliest(wall: dict[str, np.ndarray], example: str, where: str) -> str:
             "Add --dayfirst or --monthfirst."
         )
     return close[0]
+
+
+def _unevenness(ticks: np.ndarray) -> float:
+    steps = np.diff(np.unique(ticks))
+    return float(steps.mean() / max(np.median(steps), 1)) if len(steps) else 1.0
 
 
 def _zoned(wall: np.ndarray, offsets: np.ndarray) -> pd.DatetimeIndex:
