@@ -9,30 +9,14 @@ import pyarrow.compute as pc
 
 from ...errors import InputError, warn
 from ..schema import Schema
-from ..table import Table, texts
-from .cells import MISSING, SPACES, UNITS, kind
+from ..table import Table, has_digit_at, texts
+from .cells import CURRENCIES, MISSING, SPACES, kind
+from .marks import Marked
+from .scripts import all_in_ascii
+from .sentinels import note_a_sentinel
 
 _LARGEST = 1e100
-_SENTINELS = [
-    sign * size
-    for sign in (-1, 1)
-    for size in (
-        99,
-        99.9,
-        99.99,
-        999,
-        999.9,
-        999.99,
-        9999,
-        9999.9,
-        99999,
-        999999,
-        9999999,
-        32767,
-        32768,
-    )
-]
-_SUFFIXES = {"k": 1e3, "K": 1e3, "M": 1e6, "B": 1e9}
+_FEW_LABELS = 20  # so few numbers with marks, such as "2 bed", are categories
 
 
 def _pattern(decimal: str) -> str:
@@ -46,12 +30,14 @@ def holds_words(column: pd.Series, missing: tuple[str, ...] = ()) -> bool:
     if column.dtype.kind in "fiub":
         return False
     cells = texts(column.iloc[:: len(column) // 2000 + 1]).to_pylist()
-    kinds = [
-        kind(cell)
-        for cell in cells
-        if cell not in missing and cell.casefold() not in ("true", "false")
+    cells = [
+        cell for cell in cells if cell not in missing and cell.casefold() not in ("true", "false")
     ]
-    return kinds.count("number") < kinds.count("word") + kinds.count("time")
+    kinds = list(map(kind, cells))
+    marked = {cell for cell, each in zip(cells, kinds) if each == "marked"}
+    measured = len(marked) > min(_FEW_LABELS, len(cells) / 2) or "number" in kinds
+    numbers = kinds.count("number") + measured * kinds.count("marked")
+    return numbers < len(kinds) - kinds.count("missing") - numbers
 
 
 def numbers(table: Table, name: str, schema: Schema, sentinels: bool = True) -> np.ndarray:
@@ -71,7 +57,7 @@ def numbers(table: Table, name: str, schema: Schema, sentinels: bool = True) -> 
             "name it with --missing."
         )
     if sentinels:
-        _warn_of_sentinel(values, name)
+        note_a_sentinel(values, name)
     return values
 
 
@@ -80,49 +66,74 @@ def _from_text(table: Table, name: str, schema: Schema) -> np.ndarray:
     if table.separator == "," and schema.decimal != ",":
         with contextlib.suppress(pa.ArrowInvalid):
             return cells.cast(pa.float64()).to_numpy().copy()
-    lower = pc.utf8_lower(cells)
-    absent = pc.is_in(
-        lower, pa.array([*MISSING, *(mark.strip().lower() for mark in schema.missing)], cells.type)
-    )
-    for word, digit in [("true", "1"), ("false", "0")]:
-        cells = pc.if_else(pc.equal(lower, word), pa.scalar(digit, cells.type), cells)
-    bare, factors = _bare(pc.if_else(absent, pa.scalar("0", cells.type), cells))
-    fits = {mark: _matches(bare, _pattern(mark)) for mark in ".,"}
-    decimal = schema.decimal or _decimal_mark(table, name, bare, fits)
+    cells = all_in_ascii(cells)
+    absent = _absent(cells, schema.missing)
+    digits = pc.if_else(absent, pa.scalar("0", cells.type), cells)
+    marked = None
+    if _matches(digits, r"[^\d.,-]|.-$").any():
+        marked = Marked.of(_without_currencies(digits))
+        digits = _with_the_sign_first(marked.numbers)
+    fits = {mark: _matches(digits, _pattern(mark)) for mark in ".,"}
+    decimal = schema.decimal or _decimal_mark(table, name, digits, fits)
+
+    def refuse(row: int, why: str) -> InputError:
+        return InputError(
+            f"{table.place(row)}: {name!r} is {cells[row].as_py()!r:.60}, which {why}"
+        )
+
     for row in np.flatnonzero(~fits[decimal])[:1]:
-        mixed = fits["."][row] or fits[","][row]
-        hint = (
-            f"The decimal mark is {decimal!r} elsewhere."
-            if mixed
-            else "If it marks a missing value, name it with --missing."
-        )
-        raise InputError(
-            f"{table.place(row)}: {name!r} is {cells[row].as_py()!r:.60}, which is not a number. "
-            f"{hint}"
-        )
-    values = _floats(bare, decimal) * factors
-    values[absent.to_numpy(zero_copy_only=False)] = np.nan
+        if fits["."][row] or fits[","][row]:
+            raise refuse(row, f"is not a number. The decimal mark is {decimal!r} elsewhere.")
+        raise refuse(row, "is not a number. If it marks a missing value, name it with --missing.")
+    values = _floats(digits, decimal)
+    values[absent] = np.nan
+    if marked:
+        values, strange = marked.applied(values, name)
+        for row in np.flatnonzero(strange)[:1]:
+            raise refuse(
+                row,
+                "is not a number in the unit of the others. Mend it, or name it with --missing.",
+            )
     return values
 
 
-def _bare(cells: pa.Array) -> tuple[pa.Array, np.ndarray]:
-    """Without currencies, spaces and suffixes, with the sign first; and the suffixes' factors."""
-    factors = np.ones(len(cells))
-    if not _matches(cells, r"[^\d.,-]|.-$").any():
-        return cells, factors
-    group = rf"(\d){SPACES}(\d{{3}})"
+def is_missing(column: pd.Series, missing: tuple[str, ...] = ()) -> np.ndarray:
+    if column.dtype.kind in "fiub":
+        return column.isna().to_numpy()  # type: ignore[no-any-return]
+    return _absent(texts(column), missing)
+
+
+def _absent(cells: pa.Array, missing: tuple[str, ...]) -> np.ndarray:
+    suspect = ~has_digit_at(cells, -1)
+    absent = suspect.copy()
+    absent[suspect] = _matches(cells.filter(suspect), MISSING)
+    if missing:
+        marks = pa.array([mark.strip().lower() for mark in missing], cells.type)
+        absent = absent | pc.is_in(pc.utf8_lower(cells), marks).to_numpy(zero_copy_only=False)
+    return absent
+
+
+def _without_currencies(cells: pa.Array) -> pa.Array:
     edits = [
-        (UNITS, ""),
+        ("(?i)^true$", "1"),
+        ("(?i)^false$", "0"),
+        (CURRENCIES, ""),
         ("[−–]", "-"),
-        *[(group, r"\1\2")] * 2,
+        *[(rf"(\d){SPACES}(\d{{3}})", r"\1\2")] * 2,
         (rf"^{SPACES}+|{SPACES}+$", ""),
-        (rf"^([-+]){SPACES}+", r"\1"),
     ]
-    for pattern, replacement in [*edits, (r"^\( *(.*?) *\)$", r"-\1"), (r"^(.*\d)-$", r"-\1")]:
+    return _edited(cells, edits)
+
+
+def _with_the_sign_first(cells: pa.Array) -> pa.Array:
+    edits = [(rf"^([-+]){SPACES}+", r"\1"), (r"^\( *(.*?) *\)$", r"-\1"), (r"^(.*\d)-$", r"-\1")]
+    return _edited(cells, edits)
+
+
+def _edited(cells: pa.Array, edits: list[tuple[str, str]]) -> pa.Array:
+    for pattern, replacement in edits:
         cells = pc.replace_substring_regex(cells, pattern, replacement)
-    for suffix, factor in _SUFFIXES.items():
-        factors[pc.ends_with(cells, suffix).to_numpy(zero_copy_only=False)] = factor
-    return pc.replace_substring_regex(cells, r"(\d)[kKMB]$", r"\1"), factors
+    return cells
 
 
 def _decimal_mark(table: Table, name: str, bare: pa.Array, fits: dict[str, np.ndarray]) -> str:
@@ -174,21 +185,3 @@ def _floats(bare: pa.Array, decimal: str) -> np.ndarray:
 
 def _matches(cells: pa.Array, pattern: str) -> np.ndarray:
     return pc.match_substring_regex(cells, pattern).to_numpy(zero_copy_only=False)
-
-
-def _warn_of_sentinel(values: np.ndarray, name: str) -> None:
-    known = values[~np.isnan(values)]
-    for extreme in {known.min(), known.max()} if len(known) else ():
-        others = (
-            known[known != extreme]
-            if np.isclose(extreme, _SENTINELS, rtol=1e-7).any()
-            else known[:0]
-        )
-        if len(others) and (
-            np.abs(others - extreme).min() > np.ptp(others) / 2 or extreme < 0 <= others.min()
-        ):
-            warn(
-                f"{name!r} has the value {extreme:g} {len(known) - len(others):,} time(s), far "
-                "from the rest. "
-                f"If it means missing, add --missing={extreme:g}."
-            )
