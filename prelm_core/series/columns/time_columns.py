@@ -1,209 +1,114 @@
-"""Finding the column or columns that hold the time, and putting them together."""
+"""Finding the column or columns that hold the time."""
 
 import re
 
 import attrs
 import numpy as np
-import pandas as pd
 
-from ...errors import InputError, listing, warn
-from ..clock import DAY, HOUR, SECOND
-from ..schema import Schema
-from ..table import Table, folded, texts
-from . import dates, stamps
-from .cells import kind
-from .numbers import numbers
+from ...errors import InputError, warn
+from ..schema import ROW_ORDER, Schema
+from ..table import Table
+from . import stamps
+from .cells import content, kind, some_cells
+from .dates import is_shaped_like_a_date
+from .odometer import Chain, completed
+from .parts import DATE, hinted_parts, key_of, named_part, sample_of
 
-ROW_ORDER = ("none",)
-
-_PARTS = {
-    "year": "year|years|yr|yyyy|yy|jahr|année|annee|año|ano|anno|jaar",
-    "quarter": "quarter|qtr|quartal|trimestre",
-    "month": "month|mo|mon|mm|monat|mois|mes|mese|maand",
-    "week": "week|wk|kw|woche|semaine|semana",
-    "day": "day|dy|dd|dayofmonth|tag|jour|día|dia|giorno|dag",
-    "yearday": "doy|dayofyear|yday",
-    "hour": "hour|hr|hh|he|hourending|stunde|heure|hora|ora|uur|time|hhmm|zeit|uhrzeit",
-    "minute": "minute|min|mn",
-    "second": "second|sec",
-    "period": "period|settlementperiod|interval|halfhour",
-}
-_DATE = r"date|datum|fecha|^ds$|^dt$|^data$|^day$|^month$|^time$|period|stamp|epoch|unix|^ts$"
-_STEP = r"^(t|n|(time)?step|index|idx|sample|sec(ond)?s?|elapsed.*|time(s|ms|sec|min|h)?|zeit)$"
+_DATE_NAME = r"date|datum|fecha|^ds$|^dt$|^data$|^day$|^month$|^time$|period|stamp|epoch|unix|^ts$"
+_STEP_NAME = (
+    r"^(t|n|(time)?step|index|idx|sample|sec(ond)?s?|elapsed.*|time(s|ms|sec|min|h)?|zeit|nth.*)$"
+)
+_MOST_COLUMNS = 200
+_SAMPLE_ROWS = 20_000
+_NEARLY_AS_FINE = 0.9  # of the finest column's distinct values
+_FINER = 1.2  # times as many distinct values, which a time of day must bring
+_WITHIN_A_YEAR = [("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ()]
 
 
-def times(table: Table, schema: Schema) -> tuple[pd.Index | None, Schema]:
-    """The rows' times, or None for row order; and the schema with what was found."""
-    columns = list(schema.time)
-    if schema.time == ROW_ORDER:
-        return None, schema
-    dated = [name for name in columns if _content(table.frame[name]) == "date"]
-    parts = {_part(table, name): name for name in columns if name not in dated[:1]}
-    if not dated and (len(columns) == 1 or "year" not in parts):
-        dated = columns[:1]
-        parts = {_part(table, name): name for name in columns[1:]}
-    if None in parts or (dated and set(parts) - {"hour", "minute", "second", "period"}):
-        raise InputError(
-            f"cannot make one time of the columns {listing(columns)}. Name a date and a time of "
-            "day, or year, month, day and so on."
-        )
-    within = _time_of_day(table, parts)
-    if not dated:
-        return pd.DatetimeIndex(_days(table, parts).astype("datetime64[us]") + within), schema
-    column = table.frame[dated[0]]
-    if isinstance(column.dtype, pd.PeriodDtype):
-        column = column.dt.start_time
-    if column.dtype.kind == "M":
-        return pd.DatetimeIndex(column).as_unit("us") + pd.to_timedelta(within, "us").as_unit(
-            "us"
-        ), schema
-    if column.dtype.kind == "m":
-        return _steps(column.dt.total_seconds().to_numpy(), dated[0]), schema
-    if _content(column) != "number":
-        found, dayfirst = stamps.from_text(table, dated[0], schema.dayfirst, within)
-        return found, attrs.evolve(schema, dayfirst=dayfirst)
-    values = _values(table, dated[0])
-    moments = stamps.from_numbers(
-        values, _hint(dated[0]) or "date" * (not re.search(_STEP, _key(dated[0])))
-    )
-    return _steps(values, dated[0]) if moments is None else moments + pd.to_timedelta(
-        within, "us"
-    ).as_unit("us"), schema
-
-
-def find_columns(table: Table, schema: Schema) -> tuple[str, ...]:
-    frame = table.frame
+def find_columns(table: Table, schema: Schema) -> Chain:
+    """Each column by the part that it holds; none for row order."""
     taken = (*schema.targets, *schema.id, *schema.static, *schema.weights)
-    free = [name for name in frame.columns if name not in taken][:200]
-    contents = {name: _content(frame[name]) for name in free}
-    parts = {part: name for name in reversed(free) if (part := _part(table, name))}
+    free = [name for name in table.frame.columns if name not in taken][:_MOST_COLUMNS]
+    contents = {name: content(table.frame[name]) for name in free}
+    if chain := completed(table, schema, _evident(table, contents), free):
+        return chain
+    for name in free:
+        an_input = name in (*schema.exog, *schema.past)
+        if contents[name] == "number" and not an_input and _counts_time(table, name):
+            return {DATE: name}
+    for name in free:
+        if name not in (*schema.exog, *schema.past):
+            _refuse_dates_not_understood(table, name, contents[name])
+    for name in free:
+        named = contents[name] == "word" and re.search(_DATE_NAME, key_of(name))
+        if named or contents[name] == "clock":
+            warn(f"found no dates in {name!r}, so the rows are taken in their order.")
+    return {}
+
+
+def with_time_columns(table: Table, schema: Schema) -> Schema:
+    chain = find_columns(table, schema)
+    return attrs.evolve(schema, time=tuple(chain.values()) or ROW_ORDER, parts=tuple(chain))
+
+
+def hint_of(name: str) -> str:
+    """What a column's name says of its numbers: "week", "year", "date" or nothing."""
+    key = key_of(name)
+    if "week" in key:
+        return "week"
+    if "year" in key or "year" in hinted_parts(name):
+        return "year"
+    return "date" if re.search(_DATE_NAME, key) else ""
+
+
+def counts_steps(name: str) -> bool:
+    return bool(re.search(_STEP_NAME, key_of(name)))
+
+
+def _evident(table: Table, contents: dict[str, str]) -> Chain:
+    """From columns of dates, and from parts that have their usual names."""
+    parts = {part: name for name in reversed(contents) if (part := named_part(table, name))}
+    within = ["hour", "minute", "second"] if "hour" in parts else ["period"]
+    of_a_day = {part: parts[part] for part in within if part in parts}
     dated = [
         name
-        for name in free
-        if contents[name] == "date" or (contents[name] == "number" and _coded(table, name))
+        for name, held in contents.items()
+        if held == "date" or (held == "number" and _coded(table, name))
     ]
-    finer = [
-        parts[part] for part in ("hour", "minute", "second") if part in parts and "hour" in parts
-    ]
-    finer = finer or [parts[part] for part in ["period"] if part in parts]
     if dated:
+        head = table.frame.iloc[:_SAMPLE_ROWS]
         # The finest, as in a time beside a date; of nearly equal ones the first, as in from and to.
-        counts = [frame[name].iloc[:20_000].nunique() for name in dated]
-        best = next(name for name, count in zip(dated, counts) if count >= 0.9 * max(counts))
-        head = attrs.evolve(table, frame=frame.iloc[:20_000])
-        finer = [name for name in finer if name != best]
-        adds = finer and len(head.frame[[best, *finer]].drop_duplicates()) > 1.2 * max(counts)
-        return (best, *finer) if adds else (best,)
-    if "year" in parts:
-        within = next(
-            (
-                c
-                for c in (["month", "day"], ["yearday"], ["week"], ["month"], ["quarter"])
-                if set(c) <= set(parts)
-            ),
-            [],
+        counts = {name: head[name].nunique() for name in dated}
+        best = next(
+            name for name in dated if counts[name] >= _NEARLY_AS_FINE * max(counts.values())
         )
-        return (
-            parts["year"],
-            *(parts[part] for part in within),
-            *(finer if {"day", "yearday"} & set(within) else []),
+        of_a_day = {part: name for part, name in of_a_day.items() if name != best}
+        together = of_a_day and len(head[[best, *of_a_day.values()]].drop_duplicates())
+        return {DATE: best} | (
+            of_a_day if together and together > _FINER * max(counts.values()) else {}
         )
-    for name in free:
-        if (
-            contents[name] == "number"
-            and name not in (*schema.exog, *schema.past)
-            and _counts_time(table, name)
-        ):
-            return (name,)
-    for name in free:
-        if contents[name] != "number" and (
-            contents[name] == "clock" or re.search(_DATE, _key(name))
-        ):
-            warn(f"found no dates in {name!r}, so the rows are taken in their order.")
-    return ROW_ORDER
+    if "year" not in parts:
+        return {}
+    of_a_year = next(each for each in _WITHIN_A_YEAR if set(each) <= set(parts))
+    chain = {part: parts[part] for part in ["year", *of_a_year]}
+    return chain | of_a_day if {"day", "yearday"} & set(chain) else chain
 
 
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", folded(name))
-
-
-def _hint(name: str) -> str:
-    key = _key(name)
-    return (
-        "week"
-        if "week" in key
-        else "year"
-        if re.search(f"^({_PARTS['year']})$|year", key)
-        else "date"
-        if re.search(_DATE, key)
-        else ""
-    )
-
-
-def _content(column: pd.Series) -> str:
-    """What most of its cells are: "date", "clock", "number" or "word"."""
-    if column.dtype.kind == "M" or isinstance(column.dtype, pd.PeriodDtype):
-        return "date"
-    if column.dtype.kind in "fium":
-        return "number"
-    cells = [
-        cell
-        for cell in texts(column.iloc[:: len(column) // 60 + 1]).to_pylist()
-        if kind(cell) != "missing"
-    ]
-    if (
-        cells
-        and all(map(dates.looks_like_clock, cells))
-        and (":" in cells[0] or cells[0][-2:] == "00" or cells[0][-1] in "mM")
-    ):
-        return "clock"
-    if sum(kind(cell) == "number" and cell.count(".") < 2 for cell in cells) > len(cells) / 2:
-        return "number"
-    return "date" if sum(map(dates.looks_like_date, cells)) > len(cells) / 2 else "word"
-
-
-def _part(table: Table, name: str) -> str | None:
-    """Which part of a time a column holds, by its name and its values."""
-    content = _content(table.frame[name])
-    if content == "clock":
-        return "hour"
-    part = next((part for part, words in _PARTS.items() if re.fullmatch(words, _key(name))), None)
-    if part is None or content == "date":
-        return None
-    if content == "word":
-        cells = texts(table.frame[name].iloc[:20]).to_pylist()
-        return (
-            part
-            if part in ("month", "quarter") and all(_named_number(cell) for cell in cells)
-            else None
+def _refuse_dates_not_understood(table: Table, name: str, held: str) -> None:
+    """Row order would be a guess, and many files have the newest row first."""
+    cells, named = some_cells(table.frame[name]), hint_of(name) == "date"
+    if held == "number":
+        whole = [cell for cell in cells if re.fullmatch(r"\d{5,8}", cell)]
+        alike = whole if "date" in key_of(name) or "datum" in key_of(name) else []
+    else:
+        numbered = [cell for cell in cells if kind(cell) != "number" and re.search(r"\d", cell)]
+        alike = [cell for cell in numbered if named or is_shaped_like_a_date(cell)]
+    if held != "clock" and len(alike) > len(cells) / 2 and len(set(alike)) > 1:
+        raise InputError(
+            f"{table.name}: {name!r} looks like dates, but {alike[0]!r:.60} is not understood. "
+            "Write them as 2024-01-31, or add --time none if the rows are steps with the oldest "
+            "first."
         )
-    values = _sample(table, name)
-    most = {
-        "year": 2200,
-        "quarter": 4,
-        "month": 12,
-        "week": 53,
-        "day": 31,
-        "yearday": 366,
-        "hour": 2400,
-        "period": 300,
-    }.get(part, 59)
-    return (
-        part
-        if len(values) and (values % 1 == 0).all() and 0 <= values.min() <= values.max() <= most
-        else None
-    )
-
-
-def _sample(table: Table, name: str) -> np.ndarray:
-    column = table.frame[name].iloc[:5000]
-    cells = (
-        column.dt.total_seconds()
-        if column.dtype.kind == "m"
-        else pd.Series(texts(column).to_pylist()).str.replace(",", ".")
-    )
-    values = pd.to_numeric(cells, errors="coerce").to_numpy(float)
-    return values[np.isfinite(values)]
 
 
 def _even(values: np.ndarray) -> bool:
@@ -213,22 +118,23 @@ def _even(values: np.ndarray) -> bool:
 
 def _coded(table: Table, name: str) -> bool:
     """Whether numbers are compact dates or epoch times, by their name or their even steps."""
-    values = _sample(table, name)
+    values = sample_of(table, name)
     if not len(values) or np.median(values) < 20_000:
         return False
-    named = bool(_hint(name)) or "time" in _key(name)
+    named = bool(hint_of(name)) or "time" in key_of(name)
     try:
-        moments = stamps.from_numbers(values, _hint(name))
+        moments = stamps.from_numbers(values, hint_of(name))
     except InputError:
         return named
     return moments is not None and (named or _even(moments.asi8))
 
 
 def _counts_time(table: Table, name: str) -> bool:
-    values, key = _sample(table, name), _key(name)
-    if table.frame[name].dtype.kind == "m" or (
-        _hint(name) == "year" and len(values) and stamps.from_numbers(values, "year") is not None
-    ):
+    values, key = sample_of(table, name), key_of(name)
+    years = (
+        hint_of(name) == "year" and len(values) and stamps.from_numbers(values, "year") is not None
+    )
+    if years or table.frame[name].dtype.kind == "m":
         return True
     if (
         name == table.frame.columns[0]
@@ -236,73 +142,13 @@ def _counts_time(table: Table, name: str) -> bool:
         and 1700 <= values.min() < values.max() < 2200
     ):
         return True  # years, under any heading
+    if (
+        "date" in key
+        and len(values)
+        and values.min() >= 10_000
+        and np.diff(np.unique(values)).max(initial=0) > 60
+    ):
+        return False  # such as 240131, whose steps jump at each month's end
     # Days of the month or hours of the day come round again, and so count nothing.
     again = len(np.unique(values)) < len(values) / 3 and key not in ("t", "ds", "step", "time")
-    return bool(re.search(f"{_STEP}|{_DATE}", key)) and not again and _even(values)
-
-
-def _named_number(cell: str) -> int | None:
-    digits = re.fullmatch(r"[QqMm]?(\d\d?)", cell)
-    return int(digits[1]) if digits else dates.month_number(cell)
-
-
-def _values(table: Table, name: str) -> np.ndarray:
-    if _content(table.frame[name]) in ("word", "clock"):
-        convert = dates.clock_seconds if _content(table.frame[name]) == "clock" else _named_number
-        coded = texts(table.frame[name]).dictionary_encode()
-        values = np.array([convert(cell) for cell in coded.dictionary.to_pylist()], float)[
-            coded.indices.to_numpy()
-        ]
-    else:
-        values = numbers(table, name, Schema(), sentinels=False)
-    for row in np.flatnonzero(~(np.abs(values) < 9e18))[:1]:
-        raise InputError(
-            f"{table.place(row)}: {name!r} is {table.frame[name].iloc[row]!r:.60}, which is no "
-            "part of a time."
-        )
-    return values
-
-
-def _days(table: Table, parts: dict[str | None, str]) -> np.ndarray:
-    fields = {part: _values(table, name).clip(-1e6, 1e6) for part, name in parts.items()}
-    month = fields.get("month", 3 * fields.get("quarter", np.array(1)) - 2)
-    days = stamps.calendar_days(fields["year"], month, fields.get("day", 1))
-    for row in np.flatnonzero(np.isnat(days))[:1]:
-        raise InputError(f"{table.place(row)}: the columns {listing(parts.values())} make no date.")
-    if "week" in fields:
-        return stamps.week_starts(
-            days.astype("datetime64[Y]").view(np.int64) + 1970, fields["week"]
-        )
-    return days + fields["yearday"].astype(np.int64) - 1 if "yearday" in fields else days
-
-
-def _time_of_day(table: Table, parts: dict[str | None, str]) -> np.ndarray:
-    """In microseconds."""
-    total = np.zeros(len(table.frame))
-    for part, unit in [("hour", HOUR), ("minute", 60 * SECOND), ("second", SECOND), ("period", 0)]:
-        if part not in parts:
-            continue
-        values = _values(table, parts[part])
-        if _content(table.frame[parts[part]]) == "clock":
-            unit = SECOND
-        elif part == "hour" and values.max() >= 100:  # 0130
-            values = values // 100 + values % 100 / 60
-        elif part == "period" or (part == "hour" and values.max() > 25):
-            per_day = min((24, 48, 96, 144, 288), key=lambda count: abs(count - values.max()))
-            values, unit = values - values.min(), DAY // per_day
-        total += values.clip(0, 1e6) * unit
-    return np.round(total).astype(np.int64)
-
-
-def _steps(values: np.ndarray, name: str) -> pd.Index:
-    """Whole numbers stay as they are. Fractions are counted in their usual step."""
-    gaps = np.diff(np.unique(values))
-    if (values % 1).any() and len(gaps):
-        step = np.ptp(values) / np.round(gaps / np.median(gaps)).sum()
-        warn(f"times in the result count steps of {step:.6g} in {name!r}.")
-        values = (values - values.min()) / step + np.round(values.min() / step)
-    if not np.abs(values).max() < 1e18:
-        raise InputError(
-            f"the values of {name!r} are too far apart to be times. Name the --time column."
-        )
-    return pd.Index(np.round(values).astype(np.int64))
+    return bool(re.search(f"{_STEP_NAME}|{_DATE_NAME}", key)) and not again and _even(values)
