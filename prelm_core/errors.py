@@ -39,10 +39,10 @@ def collecting() -> Iterator[list[str]]:
         _notes.reset(token)
 
 
-def suggestion(word: object, known: Iterable[str]) -> str:
+def suggestion(word: object, known: Iterable[str], likeness: float = 0.5) -> str:
     """' Did you mean ...?' for the nearest of `known`, or nothing if none is near."""
     folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(str(word).casefold()[:200], folded, n=1, cutoff=0.5)
+    nearest = difflib.get_close_matches(str(word).casefold()[:200], folded, n=1, cutoff=likeness)
     return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
 
 
