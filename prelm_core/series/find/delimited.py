@@ -1,168 +1,167 @@
-"""From delimited text to a Table of text cells."""
+"""From delimited text to its Tables of text cells."""
 
-import collections
-import csv
-import io
 import itertools
 import re
-from collections.abc import Iterator
 
+import attrs
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from ...errors import InputError, warn
+from ...errors import InputError
 from ...machine import require_memory
 from ..columns.cells import is_comment, kind
 from ..table import Table
-from .header import EDGE_ROWS, Body, Row, filled, find_header
+from .body import Body, filled
+from .header import find_header
+from .sections import LONGEST_CELL, Section, sections_of
+from .separators import SPACED, likely_data, records, separator_of, split, with_tabs
 
 MOST_COLUMNS = 20_000
-_ONE_COLUMN = "\x1f"
-_SPACED = [r" {2,}", r"(?<=\d) +(?=\S)(?!\d\d?:\d\d|[AP]M)|(?<=[^\s\d]) +(?=\S)", r" +"]
-_EDGE_CHARACTERS = 2**18
+_HEAD_LINES = 60
+_SPREAD_LINES = 80  # from all over a file or a table
+_SAMPLE_CELLS = 30_000  # so a wide table is judged by fewer rows
+_LEAST_SAMPLE = 15
 
 
-def parse(text: str, name: str, wanted: list[str], separator: str | None = None) -> Table:
+@attrs.frozen(eq=False)
+class _Text:
+    lines: pa.Array
+    name: str
+    separator: str
+
+    def some(self, numbers: np.ndarray) -> list[str]:
+        return self.lines.take(numbers).to_pylist()  # type: ignore[no-any-return]
+
+    def between(self, first: int, stop: int) -> pa.Scalar:
+        part = pa.LargeListArray.from_arrays([0, stop - first], self.lines[first:stop])
+        return pc.binary_join(part, pa.scalar("\n", pa.large_string()))[0]
+
+
+def tables_in(text: str, name: str, wanted: list[str], separator: str | None = None) -> list[Table]:
+    """A table that cannot be read is left out, unless it may be the one that is meant."""
+    source = _text_of(text, name, wanted, separator)
+    sections = sections_of(source.lines, source.separator)
+    largest, tables = max(sections, key=lambda each: len(each.valued)), []
+    for section in sections:
+        try:
+            tables.append(_table(source, section, wanted))
+        except InputError:
+            above = source.between(section.top, section.valued[0] + 1).as_py().casefold()
+            if section is largest or any(each.casefold() in above for each in wanted):
+                raise
+    return tables
+
+
+def _text_of(text: str, name: str, wanted: list[str], separator: str | None) -> _Text:
     if declared := re.match(r'"?sep=(.)"?\n', text):
         separator, text = separator or declared[1], text[declared.end() - 1 :]
-    text = text.rstrip("\n ")
-    head, tail = _edge(text, True), _edge(text, False)
-    sample = [line for line in head[-60:] + tail[-120:-3] if line.strip()] or head
-    separator = separator or _separator(sample, head, wanted)
-    if separator in _SPACED:
-        spaced = re.sub(r"(?m)^(?:#+ *| +)(?=\S)| +$", lambda m: m[0].strip(), text)
-        return parse(
-            re.sub(rf'("[^"\n]*")|{separator}', lambda m: m[1] or "\t", spaced), name, wanted, "\t"
+    lines = pc.split_pattern(pa.array([text.rstrip("\n ")], pa.large_string()), "\n").flatten()
+    if separator is None:
+        numbers = np.arange(len(lines))
+        sample = likely_data(
+            lines.take(np.union1d(numbers[:_HEAD_LINES], _spread(numbers))).to_pylist()
         )
-    body = Body.of([_split(line, separator) for line in sample])
+        separator = separator_of(sample, lines[:_HEAD_LINES].to_pylist(), wanted)
+        if separator in SPACED:
+            return _text_of(with_tabs(text, separator, sample), name, wanted, "\t")
+    return _Text(lines, name, separator)
+
+
+def _spread(numbers: np.ndarray, count: int = _SPREAD_LINES) -> np.ndarray:
+    return numbers[:: -(len(numbers) // count + 1)]
+
+
+def _table(text: _Text, section: Section, wanted: list[str]) -> Table:
+    separator, start = text.separator, int(section.valued[0])
+    width = len(split(text.lines[int(section.valued[-1])].as_py(), separator))
+    count = int(np.clip(_SAMPLE_CELLS // max(width, 1), _LEAST_SAMPLE, _SPREAD_LINES))
+    body = Body.of([split(line, separator) for line in text.some(_spread(section.valued, count))])
     if len(body.kinds) > MOST_COLUMNS:
         raise InputError(
-            f"{name} has {len(body.kinds):,} columns, above the limit of {MOST_COLUMNS:,}."
+            f"{text.name} has {len(body.kinds):,} columns, above the limit of {MOST_COLUMNS:,}."
         )
-    records = list(_records("\n".join(head), separator, blank=True))
-    header = find_header([row for _, row in records], body, wanted, name)
-    skipped = records[header.first][0] - 1
-    footer = list(
-        itertools.takewhile(lambda line: body.ends_before(_split(line, separator)), reversed(tail))
-    )
-    notes = [line.strip(f'{separator} "') for line in footer if re.search(r"\d", line)]
-    if notes:
-        warn(f"left out the footer of {name}: {notes[-1]!r:.70}.")
-    data = text[
-        sum(len(line) + 1 for line in head[:skipped]) : len(text)
-        - sum(len(line) + 1 for line in footer)
-    ]
+    lines = text.between(section.top, min(start + count, section.stop)).as_py()
+    numbers, head = zip(*records(lines, separator, blank=True)) if lines else ((), ())
+    earliest = _earliest(numbers, head, start - section.top, body)
+    header = find_header(list(head), earliest, body, wanted, text.name)
+    first = section.top + numbers[header.first] - 1
+    stop, footer = _footer(text, section, body, first)
+    data = text.between(first, stop)
 
     def line(record: int) -> int:
-        return skipped + next(itertools.islice(_records(data, separator), record, None), (0,))[0]
+        return (
+            first + next(itertools.islice(records(data.as_py(), separator), record, None), (0,))[0]
+        )
 
-    cells = _even(data, separator, header.names) or _ragged(
-        data, separator, header.names, name, skipped
+    cells = _even(data, stop - first, separator, header.names) or _ragged(
+        data.as_py(), separator, header.names, text.name, first
     )
-    frame = cells.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"))
-    table = Table(frame, name, separator, header.aliases, line)
-    above = {row[0].strip() for _, row in records[: header.first] if row}
-    return table.keeping(~_noise(cells, above, body))
+    frame = cells.to_pandas(types_mapper=lambda _: pd.StringDtype("pyarrow"), use_threads=False)
+    table = Table(frame, text.name, separator, header.aliases, line, header.title, footer)
+    above = {row[0].strip() for row in head[: header.first] if row}
+    noise = _noise(cells, above, body)
+    return table.keeping(~noise) if noise.any() else table
 
 
-def _edge(text: str, start: bool) -> list[str]:
-    """Whole lines from one end of the text."""
-    size = _EDGE_CHARACTERS
-    while True:
-        lines = (text[:size] if start else text[-size:]).split("\n")
-        if size < len(text):
-            lines = lines[:-1] if start else lines[1:]
-        if size >= len(text) or len(lines) >= 8:
-            return lines[:EDGE_ROWS] if start else lines[-EDGE_ROWS:]
-        size *= 8
+def _earliest(numbers: tuple[int, ...], head: tuple[list[str], ...], start: int, body: Body) -> int:
+    """The first record with a value; or one just before it, which may have a time alone."""
+    earliest = max(int(np.searchsorted(numbers, start + 1, "right")) - 1, 0)
+    while earliest and body.holds(head[earliest - 1]):
+        earliest -= 1
+    return earliest
 
 
-def _split(line: str, separator: str) -> Row:
-    if separator in _SPACED:
-        return re.split(separator, line.strip())
-    return next(_records(line, separator), (0, []))[1]
+def _footer(text: _Text, section: Section, body: Body, first: int) -> tuple[int, str]:
+    """The line after the data; and the first one left out that has a digit, if any."""
+    stop, numbered = min(section.stop, int(section.valued[-1]) + 1), ""
+
+    def is_data(number: int) -> bool:
+        return not body.ends_before(split(text.lines[number].as_py(), text.separator))
+
+    while stop < section.stop and is_data(stop):
+        stop += 1
+    while stop > first + 1 and not is_data(stop - 1):
+        stop -= 1
+    for line in text.lines[stop : section.stop][:_HEAD_LINES].to_pylist()[::-1]:
+        numbered = line.strip(f'{text.separator} "') if re.search(r"\d", line) else numbered
+    return stop, numbered
 
 
-def _records(text: str, separator: str, blank: bool = False) -> Iterator[tuple[int, Row]]:
-    """Each record, with the number of the line where it starts."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        start = 1
-        for row in reader:
-            if row or blank:
-                yield start, row
-            start = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(
-            f"the text is no table: {error}. Is a quotation mark left open?"
-        ) from error
-
-
-def _separator(sample: list[str], head: list[str], wanted: list[str]) -> str:
-    """The one that cuts the lines evenly, leaves the fewest garbled cells, and fits a header."""
-    lines = [line for line in sample if re.search(r"\d", line) and not is_comment([line])][
-        -40:
-    ] or sample
-    names = {name.casefold() for name in wanted}
-
-    def faults(separator: str) -> tuple[bool, bool, float, bool]:
-        try:
-            rows, above = (
-                [_split(line[:20_000], separator) for line in part] for part in (lines, head[:60])
-            )
-        except InputError:
-            return True, True, 1.0, True
-        width, count = collections.Counter(map(len, rows)).most_common(1)[0]
-        cells = [cell for row in rows if len(row) == width for cell in row[:200]]
-        garbled = sum(
-            len(cell) + 1 for cell in cells if kind(cell) == "word" and re.search(r"\d", cell)
-        )
-        titles = [
-            row for row in above if row and all(kind(cell) in ("word", "missing") for cell in row)
-        ]
-        found = any(
-            abs(len(row) - width) <= (width > 2)
-            and names & {cell.strip().casefold() for cell in row}
-            for row in titles
-        )
-        absent = (width == 1) != (separator == _ONE_COLUMN)
-        share = garbled / max(1, sum(len(cell) + 1 for cell in cells)) + (count < 0.6 * len(rows))
-        return absent, not found, round(share, 1), not any(len(row) == width for row in titles[-1:])
-
-    return min(["\t", ";", "|", ",", _ONE_COLUMN, *_SPACED], key=faults)
-
-
-def _even(data: str, separator: str, names: list[str]) -> pa.Table | None:
+def _even(data: pa.Scalar, lines: int, separator: str, names: list[str]) -> pa.Table | None:
     """The fast way, for rows of one length."""
-    if f'{separator} "' in data:
+    encoded = data.as_buffer().to_pybytes()
+    quoted = b'"' in encoded
+    if quoted and f'{separator} "'.encode() in encoded:
         return None
     try:
         table = arrow_csv.read_csv(
-            pa.BufferReader(data.encode()),
+            pa.BufferReader(encoded),
             arrow_csv.ReadOptions(column_names=names, use_threads=False),
-            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=True),
+            arrow_csv.ParseOptions(delimiter=separator, newlines_in_values=quoted),
             arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
         )
     except pa.ArrowInvalid:
         return None
-    return table if table.num_rows == data.count("\n") + 1 or '"' not in data else None
+    return table if table.num_rows == lines or not quoted else None
 
 
 def _ragged(data: str, separator: str, names: list[str], name: str, skipped: int) -> pa.Table:
     require_memory(70 * len(names) * data.count("\n") + 4 * len(data), f"Reading {name}")
     rows, width = [], len(names)
-    for number, row in _records(data, separator):
-        if len(row) > width and filled(row) > width and not is_comment(row):
+    for number, row in records(data, separator):
+        remark = separator == "\t" and not re.search(r"\d", "".join(row[width:]))  # "Provisional"
+        if filled(row) > width and not (remark or is_comment(row)):
             raise InputError(
                 f"{name}, line {skipped + number}, has {filled(row)} cells where the header has "
                 f"{width}. "
                 "Put quotes around a value that holds the separator, or name the --separator."
             )
         if any(
-            cell.count("\n") > 50 or (cell.count("\n") and cell.count(separator) >= width > 1)
+            cell.count("\n") > LONGEST_CELL
+            or (cell.count("\n") and cell.count(separator) >= width > 1)
             for cell in row
             if "\n" in cell
         ):

@@ -1,7 +1,6 @@
-"""From a path or standard input to bytes, and from bytes to text."""
+"""From a path or standard input to bytes."""
 
 import bz2
-import codecs
 import gzip
 import io
 import lzma
@@ -14,7 +13,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from ...errors import InputError, listing, warn
+from ...errors import InputError, listing
 from ...machine import memory
 
 MOST_LINE_BYTES = 2**24
@@ -28,26 +27,6 @@ _COMPRESSED: dict[bytes, Callable[[Any], Any]] = {
     b"\xfd7zXZ\x00": lzma.open,
     b"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
-_CODE_PAGES = [
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "iso8859-2",
-    "iso8859-15",
-    "koi8-r",
-    "cp850",
-    "mac-roman",
-    "cp932",
-    "gb18030",
-    "big5",
-    "cp949",
-]
 
 
 def content(path: str, name: str) -> bytes:
@@ -126,55 +105,9 @@ def _drain(stream: Any, name: str, most: int | None = None) -> bytes:
         parts.append(part)
         size += len(part)
         unbroken = 0 if b"\n" in part or b"\r" in part else unbroken + len(part)
-        if unbroken >= MOST_LINE_BYTES and not parts[0].lstrip().startswith((b"PAR1", b"[")):
+        if unbroken >= MOST_LINE_BYTES and not parts[0].lstrip().startswith((b"PAR1", b"[", b"{")):
             raise InputError(
                 f"{name} has a line longer than {MOST_LINE_BYTES // 2**20} MB, so it is no table."
             )
         refuse_beyond(size, most or memory() // _MEMORY_SHARE, name)
     return b"".join(parts)
-
-
-def decoded(data: bytes, name: str, encoding: str | None, wanted: list[str]) -> str:
-    """Text with plain line ends. A legacy code page is told by the `wanted` column names."""
-    encoding = encoding or _encoding(data, name, wanted)
-    try:
-        text = data.decode(encoding).lstrip("\ufeff").rstrip("\x1a\x00")
-    except (UnicodeError, LookupError) as error:
-        raise InputError(
-            f"cannot read {name} as {encoding} text ({error}). Name its --encoding."
-        ) from error
-    if "\x00" in text:
-        raise InputError(
-            f"{name} holds binary data. The formats are CSV, TSV, Parquet, xlsx and JSON Lines."
-        )
-    return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def _encoding(data: bytes, name: str, wanted: list[str]) -> str:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    head = data[:4096]
-    for parity, encoding in enumerate(["utf-16-be", "utf-16-le"]):
-        if head[parity::2].count(0) > len(head) / 4 > head[1 - parity :: 2].count(0):
-            return encoding
-    if _fits(data, "utf-8"):
-        return "utf-8"
-    names = [word.casefold() for word in wanted if not word.isascii()]
-
-    def spelled(page: str) -> int:
-        start = data[: 2**16].decode(page, "ignore").casefold()
-        return sum(word in start for word in names)
-
-    pages = sorted(_CODE_PAGES, key=spelled, reverse=True)
-    chosen = next(page for page in [*pages, "latin-1"] if _fits(data, page))
-    if not spelled(chosen):
-        warn(f"{name} is not UTF-8, and was read as {chosen}. If names look wrong, set --encoding.")
-    return chosen
-
-
-def _fits(data: bytes, encoding: str) -> bool:
-    try:
-        return data.isascii() or bool(data.decode(encoding))
-    except UnicodeError:
-        return False
