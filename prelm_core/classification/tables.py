@@ -10,7 +10,7 @@ import pandas as pd
 from ..errors import InputError, listing, warn
 from ..ragged import Ragged, offsets_of
 from ..series.columns.numbers import holds_words, numbers
-from ..series.columns.time_columns import find_columns
+from ..series.columns.time_columns import with_time_columns
 from ..series.find.sources import table_of
 from ..series.reader import read_rows
 from ..series.schema import Schema
@@ -97,14 +97,14 @@ def _long(table: Table, schema: Schema, labels: np.ndarray) -> tuple[Labelled, S
     """Rows count as steps in the order of their times. By default all numbers are channels."""
     if not schema.targets:
         schema = attrs.evolve(schema, id=tuple(map(table.column, schema.id)))
-        time = schema.time or find_columns(table, schema)
-        taken = {*schema.id, *map(table.find, time)}
+        schema = schema if schema.time else with_time_columns(table, schema)
+        taken = {*schema.id, *map(table.find, schema.time)}
         free = [
             name
             for name, column in table.frame.items()
             if not (name in taken or holds_words(column))
         ]
-        schema = attrs.evolve(schema, targets=free, time=time)
+        schema = attrs.evolve(schema, targets=free)
     rows, schema = read_rows(table, schema)
     if len(labels) not in (0, len(rows.values)):
         raise InputError(f"{table.name} has rows with no time. Mend or drop them.")

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..errors import InputError, listing, warn
 from ..series.clock import iso
-from ..series.columns.time_columns import ROW_ORDER
 from ..series.grid.aggregation import with_zeros
 from ..series.grid.gaps import with_short_gaps_filled
 from ..series.panel import Panel
 from ..series.reader import read_panel
+from ..series.schema import ROW_ORDER
 from .coming import coming_steps
 from .model import Model
 

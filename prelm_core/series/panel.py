@@ -72,8 +72,7 @@ class Panel:
         return self.ids.map(key_of) if mixed else self.ids.astype(str)
 
     def label(self, series: int) -> str:
-        id = self.ids[series]
-        return "the series" if id is None else f"series {str(id)!r}"
+        return label_of(self.ids[series])
 
     def labels(self, marked: np.ndarray) -> str:
         return listing(map(self.label, np.flatnonzero(marked).tolist()))
@@ -120,6 +119,10 @@ class Panel:
                 still_open = panel.rows.soonest(panel.observed[:, channel]) < 0
                 panel.rows.values[still_open, channel] = np.nan
         return panel
+
+
+def label_of(id: Hashable) -> str:
+    return "the series" if id is None else f"series {str(id)!r}"
 
 
 def key_of(id: Hashable) -> str:

@@ -18,6 +18,7 @@ def with_short_gaps_filled(panel: Panel, schema: Schema, usual: np.ndarray | int
         return panel
     longest = np.maximum(np.full(len(panel), panel.clock.short_gap()), usual)
     values, filled, gaps = rows.values.copy(), 0, 0
+    broken = np.zeros(len(panel), bool)
     for channel in np.flatnonzero(missing.any(axis=0)):
         known = panel.observed[:, channel] & (rows.steps < rows.spread(panel.lengths))
         before, after = rows.latest(known), rows.soonest(known)
@@ -27,11 +28,14 @@ def with_short_gaps_filled(panel: Panel, schema: Schema, usual: np.ndarray | int
             column = values[:, channel]
             column[inside[short]] = np.interp(inside[short], np.flatnonzero(known), column[known])
         filled += int(short.sum())
-        gaps += len(np.unique(before[inside[~short]])) if channel < targets else 0
+        if channel < targets:
+            gaps += len(np.unique(before[inside[~short]]))
+            broken[rows.owners[inside[~short]]] = True
     if filled:
         warn(f"filled {filled:,} missing value(s) in short gaps.")
     if gaps:
-        warn(f"the data has {gaps:,} long gap(s); nothing is learned from inside them.")
+        where = f" in {panel.labels(broken)}" if len(panel) > 1 else ""
+        warn(f"the data has {gaps:,} long gap(s){where}; nothing is learned from inside them.")
     if inputs := np.count_nonzero(missing[:, targets:] & np.isnan(values[:, targets:])):
         warn(f"{inputs:,} input value(s) are missing in long gaps, and count as average.")
     return attrs.evolve(panel, rows=rows.with_values(values))

@@ -1,5 +1,7 @@
 """From rows in any order to a panel of regular series, with a value for each step."""
 
+import functools
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ from ...errors import InputError, warn
 from ...machine import require_memory
 from ...ragged import Ragged, offsets_of
 from ..clock import Clock, iso
-from ..panel import Panel, Timeline
+from ..panel import Panel, Timeline, label_of
 from ..schema import Schema
 from .aggregation import FOR_A_LOG, aggregated, note_an_unfinished_step, with_zeros
 from .gaps import with_short_gaps_filled
@@ -18,13 +20,14 @@ from .statics import of_each_series
 # A grid may hold so many steps for each row, plus a few for small files.
 _MOST_STEPS_PER_ROW = 20
 _FREE_STEPS = 100_000
+_SPARSE = 10  # steps for each row
 _FAR = 0.2  # of a step: a time further than this from the grid does not belong to it
 _MOST_FAR = 0.05  # of the rows
 _REPEATS_OF_A_LOG = 0.02  # of the rows; fewer are accidents, as when the clocks go back
 _MOST_USUAL_DISTANCE = 60  # steps between the rows of resampled data
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Rows:
     """Parsed rows, as they came."""
 
@@ -32,6 +35,19 @@ class Rows:
     ids: pd.Series | None
     values: np.ndarray  # (n, channels), the targets first; NaN where missing
     static: np.ndarray  # (n, channels)
+
+    @functools.cached_property
+    def series(self) -> tuple[np.ndarray, pd.Index]:
+        """The number of each row's series, and their ids in order of first appearance."""
+        if self.ids is None:
+            return np.zeros(len(self.stamps), np.intp), pd.Index([None], dtype=object)
+        codes, distinct = pd.factorize(self.ids)
+        return codes, pd.Index(distinct.tolist())
+
+    @property
+    def ticks(self) -> np.ndarray:
+        dated = isinstance(self.stamps, pd.DatetimeIndex)
+        return self.stamps.asi8 if dated else self.stamps.to_numpy()  # type: ignore[no-any-return]
 
 
 def regular(
@@ -54,7 +70,10 @@ def regular(
     shifts = np.zeros(len(ids), np.int64) if freq else shifts_of(clock, ticks)
     on_clock = ticks.values - ticks.spread(shifts)
     positions = ticks.with_values(clock.positions(on_clock, floor=bool(freq)))
-    _refuse_strays(*(_as_one_series(positions, stamps) if schema.totals else (positions, stamps)))
+    if schema.totals:
+        _refuse_strays(*_as_one_series(positions, stamps), pd.Index([None]))
+    else:
+        _refuse_strays(positions, stamps, ids)
     if not freq:
         _refuse_irregular(clock, on_clock, positions, given, schema)
     times = Timeline(clock, shifts, positions.reduce(np.minimum))
@@ -72,12 +91,7 @@ def regular(
 
 def _by_series(rows: Rows) -> tuple[pd.Index, Rows, np.ndarray]:
     """The ids, the rows sorted by series and time, and each series' offset among them."""
-    if rows.ids is None:
-        codes, ids = np.zeros(len(rows.stamps), np.intp), pd.Index([None], dtype=object)
-    else:
-        codes, distinct = pd.factorize(rows.ids)
-        ids = pd.Index(distinct.tolist())
-    keys = rows.stamps.asi8 if isinstance(rows.stamps, pd.DatetimeIndex) else rows.stamps.to_numpy()
+    (codes, ids), keys = rows.series, rows.ticks
     next_series = np.diff(codes)
     if not ((next_series > 0) | ((next_series == 0) & (np.diff(keys) >= 0))).all():
         order = np.lexsort((keys, codes))
@@ -109,9 +123,13 @@ def _refuse_irregular(
         warn(f"moved {moved:,} time(s) to the nearest step of a grid {clock.describe()}.")
 
 
-def _refuse_strays(positions: Ragged, stamps: pd.Index) -> None:
+def _refuse_strays(positions: Ragged, stamps: pd.Index, ids: pd.Index) -> None:
+    """A sparse series is let be if the dense ones beside it are nearly as long."""
     spans = positions.values[positions.stops - 1] - positions.values[positions.starts].astype(float)
-    for series in np.flatnonzero(spans >= 10 * positions.lengths).tolist():
+    sparse = spans >= _SPARSE * positions.lengths
+    for series in np.flatnonzero(
+        sparse & (spans > _SPARSE * spans[~sparse].max(initial=0))
+    ).tolist():
         span, count, steps = int(spans[series]), len(positions[series]), np.diff(positions[series])
         at, gap = int(steps.argmax()) + 1, int(steps.max())
         few = min(at, count - at) <= max(1, count // 100)
@@ -120,9 +138,9 @@ def _refuse_strays(positions: Ragged, stamps: pd.Index) -> None:
             row = positions.starts[series] + at
             before, after = iso(stamps[row - 1 : row + 1])
             raise InputError(
-                f"the times jump from {before} to {after}, which would stretch {count:,} rows "
-                f"over {span + 1:,} steps. Mend or drop the stray time, or choose a longer "
-                f"step with --freq."
+                f"the times of {label_of(ids[series])} jump from {before} to {after}, which would "
+                f"stretch {count:,} rows over {span + 1:,} steps. Mend or drop the stray time, or "
+                "choose a longer step with --freq."
             )
 
 
