@@ -6,6 +6,8 @@ Each name is imported on first use, so that the command line starts without NumP
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import machine as _machine
+
 if TYPE_CHECKING:
     from .classification.classifier import Classifier as Classifier
     from .errors import DataWarning as DataWarning
@@ -73,6 +75,8 @@ _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 __all__ = sorted(_HOMES)
 __version__ = "0.1.0"
+
+_machine.spare_the_address_space()
 
 
 def __getattr__(name: str) -> Any:

@@ -1,14 +1,20 @@
 """Writing a file so that it is either whole or as it was."""
 
 import contextlib
+import glob
 import os
 import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
+
+_LONGEST_STEM = 100  # characters of a file's name that go into its draft's
+_ABANDONED_SECONDS = 60  # a draft that has stood still for so long was left by a killed process
+_OPEN_FILES = "/proc/self/fd"
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
@@ -29,12 +35,13 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
                 yield stream
             return
         place = Path(path).resolve()
-        draft = place.with_name(f".{place.name[:100]}.{uuid.uuid4().hex[:8]}.part")
+        stem = f".{place.name[:_LONGEST_STEM]}"
+        for old in place.parent.glob(f"{glob.escape(stem)}.{'[0-9a-f]' * 8}.part"):
+            _remove_if_abandoned(old)
+        draft = place.with_name(f"{stem}.{uuid.uuid4().hex[:8]}.part")
         try:
-            with open(draft, "xb") as stream:
+            with _drafted(draft) as stream:
                 yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
             if place.exists():
                 shutil.copymode(place, draft)
             draft.replace(place)
@@ -44,3 +51,25 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
         raise
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}.") from error
+
+
+@contextlib.contextmanager
+def _drafted(draft: Path) -> Iterator[BinaryIO]:
+    """Where the system allows, it gets its name only when it is whole, so a kill leaves nothing."""
+    nameless = None
+    if hasattr(os, "O_TMPFILE") and os.path.isdir(_OPEN_FILES):
+        with contextlib.suppress(OSError):
+            nameless = os.open(draft.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    with open(draft, "xb") if nameless is None else open(nameless, "wb") as stream:
+        yield stream
+        stream.flush()
+        os.fsync(stream.fileno())
+        if nameless is not None:
+            # With a descriptor given, Python follows the link. An absolute path does not use it.
+            os.link(f"{_OPEN_FILES}/{nameless}", draft, src_dir_fd=nameless)
+
+
+def _remove_if_abandoned(draft: Path) -> None:
+    with contextlib.suppress(OSError):
+        if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
+            draft.unlink()

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from . import options as o
-from .output import check_outputs, print_table, write_csv
+from .output import check_outputs, print_table, write_table
 
 
 def backtest(
@@ -58,6 +58,8 @@ def backtest(
     separator: o.Separator = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    layout: o.Layout = None,
+    table: o.Table = None,
 ) -> None:
     """Score forecasts from rolling origins, beside seasonal naive and a linear readout."""
     given = dict(locals())
@@ -80,11 +82,11 @@ def backtest(
     if plot:
         result.plot(plot)
     if forecasts:
-        write_csv(result.forecasts, forecasts)
+        write_table(result.forecasts, forecasts)
     if output is None and sys.stdout.isatty():
         cells = result.scores.map(
             lambda cell: cell if isinstance(cell, str) else f"{cell:.4g}".replace("nan", "")
         )
         print_table(list(cells.columns), cells.to_numpy().tolist())
     else:
-        write_csv(result.scores, output)
+        write_table(result.scores, output)

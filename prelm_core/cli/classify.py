@@ -8,7 +8,7 @@ import typer
 
 from ..errors import InputError
 from . import options as o
-from .output import check_outputs, print_table, say, write_csv
+from .output import check_outputs, print_table, say, write_table
 
 if TYPE_CHECKING:
     from ..classification.classifier import Classifier
@@ -49,6 +49,7 @@ def classify(
     separator: o.Separator = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    table: o.Table = None,
 ) -> None:
     """Learn to label series, from a file with one in each row or from a long table."""
     reading = o.reading(dict(locals()))
@@ -81,7 +82,7 @@ def classify(
     if output is None and sys.stdout.isatty():
         print_table(list(scores), scores.round(4).to_numpy().tolist())
     else:
-        write_csv(scores, output)
+        write_table(scores, output)
 
 
 def label_series(model: "Classifier", file: str | None, output: Path | None) -> None:
@@ -98,4 +99,4 @@ def label_series(model: "Classifier", file: str | None, output: Path | None) -> 
     probabilities = model.predict_proba(found.series)
     labels = model.classes_[probabilities.argmax(axis=1)]
     table = {"id": found.ids, "label": labels, "probability": probabilities.max(axis=1).round(4)}
-    write_csv(pd.DataFrame(table), output)
+    write_table(pd.DataFrame(table), output)

@@ -7,7 +7,7 @@ import typer
 
 from ..errors import collecting, listing
 from . import options as o
-from .output import check_outputs, say, write_csv
+from .output import check_outputs, say, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,12 +63,14 @@ def forecast(
     separator: o.Separator = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    layout: o.Layout = None,
+    table: o.Table = None,
 ) -> None:
     """Forecast a column of a file. All but the horizon is found from the data unless it is set."""
     given = dict(locals())
     check_outputs([file, future], output, save, plot=plot)
     from ..forecasting.options import Request
-    from .sources import knows_ahead, on_cluster, source_of
+    from .sources import future_of, knows_ahead, on_cluster, source_of
 
     model, reading = o.forecaster(given), o.reading(given)
     request = Request(point, level, quantile)
@@ -81,14 +83,15 @@ def forecast(
         if scheduler is not None:
             source = stack.enter_context(on_cluster(scheduler, source))
         model.fit(source, target, time, id, exog, past, weight=weight, static=static, **reading)
-    result = model.predict(future=future, level=request.levels, quantiles=request.quantiles)
+    coming = future_of(future, model._fitted().schema)
+    result = model.predict(future=coming, level=request.levels, quantiles=request.quantiles)
     say(_explanation(model.chosen_, model.effects_) if explain else _summary(model.chosen_))
     if plot:
         with collecting():  # they have just been given
-            model.plot(plot, future=future, level=request.levels or (80, 95))
+            model.plot(plot, future=coming, level=request.levels or (80, 95))
     if save:
         model.save(save)
-    write_csv(result, output)
+    write_table(result, output)
 
 
 def _explanation(chosen: "pd.DataFrame", effects: "pd.DataFrame") -> str:

@@ -1,5 +1,6 @@
 """The command's entry point. Subcommands import the library only when they run."""
 
+import errno
 import io
 import os
 import sys
@@ -8,6 +9,7 @@ import warnings
 import typer
 
 from ..errors import DataWarning, InputError
+from ..machine import require_address_space
 from ..progress import show_progress
 from . import (
     backtest,
@@ -18,6 +20,7 @@ from . import (
     kernel,
     plugins,
     predict,
+    read,
     run,
     simulate,
     update,
@@ -25,7 +28,7 @@ from . import (
 from .output import say
 
 app = typer.Typer(
-    help="Recurrent networks for time series, trained in one pass.",
+    help="Recurrent networks for time series, trained by least squares.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -37,6 +40,7 @@ app.command()(predict.predict)
 app.command()(update.update)
 app.command()(classify.classify)
 app.command()(simulate.simulate)
+app.command()(read.read)
 app.command()(run.run)
 app.command()(plugins.plugins)
 app.command()(check.check)
@@ -48,6 +52,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a pipe gets the same CSV as a file does
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="replace")
     try:
+        require_address_space()
         with warnings.catch_warnings(), show_progress():
             warnings.simplefilter("default", DataWarning)
             warnings.showwarning = lambda message, *where, **more: say(f"note: {message}")
@@ -64,6 +69,16 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:
-        # Python flushes standard output once more as it exits.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_standard_output()
         sys.exit(141)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        _drop_standard_output()
+        say(f"error: cannot write {error.filename or 'to standard output'}: {error.strerror}.")
+        sys.exit(2)
+
+
+def _drop_standard_output() -> None:
+    """Python flushes it once more as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

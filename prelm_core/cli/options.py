@@ -53,8 +53,7 @@ def _option(help: str, *flags: str) -> Any:
 File = Annotated[
     str,
     typer.Argument(
-        help="CSV, TSV, Parquet, xlsx or JSON Lines; a folder of Parquet files; or - for "
-        "standard input."
+        help="CSV, TSV, Parquet, xlsx or JSON; a folder of Parquet files; or - for standard input."
     ),
 ]
 ModelFile = Annotated[Path, typer.Argument(help="A file written by --save.")]
@@ -114,8 +113,12 @@ Decimal = Annotated[str | None, _option("The decimal mark, . or ,")]
 Separator = Annotated[str | None, _option("The character between cells.")]
 Encoding = Annotated[str | None, _option("Of the text, such as cp1251.")]
 Sheet = Annotated[str | None, _option("The sheet of a workbook.")]
+Layout = Annotated[str | None, _option("long, with time down the rows; or wide, with time across.")]
+Table = Annotated[int | None, _option("Which of a file's tables, counted from 1.")]
 
-Output = Annotated[Path | None, _option("Write the CSV here, and not to standard output.")]
+Output = Annotated[
+    Path | None, _option("Write a CSV, .xlsx or .parquet file, and not to standard output.")
+]
 Plot = Annotated[Path | None, _option("Draw a picture: .png, .svg or .pdf.")]
 Save = Annotated[Path | None, _option("Save the fitted model.")]
 

@@ -1,5 +1,6 @@
 """Printing and writing results, so that users' text stays text."""
 
+import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_SHEET_ROWS = 2**20
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
@@ -32,6 +34,8 @@ def check_outputs(
     """Before any work: each can be written, and none would replace an input or another output."""
     if plot:
         plot_format(plot)
+    if inputs.count("-") > 1:
+        raise InputError("standard input can stand for only one file. Name the other.")
     taken = [Path(path).resolve() for path in inputs if path]
     for path in (*outputs, plot):
         if path and str(path) != "-":
@@ -61,24 +65,64 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
-def write_csv(frame: "pd.DataFrame", path: Path | None = None) -> None:
-    """To `path`, or else to standard output."""
+def write_table(frame: "pd.DataFrame", path: Path | None = None) -> None:
+    """To `path`, in the format that its ending names, or else as CSV to standard output."""
+    if path is None or str(path) == "-":
+        sys.stdout.write(_csv(frame))
+        return
+    suffix = path.suffix.lower()
+    with replacing(path) as stream:
+        if suffix in (".parquet", ".pq"):
+            stream.write(_parquet(frame))
+        elif suffix == ".xlsx":
+            stream.write(_workbook(frame))
+        else:
+            stream.write(_csv(frame).encode())
+
+
+def _csv(frame: "pd.DataFrame") -> str:
     from ..series.clock import iso
 
     frame = frame.copy()
-    for name, column in frame.items():
+    for place, (_, column) in enumerate(list(frame.items())):
         if column.dtype.kind == "M":
-            frame[name] = iso(column)
+            frame.isetitem(place, iso(column))
         elif column.dtype.kind not in "fiub":
-            cells = {text: _cell(text) for text in column.dropna().unique()}
-            frame[name] = column.map(cells)
+            frame.isetitem(
+                place, column.map({text: _cell(text) for text in column.dropna().unique()})
+            )
     frame.columns = [_cell(name) for name in frame.columns]
-    text = frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")
-    if path is None or str(path) == "-":
-        sys.stdout.write(text)
-    else:
-        with replacing(path) as stream:
-            stream.write(text.encode())
+    return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")  # type: ignore[no-any-return]
+
+
+def _parquet(frame: "pd.DataFrame") -> bytes:
+    """Each column has one name of its own, and one type."""
+    import pandas as pd
+
+    from ..series.table import distinct_names
+
+    frame = frame.set_axis(distinct_names(list(map(str, frame.columns))), axis=1)
+    mixed = [name for name, each in frame.items() if "mixed" in pd.api.types.infer_dtype(each)]
+    return frame.astype(dict.fromkeys(mixed, "string")).to_parquet(index=False)  # type: ignore[no-any-return]
+
+
+def _workbook(frame: "pd.DataFrame") -> bytes:
+    """A sheet has no time zones and no dates before 1900, so such times are written as text."""
+    from ..series.clock import iso
+
+    if len(frame) >= _SHEET_ROWS:
+        raise InputError(
+            f"a sheet holds {_SHEET_ROWS - 1:,} rows, and there are {len(frame):,}. Write .parquet "
+            "or .csv."
+        )
+    frame = frame.copy()
+    for place, (_, column) in enumerate(list(frame.items())):
+        if column.dtype.kind == "M" and (column.dt.tz or column.min().year <= 1900):
+            frame.isetitem(place, iso(column))
+    as_text = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    book = io.BytesIO()
+    frame.to_excel(book, index=False, engine="xlsxwriter", engine_kwargs={"options": as_text})
+    return book.getvalue()
 
 
 def _cell(value: object) -> str:

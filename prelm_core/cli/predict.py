@@ -7,7 +7,7 @@ import typer
 from ..errors import InputError, collecting
 from . import options as o
 from .classify import label_series
-from .output import check_outputs, write_csv
+from .output import check_outputs, write_table
 
 
 def predict(
@@ -29,6 +29,7 @@ def predict(
     """Forecast or label series with a saved model, without fitting."""
     check_outputs([model, file, future], output, plot=plot)
     from ..series.find.sources import table_of
+    from .sources import future_of
 
     forecaster = o.saved(model, backend, "Forecaster", "Classifier")
     if type(forecaster).__name__ == "Classifier":
@@ -39,8 +40,9 @@ def predict(
         return label_series(forecaster, file, output)
     history = None if file is None else table_of(file, forecaster._fitted().schema)
     forecaster.set_params(point=point or forecaster.point, bounds=bounds or forecaster.bounds)
-    result = forecaster.predict(history, future, level, quantile)
+    coming = future_of(future, forecaster._fitted().schema)
+    result = forecaster.predict(history, coming, level, quantile)
     if plot:
         with collecting():  # they have just been given
-            forecaster.plot(plot, history, future, level or (80, 95))
-    write_csv(result, output)
+            forecaster.plot(plot, history, coming, level or (80, 95))
+    write_table(result, output)

@@ -9,7 +9,7 @@ import typer
 from ..drawing import drawing, label
 from ..errors import InputError
 from . import options as o
-from .output import check_outputs, print_table, say, write_csv
+from .output import check_outputs, print_table, say, write_table
 
 
 def run(
@@ -27,7 +27,7 @@ def run(
     keys, failed = ["architecture", "backend", *checked.swept], table["status"] != "ok"
     groups = list(table.groupby(keys, sort=False, dropna=False))
     if output or not sys.stdout.isatty():
-        write_csv(table, output)
+        write_table(table, output)
     if sys.stdout.isatty():
         print_table(
             [*keys, *results, "status"], [[*key, *_summary(rows, results)] for key, rows in groups]

@@ -7,7 +7,7 @@ import typer
 
 from ..errors import InputError
 from . import options as o
-from .output import check_outputs, say, write_csv
+from .output import check_outputs, say, write_table
 
 
 def simulate(
@@ -52,6 +52,8 @@ def simulate(
     separator: o.Separator = None,
     encoding: o.Encoding = None,
     sheet: o.Sheet = None,
+    layout: o.Layout = None,
+    table: o.Table = None,
     time: o.Time = None,
     dayfirst: o.DayFirst = None,
 ) -> None:
@@ -67,8 +69,8 @@ def simulate(
     from ..systems.tables import Measured, as_frame, errors_of
 
     schema = schema_of(target, time, id, input, None, o.reading(given))
-    table = table_of(file, schema)
-    fitted = tested = Measured.read(table, schema)
+    source = table_of(file, schema)
+    fitted = tested = Measured.read(source, schema)
     if model is not None:
         system = o.saved(model, backend, "SystemModel")
     else:
@@ -76,7 +78,7 @@ def simulate(
             other = schema_of(
                 test_target or target, time, id, test_input or input, None, o.reading(given)
             )
-            tested = Measured.read(test or table, other, id_is_optional=True)
+            tested = Measured.read(test or source, other, id_is_optional=True)
         elif not steps:
             fitted, tested = fitted.split(train)
         fixed = ("window", "hidden", "ridge", "members", "trials", "threads")
@@ -94,4 +96,4 @@ def simulate(
         plot_run(target, runs, plot)
     if save:
         system.save(save)
-    write_csv(as_frame(runs, target, "/".join(id or [])), output)
+    write_table(as_frame(runs, target, "/".join(id or [])), output)

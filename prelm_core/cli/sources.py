@@ -6,13 +6,14 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
+import attrs
 import numpy as np
 
 from ..errors import InputError, collecting
 from ..series.find.buckets import BUCKET_ROWS, open_folder
 from ..series.find.sources import table_of
 from ..series.reader import read_panel
-from ..series.schema import schema_of
+from ..series.schema import Schema, schema_of
 from ..series.table import Table
 
 
@@ -24,6 +25,12 @@ def source_of(
         if os.path.isdir(file)
         else table_of(file, schema_of(target, time, id, exog, past, reading))
     )
+
+
+def future_of(file: str | None, schema: Schema) -> Table | None:
+    """Read once, as standard input or a pipe cannot be read again for the plot."""
+    inputs = attrs.evolve(schema, targets=(), past=(), static=(), weight=None)
+    return None if file is None else table_of(file, inputs)
 
 
 def knows_ahead(

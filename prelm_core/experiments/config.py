@@ -13,6 +13,7 @@ from ..errors import InputError, choice, listing, suggestion, whole_number
 from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
 from ..models.settings import Compute, Settings
 from ..plugin import registry
+from ..series.find.encodings import decoded
 from ..series.schema import READING, Schema, schema_of
 
 MOST_RUNS = 100_000
@@ -39,6 +40,8 @@ class Data:
     separator: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    layout: str | None = None
+    table: int | None = None
 
     def __attrs_post_init__(self) -> None:
         if not (self.target or self.label):
@@ -126,7 +129,8 @@ class Config:
 
 def read_config(path: Path) -> Config:
     try:
-        return _config(tomllib.loads(path.read_text("utf-8-sig")), path.parent)
+        text = decoded(path.read_bytes(), str(path), None, [])
+        return _config(tomllib.loads(text), path.parent)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from error
     except (ValueError, RecursionError) as error:

@@ -28,5 +28,6 @@ def without_drift(committee: Committee, records: Records, compute: Compute) -> C
             )
         if not state.diverged.all():
             steps = np.arange(1.0, len(run) + 1)
-            moments, squares = moments + steps @ (run - y[known:]), squares + steps @ steps
+            moments += steps @ (run - y[known:])
+            squares += float(steps @ steps)
     return attrs.evolve(committee, drift=structure.integrates * moments / max(squares, 1))
