@@ -87,14 +87,14 @@ class EchoStates:
         return self.reservoir.run(drives)
 
 
-def tuned(records: list[Record], known: int) -> tuple[dict[str, float], float]:
+def tuned(records: list[Record], known: int, seed: int) -> tuple[dict[str, float], float]:
     """The settings and the ridge that run best on the last rows of each record."""
-    random, driven = np.random.default_rng(0), bool(records[0][0].size)
+    random, driven = np.random.default_rng(seed), bool(records[0][0].size)
     recent = [(u[-_SEARCH_ROWS:], y[-_SEARCH_ROWS:]) for u, y in records]
     cut = int((1 - _HELD_OUT) * len(recent[0][1]))
     early = [(u[:cut], y[:cut]) for u, y in recent]
     steps = _MOST_STEPS if driven else _UNDRIVEN_STEPS
-    starts = [cut] if driven else range(cut, len(recent[0][1]) - steps, 2 * steps)
+    starts = [cut] if driven else range(cut, len(recent[0][1]) - steps, 4 * steps)
     late = [(u[t - known : t + steps], y[t - known : t + steps]) for u, y in recent for t in starts]
 
     def error(model: EchoStates) -> float:
@@ -106,7 +106,7 @@ def tuned(records: list[Record], known: int) -> tuple[dict[str, float], float]:
         names = list(_CHOICES) if trial < _RANDOM_TRIALS else random.choice(list(_CHOICES), 2)
         settings = best[1] | {str(name): random.choice(_CHOICES[name]).item() for name in names}
         settings["feedback"] = settings["feedback"] or not driven
-        model = EchoStates.drawn(early, settings, seed=0)
+        model = EchoStates.drawn(early, settings, seed)
         rows = model.rows(early, known)
         for ridge in _RIDGES:
             try:

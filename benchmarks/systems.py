@@ -1,6 +1,7 @@
 """`python -m benchmarks.systems [DATA]` writes the tables of docs/systems.md."""
 
 import functools
+import itertools
 import sys
 import time
 import warnings
@@ -40,28 +41,36 @@ def text(scores: np.ndarray) -> str:
     return ", ".join(f"{each:.1e}" if each < 1e-3 else figure(each) for each in scores)
 
 
+def ours(plant: Plant) -> tuple[list[str], float]:
+    """The median, the worst seed and the linear model; and the seconds of a fit."""
+    start = time.perf_counter()
+    models = [fitted(plant, random_state=seed) for seed in SEEDS]
+    seconds = (time.perf_counter() - start) / len(SEEDS)
+    scores = np.array([plant.scores(each.simulate) for each in models])
+    worst = scores.min(axis=0) if "Lyapunov" in plant.name else scores.max(axis=0)
+    linear = np.array(plant.scores(fitted(plant, hidden=0).simulate))
+    return list(map(text, [np.median(scores, axis=0), worst, linear])), seconds
+
+
+def theirs(plant: Plant) -> tuple[str, float]:
+    """With no input, whether a run is stable depends on the draw, so each seed has its search."""
+    searches, start = SEEDS if isinstance(plant, plants.Chaotic) else SEEDS[:1], time.perf_counter()
+    found = [tuned(plant.training, plant.known, seed) for seed in searches]
+    seconds, scores = (time.perf_counter() - start) / len(searches), []
+    for seed, (settings, ridge) in zip(SEEDS, itertools.cycle(found)):
+        peer = EchoStates.drawn(plant.training, settings, seed)
+        scores.append(
+            plant.scores(peer.fit(peer.rows(plant.training, plant.known), ridge).simulate)
+        )
+    return text(np.median(scores, axis=0)), seconds
+
+
 def accuracy(all_plants: list[Plant]) -> None:
     rows = []
     for plant in all_plants:
-        start = time.perf_counter()
-        models = [fitted(plant, random_state=seed) for seed in SEEDS]
-        our_time = (time.perf_counter() - start) / len(SEEDS)
-        ours = np.array([plant.scores(each.simulate) for each in models])
-        linear = np.array(plant.scores(fitted(plant, hidden=0).simulate))
-
-        start = time.perf_counter()
-        settings, ridge = tuned(plant.training, plant.known)
-        their_time, theirs = time.perf_counter() - start, []
-        for seed in SEEDS:
-            peer = EchoStates.drawn(plant.training, settings, seed)
-            theirs.append(
-                plant.scores(peer.fit(peer.rows(plant.training, plant.known), ridge).simulate)
-            )
-
-        worst = ours.min(axis=0) if "Lyapunov" in plant.name else ours.max(axis=0)
-        scores = [np.median(ours, axis=0), worst, linear, np.median(theirs, axis=0)]
+        (scores, our_seconds), (peer, their_seconds) = ours(plant), theirs(plant)
         others = PUBLISHED.get(plant.name.split(",")[0], "")
-        rows.append([plant.name, *map(text, scores), others, f"{our_time:.0f}; {their_time:.0f}"])
+        rows.append([plant.name, *scores, peer, others, f"{our_seconds:.0f}; {their_seconds:.0f}"])
         print(rows[-1], flush=True)
     header = ["free run", "ours", "worst seed", "`hidden=0`", "reservoirpy", "published"]
     publish(PAGE, "accuracy", table([*header, "seconds: ours; its search"], rows))

@@ -9,7 +9,7 @@ from .problem import Problem
 FOLDS = 4
 _BLOCKS = 16  # of long records, of which only the last fold is held out
 _MOST_RUNS = 16
-_KNOWN_SHARE = 1 / 25  # of a usual record: how many outputs a held-out run is given,
+_KNOWN_SHARE = 1 / 40  # of a usual record: how many outputs a held-out run is given,
 _KNOWN_RANGE = (10, 50)  # within these
 _UNDRIVEN_STEPS = 100  # with no input, errors grow without end, so the runs are short and many
 _LEAST_ERROR = 1e-15
