@@ -30,7 +30,7 @@ class Size:
     most_hidden: int
 
 
-_NARROW = Size(rows=10_000, factored=3400, rows_for_a_neuron=12, most_hidden=160)
+_NARROW = Size(rows=10_000, factored=3400, rows_for_a_neuron=10, most_hidden=160)
 _WIDE = Size(rows=30_000, factored=10_000, rows_for_a_neuron=6, most_hidden=600)
 _LEAST_HIDDEN = 20
 _SHORT = 2500  # rows; with fewer, every fold is held out in turn, and no trial is widened
