@@ -147,7 +147,7 @@ class SystemModel(Parameters):
         return (result, state) if return_state else result
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fitted model to a file, which `prelm_core.load` opens."""
+        """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
         from ..storage.kinds import save
 
         save(self, path)

@@ -32,6 +32,10 @@ class Size:
 
 _NARROW = Size(rows=10_000, factored=3400, rows_for_a_neuron=10, most_hidden=160)
 _WIDE = Size(rows=30_000, factored=10_000, rows_for_a_neuron=6, most_hidden=600)
+# To keep the longest fits short, they read less in the narrow stage, and try and widen fewer.
+_LONG = 80_000  # rows
+_LEAN = attrs.evolve(_NARROW, rows=6800)
+_LEAN_SHARE = 0.55  # of the trials that are not steered
 _LEAST_HIDDEN = 20
 _SHORT = 2500  # rows; with fewer, every fold is held out in turn, and no trial is widened
 _REFITTED = 3  # of the best trials, on the rows of the wide stage
@@ -69,7 +73,8 @@ class Search:
         self._random = np.random.default_rng(request.seed)
         self._short = problem.rows < _SHORT
         self._of_a_state = designs.OF_A_STATE if request.program.carries_state else ()
-        self._narrow = self._fitter(_NARROW, stressed=False)
+        self._long = problem.rows > _LONG
+        self._narrow = self._fitter(_LEAN if self._long else _NARROW, stressed=False)
         self._wide = self._fitter(_WIDE, stressed=True)
 
     def members(self) -> Shares:
@@ -77,13 +82,14 @@ class Search:
         hidden, count = self._request.hidden, self._request.trials
         if hidden == 0:
             return {self._linear_model(count): 1.0}
-        linear_count = 0 if hidden else round(_LINEAR_SHARE * count)
+        steered_count = round(_STEERED_SHARE * count)
+        kept = _LEAN_SHARE if self._long else 1
+        linear_count = 0 if hidden else round(kept * _LINEAR_SHARE * count)
         linear = self._linear_model(linear_count) if linear_count else None
         if linear and linear.error < _EXACT:
             return {linear: 1.0}
-        steered_count = round(_STEERED_SHARE * count)
         firsts = [*designs.FIRST_NETWORKS, *([linear.plan.design] if linear else [])]
-        plain_count = count - linear_count - steered_count
+        plain_count = max(round(kept * (count - steered_count)) - linear_count, 1)
         plain = self._evolved(
             firsts, designs.OF_A_NETWORK + self._of_a_state, self._hidden(_NARROW), plain_count
         )
@@ -165,9 +171,8 @@ class Search:
             return trials
         best = [each.plan for each in selected(trials, self._narrow.folds, self._request.members)]
         wide = [attrs.evolve(each, hidden=hidden, seed=self._seed()) for each in best]
-        return self._each(
-            self._wide, wide if self._request.hidden else wide[:_WIDENED] + best[:_REFITTED]
-        )
+        some = wide[: _WIDENED - self._long] + best[: _REFITTED - self._long]
+        return self._each(self._wide, wide if self._request.hidden else some)
 
     def _each(self, work: Callable[[Task], Trial], tasks: Sequence[Task]) -> list[Trial]:
         threads = self._request.compute.resolved()[1]

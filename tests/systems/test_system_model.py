@@ -104,6 +104,7 @@ def test_a_chaotic_map_is_continued_in_all_its_variables():
     np.testing.assert_allclose(run.std(axis=0), y.std(axis=0), rtol=0.05)
 
 
+@pytest.mark.whole
 def test_steering_finds_a_product_of_two_distant_inputs():
     def respond(u):
         return lfilter([1], [1, -0.3], np.pad(u[1:-19] * u[20:], (20, 0)))
@@ -113,7 +114,14 @@ def test_steering_finds_a_product_of_two_distant_inputs():
     assert miss(run, respond(later)) < 0.03
 
 
-@pytest.mark.parametrize("cell", ["jordan", "narmax", "elman", "gru", "esn"])
+@pytest.mark.parametrize(
+    "cell",
+    [
+        "jordan",
+        "gru",
+        *(pytest.param(each, marks=pytest.mark.whole) for each in ["narmax", "elman", "esn"]),
+    ],
+)
 def test_pieces_equal_one_call(cell):
     u = held(500, 0)
     y = np.tanh(2 * np.pad(u[:-15], (15, 0))).cumsum()
@@ -132,6 +140,7 @@ def test_pieces_equal_one_call(cell):
 @pytest.mark.parametrize(
     "options", [{"architecture": "lstm"}, {"architecture": "esn", "layers": 2}]
 )
+@pytest.mark.whole
 def test_a_cell_with_a_state_beats_a_linear_model(options):
     u, y = plant(300, 1)
     runs = [
