@@ -1,7 +1,9 @@
 """What this machine can give: cores and memory."""
 
 import contextlib
+import ctypes
 import functools
+import math
 import os
 import sys
 from pathlib import Path
@@ -9,6 +11,10 @@ from pathlib import Path
 from .errors import InputError
 
 _CONTAINER_LIMITS = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"]
+_CPU_QUOTAS = [
+    ["/sys/fs/cgroup/cpu.max"],
+    ["/sys/fs/cgroup/cpu/cpu.cfs_quota_us", "/sys/fs/cgroup/cpu/cpu.cfs_period_us"],
+]
 # Bytes of address space.
 _LEAST_CAP = 900_000_000
 _CAP_FOR_A_THREAD = 200_000_000
@@ -17,23 +23,42 @@ _M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def cores() -> int:
-    count = (
-        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    )
-    cap = address_space()
-    return count if cap is None else max(1, min(count, (cap - _LEAST_CAP) // _CAP_FOR_A_THREAD))
+    """Those that this process may run on, within its container's quota and its address space."""
+    pinned = hasattr(os, "sched_getaffinity")
+    limits = [len(os.sched_getaffinity(0)) if pinned else os.cpu_count() or 1, _cpu_quota()]
+    if (cap := address_space()) is not None:
+        limits.append((cap - _LEAST_CAP) // _CAP_FOR_A_THREAD)
+    return max(1, math.ceil(min(limits)))
+
+
+@functools.cache
+def _cpu_quota() -> float:
+    """In cores. With none, the kernel writes "max" or −1."""
+    for paths in _CPU_QUOTAS:
+        with contextlib.suppress(OSError, ValueError):
+            quota, period = map(int, " ".join(Path(each).read_text() for each in paths).split())
+            return quota / period if quota > 0 else math.inf
+    return math.inf
 
 
 @functools.cache
 def memory() -> int:
     """The bytes that this process may hold: the least of RAM, its container's cap and its own."""
     if sys.platform == "win32":
-        return 2**36
+        return _memory_on_windows()
     limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"), address_space() or 0]
     for path in _CONTAINER_LIMITS:
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path(path).read_text()))
     return min(limit for limit in limits if limit > 0)
+
+
+def _memory_on_windows() -> int:
+    """A MEMORYSTATUSEX is eight 64-bit words. The first begins with its size; the second is RAM."""
+    status = (ctypes.c_uint64 * 8)(64)
+    if not ctypes.windll.kernel32.GlobalMemoryStatusEx(status):  # type: ignore[attr-defined]
+        raise ctypes.WinError()  # type: ignore[attr-defined]
+    return int(status[1])
 
 
 def address_space() -> int | None:
@@ -58,8 +83,6 @@ def spare_the_address_space() -> None:
     os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if sys.platform == "linux":
-        import ctypes
-
         with contextlib.suppress(AttributeError):  # only glibc has it
             ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 

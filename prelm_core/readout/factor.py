@@ -19,6 +19,7 @@ class Factor:
 
     @classmethod
     def empty(cls, width: int) -> "Factor":
+        """Of no rows with so many columns."""
         return cls(np.zeros((width, width), order="F"))
 
     @property

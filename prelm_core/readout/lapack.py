@@ -2,19 +2,26 @@
 
 import ctypes
 import functools
+import re
 from collections.abc import Callable
 
 import numpy as np
 
+# As SciPy's function table spells it, with 32-bit integers. `_d` ends its name for a double.
+_SIGNATURE = rb"void \((?:int \*, ){4}(?:(?:\w+_d|double) \*, int \*(?:, |\)$)){4}"
+
 
 @functools.cache
-def _dtpqrt() -> Callable[..., None]:
+def _dtpqrt() -> Callable[..., None] | None:
+    """None if this SciPy has no such entry, or one with other types."""
     from scipy.linalg import cython_lapack
 
-    capsule = cython_lapack.__pyx_capi__["dtpqrt"]
+    capsule = getattr(cython_lapack, "__pyx_capi__", {}).get("dtpqrt")
     name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)
     pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    signature = name(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    signature = capsule and name(("PyCapsule_GetName", ctypes.pythonapi))(capsule)
+    if not (signature and re.fullmatch(_SIGNATURE, signature)):
+        return None
     address = pointer(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, signature)
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 12)(address)
 
@@ -29,11 +36,16 @@ def absorb(triangle: np.ndarray, rows: np.ndarray, triangular: bool = False) -> 
     assert all(a.flags.f_contiguous and a.dtype == np.float64 for a in (triangle, rows))
     if count == 0:
         return
-    panel = min(width, 4 if width < 128 else 16)
+    panel, routine = min(width, 4 if width < 128 else 16), _dtpqrt()
+    if routine is None:  # the same result, but threads take turns
+        from scipy.linalg import lapack
+
+        triangle[:] = lapack.dtpqrt(count * triangular, panel, triangle, rows, overwrite_b=True)[0]
+        return
     work = np.empty((2, panel * width))
     n, p, zeros, nb, info = (
         ctypes.byref(ctypes.c_int(number))
         for number in (count, width, count * triangular, panel, 0)
     )
     a, b, t, w = (array.ctypes.data for array in (triangle, rows, work[0], work[1]))
-    _dtpqrt()(n, p, zeros, nb, a, p, b, n, t, nb, w, info)
+    routine(n, p, zeros, nb, a, p, b, n, t, nb, w, info)
