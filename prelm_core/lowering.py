@@ -9,8 +9,9 @@ import numpy as np
 
 from .recurrence.program import EXTRA_ARITY, LAGGED, Op, Program
 from .recurrence.reservoir import Reservoir, depths
+from .remembered import cache_folder
 
-__all__ = ["Names", "Phase", "depths", "flat_weights", "phases", "statements"]
+__all__ = ["Names", "Phase", "cache_folder", "depths", "flat_weights", "phases", "statements"]
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*"}
 _ACTIVATIONS = ("tanh", "sigmoid", "relu", "sin")

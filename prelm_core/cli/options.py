@@ -85,7 +85,7 @@ Quantile = Annotated[
 Point = Annotated[str, _option("median; mean; or auto, the mean only for intermittent demand.")]
 
 Architecture = Annotated[str | None, _option(f"{PLUGIN_HELP}: gru:recurrence=dense.")]
-Backend = Annotated[str | None, _option(f"{PLUGIN_HELP}. Default: the fastest.")]
+Backend = Annotated[str | None, _option(f"{PLUGIN_HELP}. Default: auto.")]
 FixedWindow = Annotated[int | None, _option("How many past steps a network sees.")]
 Hidden = Annotated[int | None, _option("Neurons in a layer; 0 for a linear model.")]
 Ridge = Annotated[float | None, _option("The penalty for each row.")]

@@ -17,6 +17,7 @@ from ..recurrence.pooling import Pooling
 from ..recurrence.program import Program
 from ..recurrence.reservoir import Shape, draw
 from ..recurrence.stacking import stack
+from .automatic import for_windows
 from .carried import states_along
 from .engine import Engine, Features
 from .examples import Batch, Dataset, Examples
@@ -70,6 +71,7 @@ class Network:
     coefficients: np.ndarray  # (1 + features, targets), for scaled targets
 
     def predict(self, examples: Examples, compute: Compute) -> np.ndarray:
+        compute = for_windows(compute, self.engines.features, examples.count, fitting=False)
         scaled = self.engines.on(compute).predict(examples, self.coefficients)
         scaled *= self.target_scaling.deviation
         scaled += self.target_scaling.mean
@@ -210,7 +212,8 @@ class _TallyJob:
         spans = [
             (a - offset, b - offset) for a, b in self.blank.spans(offset, offset + examples.count)
         ]
-        engine, targets = self.engines.on(self.compute), len(self.target_scaling.mean)
+        compute = for_windows(self.compute, self.engines.features, examples.count, fitting=True)
+        engine, targets = self.engines.on(compute), len(self.target_scaling.mean)
         pieces = engine.factors(_Changed(examples, weighted), spans, targets, self.solver)
         return attrs.evolve(self.blank, pieces=tuple(pieces))
 

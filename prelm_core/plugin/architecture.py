@@ -33,6 +33,7 @@ class Architecture(abc.ABC):
         return None
 
     def program(self) -> Program:
+        """Its step, traced into operations."""
         return trace(self.step, f"architecture {name_of(self)!r}")
 
 

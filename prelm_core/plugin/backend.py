@@ -39,6 +39,7 @@ class Backend(abc.ABC):
 
     name: ClassVar[str]
     rank: ClassVar[int | None] = None  # `auto` takes the highest that can run, and never None
+    slow_start: ClassVar[bool] = False  # if so, `auto` takes it only for work that is timed to gain
     threaded: ClassVar[bool] = True  # whether blocks should be handed to it on several threads
     block_bytes: ClassVar[int] = 2**20  # about how much data it wants in one call
     extra_kinds: ClassVar[tuple[str, ...]] = ()  # which of "maximum" and "above" it computes itself
@@ -67,6 +68,10 @@ class Backend(abc.ABC):
     def unavailable(self) -> str | None:
         """Why it cannot run here and what to do about it, or None if it can run."""
         return None
+
+    def hardware(self) -> str:
+        """What it runs on here. When this changes, `auto` times it again."""
+        return ""
 
     def reduce(self, kernel: Kernel, blocks: Iterable[Block], width: int, solver: Solver) -> Factor:
         """The Factor (width, width) of all the blocks' rows. This default works on the host."""

@@ -1,6 +1,8 @@
 """Architectures and backends by name."""
 
 import inspect
+import itertools
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from ..errors import InputError, listing, suggestion
@@ -25,7 +27,7 @@ def architecture(name: str, /, **options: Any) -> Architecture:
 
 
 def backend(name: str = "auto", /, **options: Any) -> Backend:
-    """The backend of that name, if it can run here. `auto` is the fastest that can."""
+    """The backend of that name, if it can run here. `auto` is the one for work of usual size."""
     return as_backend(named("backend", name, options))
 
 
@@ -100,7 +102,20 @@ def _lookup(kind: str, name: str) -> type:
     return found[0].cls
 
 
+def slow_starter() -> Backend | None:
+    """The backend that `auto` may take for large work, if any can run."""
+    faster = itertools.takewhile(lambda cls: cls is not type(_fastest()), _ranked())
+    return next(_runnable(cls for cls in faster if cls.slow_start), None)
+
+
 def _fastest() -> Backend:
+    return next(_runnable(cls for cls in _ranked() if not cls.slow_start))
+
+
+def _ranked() -> list[type[Backend]]:
     classes: list[Any] = [offer.cls for offer in installed().offers if offer.kind == "backend"]
-    ranked = sorted((cls for cls in classes if cls.rank is not None), key=lambda cls: -cls.rank)
-    return next(candidate for cls in ranked if (candidate := cls()).unavailable() is None)
+    return sorted((cls for cls in classes if cls.rank is not None), key=lambda cls: -cls.rank)
+
+
+def _runnable(classes: Iterable[type[Backend]]) -> Iterator[Backend]:
+    return (each for cls in classes if (each := cls()).unavailable() is None)

@@ -1,5 +1,7 @@
 """The host code, the device's solver and the counts. Each runs simulated, and on a GPU if any."""
 
+import re
+
 import attrs
 import numpy as np
 import pytest
@@ -7,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prelm_core as prelm
-from prelm_core.plugin.registry import create
+from prelm_core.plugin.registry import create, slow_starter
 from prelm_core.readout.ridge import solve
 from prelm_core.recurrence.segments import blank_memory
 from prelm_core.testing import Case, compare
@@ -223,17 +225,38 @@ def test_what_is_missing_is_named(missing, words, monkeypatch, command):
     assert prelm.backend("auto").name == "cpu"
 
 
-def test_auto_takes_a_gpu_only_after_it_matches_reference(watch, monkeypatch):
+def test_a_gpu_is_offered_only_after_it_matches_reference(watch, monkeypatch):
     from prelm_cuda import backend, host
 
     watch()
     monkeypatch.setattr(availability, "missing_driver", lambda: None)
     monkeypatch.setattr(backend, "_failed_trial", backend._failed_trial.__wrapped__)
-    assert prelm.backend("auto").name == "cuda-tiled"
+    assert slow_starter().name == "cuda-tiled"
     right = host.DeviceKernel.__call__
     monkeypatch.setattr(host.DeviceKernel, "__call__", lambda *args: right(*args) + 1e-3)
     with pytest.warns(RuntimeWarning, match="failed a small check"):
-        assert prelm.backend("auto").name == "cpu"
+        assert slow_starter() is None
+
+
+def test_usual_work_never_looks_for_a_gpu(monkeypatch, rng):
+    monkeypatch.delattr(availability, "card")
+    X = rng.normal(size=(200, 5))
+    assert prelm.RecurrentELM().fit(X, X[:, 0]).score(X, X[:, 0]) > 0.99
+
+
+@pytest.mark.parametrize(
+    ("capability", "cuda", "toolkit", "words"),
+    [
+        ((8, 0), 12040, 13, "supports CUDA 12.4.*driver 580.*cuda12"),
+        ((7, 0), 13000, 13, "is sm_70.*needs sm_75.*cuda12"),
+        ((8, 0), 11080, 12, "supports CUDA 11.8.*driver 525"),
+        ((7, 0), 12040, 12, "None"),
+    ],
+)
+def test_an_old_driver_or_card_is_named(capability, cuda, toolkit, words):
+    assert re.search(
+        words, str(availability.too_old(availability.Card("GPU", capability, cuda), toolkit))
+    )
 
 
 def test_the_core_loads_no_cuda(python):

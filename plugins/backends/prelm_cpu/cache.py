@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from prelm_core.lowering import cache_folder
+
 from .arguments import Generated
 from .target import target
 
@@ -29,18 +31,12 @@ if hasattr(os, "register_at_fork"):
     )
 
 
-def folder() -> Path:
-    if chosen := os.environ.get("PRELM_CACHE_DIR"):
-        return Path(chosen)
-    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "prelm"
-
-
 def address(generated: Generated, dtype: np.dtype) -> int:
     """Where the kernel's entry point is in this process."""
     with _building:
         key = hashlib.sha256((_toolchain() + dtype.name + generated.source).encode()).hexdigest()
         if key not in _loaded:
-            path = folder() / f"{key[:32]}.kernel"
+            path = cache_folder() / f"{key[:32]}.kernel"
             content = _read(path, key)
             if content is None:
                 content = _build(generated, dtype)

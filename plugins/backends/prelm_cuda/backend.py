@@ -40,6 +40,7 @@ def _shared(kind: type[Device]) -> Device:
 
 @attrs.frozen(kw_only=True)
 class CudaBackend(Backend):
+    slow_start = True
     threaded = False
     block_bytes = 2**27
     extra_kinds = ("maximum", "above")
@@ -65,6 +66,9 @@ class CudaBackend(Backend):
             return availability.missing_extra()
         missing = [availability.missing_extra(), availability.missing_driver()]
         return " Also, ".join(filter(None, missing)) or _failed_trial(self)
+
+    def hardware(self) -> str:
+        return repr(availability.card())
 
     def stand_in(self) -> Backend:
         return attrs.evolve(self, simulate="watched")

@@ -11,6 +11,10 @@ from typing import Any
 import attrs
 import numpy as np
 
+from prelm_core import InputError
+
+from . import availability
+
 Launch = Callable[[tuple[int, int], tuple[int, int], Sequence[Any]], None]
 """Runs a kernel on a grid of blocks, with arguments."""
 
@@ -104,8 +108,11 @@ class Gpu(Device):
         return self._cuda.device_array(size, dtype)
 
     def free_bytes(self) -> int:
+        if reason := availability.missing_driver():  # as in a fork of the process that began here
+            raise InputError(reason)
         context = self._cuda.current_context()
-        context.deallocations.clear()  # Numba frees lazily, and the last batch is no longer needed
+        # Numba frees lazily, and the last batch is no longer needed.
+        context.memory_manager.deallocations.clear()
         return int(context.get_memory_info().free)
 
 
