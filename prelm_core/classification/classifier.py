@@ -18,7 +18,7 @@ from sklearn.utils.validation import validate_data
 
 from ..errors import InputError, whole_number
 from ..models.conventions import NotFitted
-from ..models.settings import MOST_HIDDEN, MOST_LAYERS, Compute, check_ridge, check_seed
+from ..models.settings import MOST_HIDDEN, MOST_LAYERS, Compute, Seed, check_ridge, check_seed
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
@@ -68,7 +68,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         class_weight: str | Mapping[Hashable, float] | None = None,
         dtype: str = "float32",
         threads: int | None = None,
-        random_state: Any = 0,
+        random_state: Seed = 0,
     ) -> None:
         self.architecture = architecture
         self.backend = backend
@@ -81,6 +81,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         self.random_state = random_state
 
     def fit(self, X: Series, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "Classifier":
+        """Fit to n series X, labels y (n,) and any sample_weight (n,). Returns the model."""
         return self._start(X, y, sample_weight, classes=None, streamed=False)
 
     def partial_fit(
@@ -90,7 +91,10 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         classes: ArrayLike | None = None,
         sample_weight: ArrayLike | None = None,
     ) -> "Classifier":
-        """Add series. The first batch fixes the neurons and the `classes`, by default its own."""
+        """Add series X with their y and sample_weight, as for `fit`, and return the model.
+
+        The first batch fixes the neurons and the `classes`, by default its own.
+        """
         if isinstance(self.class_weight, str):
             raise InputError("partial_fit cannot balance the classes. Give class_weight as a dict.")
         if not self.__sklearn_is_fitted__():
@@ -101,24 +105,26 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         return self
 
     def predict(self, X: Series) -> np.ndarray:
+        """(n,): the label of each series of X."""
         return self._each(X, functools.partial(_labels, self._fitted_classes()), ())
 
     def predict_proba(self, X: Series) -> np.ndarray:
-        """(n, classes), calibrated on the leave-one-out scores."""
+        """(n, classes) for the series X, calibrated on the leave-one-out scores."""
         return self._each(X, functools.partial(softmax, axis=1), self._fitted_classes().shape)
 
     def decision_function(self, X: Series) -> np.ndarray:
-        """(n, classes): the logits. For two classes (n,), above 0 for the second."""
+        """(n, classes): the logits for X. For two classes (n,), above 0 for the second."""
         logits = self._each(X, np.asarray, self._fitted_classes().shape)
         return logits[:, 1] - logits[:, 0] if logits.shape[1] == 2 else logits
 
     def transform(self, X: Series) -> np.ndarray:
-        """(n, 4 × hidden × layers): each neuron's pools."""
+        """(n, 4 × hidden × layers): each neuron's pools over each series of X."""
         features, compute = self._fitted().features, self._compute()
         work = functools.partial(features.of, compute=compute)
         return self._source(X).mapped(work, np.empty((0, features.width), compute.dtype))  # type: ignore[no-any-return]
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
         from ..storage.kinds import save
 
         save(self, path)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
 import numpy as np
@@ -10,10 +10,11 @@ import pandas as pd
 
 from ..errors import InputError
 from ..models.parameters import Parameters
-from ..models.settings import Compute
+from ..models.settings import Compute, Seed
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
+from ..series.arguments import Columns, Data, Reading
 from ..series.reader import read_panel
 from ..series.schema import schema_of
 from . import joining, learning, partitions, reports
@@ -61,7 +62,7 @@ class Forecaster(Parameters):
     hidden: int | None = None
     layers: int = 1
     ridge: float | str = "auto"
-    season: Any = None
+    season: Numbers = None
     log: bool | None = None
     calendar: bool | None = None
     scale: bool = True
@@ -69,7 +70,7 @@ class Forecaster(Parameters):
     forgetting: float = 1.0
     dtype: str = "float32"
     threads: int | None = None
-    random_state: Any = 0
+    random_state: Seed = 0
     point: str = "auto"
     bounds: tuple[float | None, float | None] | None = None
     holidays: str | None = None
@@ -83,22 +84,27 @@ class Forecaster(Parameters):
 
     def fit(
         self,
-        frame: Any,
-        target: Any = None,
-        time: Any = None,
-        id: Any = None,
-        exog: Any = (),
-        past: Any = (),
+        frame: Data,
+        target: Columns = None,
+        time: Columns = None,
+        id: Columns = None,
+        exog: Columns = (),
+        past: Columns = (),
         *,
         weight: str | None = None,
-        static: Any = (),
-        **reading: Any,
+        static: Columns = (),
+        **reading: Unpack[Reading],
     ) -> "Forecaster":
-        """`frame` may also be a Series, an array, a file, a Parquet folder or a Dask frame.
+        """Learn from one or many series, and return the model.
 
-        `exog` names inputs that are known ahead, and `past` those that are not. `static` names
-        columns that describe a whole series. `weight` names a column of row weights, in which 0
-        leaves a row out. `reading` takes the options of `read`.
+        Parameters
+        ----------
+        frame : a frame, a Series, an array, a file, a Parquet folder or a Dask frame.
+        target, time, id : the columns to forecast, of the time, and that tell series apart.
+        exog, past : columns of inputs that are known ahead, and of those that are not.
+        weight : a column of row weights, in which 0 leaves a row out.
+        static : columns that describe a whole series.
+        reading : the options of `read`.
         """
         job, schema = self._job(), schema_of(target, time, id, exog, past, reading, static, weight)
         if partitions.is_partitioned(frame):
@@ -112,8 +118,8 @@ class Forecaster(Parameters):
 
     def predict(
         self,
-        history: Any = None,
-        future: Any = None,
+        history: Data | None = None,
+        future: Data | None = None,
         level: Numbers = None,
         quantiles: Numbers = None,
     ) -> pd.DataFrame:
@@ -136,18 +142,24 @@ class Forecaster(Parameters):
     def plot(
         self,
         path: str | os.PathLike[str],
-        history: Any = None,
-        future: Any = None,
+        history: Data | None = None,
+        future: Data | None = None,
         level: Numbers = (80, 95),
     ) -> None:
-        """Draw the latest history, the forecast and its bands into a PNG, SVG or PDF file."""
+        """Draw the latest history, the forecast and its bands at `path`: PNG, SVG or PDF.
+
+        `history`, `future` and `level` are as for `predict`.
+        """
         from .evaluation.plots import plot_forecast
 
         ends, request = self._ends_of(history, future), self._request(level)
         plot_forecast(forecasts(self._fitted(), ends, request, self._compute()), ends.panel, path)
 
-    def update(self, new_rows: Any) -> "Forecaster":
-        """Learn from later rows, and forecast from their end. The settings and intervals stay."""
+    def update(self, new_rows: Data) -> "Forecaster":
+        """Learn from `new_rows`, which have the columns of the fit, and return the model.
+
+        It then forecasts from their end. The settings and intervals stay.
+        """
         model = self._fitted()
         old = _kept(model).panel
         panel = joining.continued(model, old, new_rows)
@@ -162,24 +174,36 @@ class Forecaster(Parameters):
 
     def backtest(
         self,
-        frame: Any,
-        target: Any = None,
-        time: Any = None,
-        id: Any = None,
-        exog: Any = (),
-        past: Any = (),
+        frame: Data,
+        target: Columns = None,
+        time: Columns = None,
+        id: Columns = None,
+        exog: Columns = (),
+        past: Columns = (),
         *,
         train: float = 0.8,
         origins: int = 20,
-        level: Any = 80,
+        level: Numbers = 80,
         refit: bool = False,
         weight: str | None = None,
-        static: Any = (),
-        **reading: Any,
+        static: Columns = (),
+        **reading: Unpack[Reading],
     ) -> Backtest:
         """Fit to the first `train` of each series, and forecast from origins in the rest.
 
-        With `refit`, the fit is repeated at each origin. This forecaster is left as it was.
+        This forecaster is left as it was.
+
+        Parameters
+        ----------
+        frame, target, time, id, exog, past, weight, static, reading : as for `fit`.
+        train : the share of each series that comes before the first origin.
+        origins : how many to forecast from.
+        level : the percentages of the bands whose coverage is scored.
+        refit : whether the fit is repeated at each origin.
+
+        Returns
+        -------
+        An object with two frames: `scores`, and every one of the `forecasts`.
         """
         protocol, job = Protocol(train, origins, self._request(level), refit), self._job()
         schema = schema_of(target, time, id, exog, past, reading, static, weight)
@@ -188,6 +212,7 @@ class Forecaster(Parameters):
         return backtest(panel, schema, job, protocol)
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
         from ..storage.kinds import save
 
         save(self, path)

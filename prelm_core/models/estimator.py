@@ -26,7 +26,7 @@ from .conventions import NotFitted, checked_numbers
 from .examples import Examples, finite
 from .network import Network, Sizes, extend, train
 from .series_input import chosen_rows, numbers_of, series_of
-from .settings import Compute, Settings
+from .settings import Compute, Seed, Settings
 
 States = np.ndarray | list[np.ndarray]
 
@@ -68,7 +68,7 @@ class RecurrentELM(
         solver: str = "auto",
         dtype: str = "float32",
         threads: int | None = None,
-        random_state: Any = 0,
+        random_state: Seed = 0,
         forgetting: float = 1.0,
         pooling: str | Sequence[str] | None = None,
     ) -> None:
@@ -87,7 +87,8 @@ class RecurrentELM(
         self.forgetting = forgetting
         self.pooling = pooling
 
-    def fit(self, X: Any, y: Any) -> "RecurrentELM":
+    def fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
+        """Fit to windows X (n, Q) or (n, Q, S) and y (n,) or (n, D). Returns the model."""
         settings = Settings(
             whole_number("hidden", self.hidden), self.layers, self.ridge, self.direct,
             self.standardize, self.feedback, self.solver, self.forgetting, self.random_state,
@@ -107,8 +108,11 @@ class RecurrentELM(
         self._network, self._flat = network, flat
         return self
 
-    def partial_fit(self, X: Any, y: Any) -> "RecurrentELM":
-        """Add rows. The first batch fixes the settings, the scaling and any first stage."""
+    def partial_fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
+        """Add rows X and y, as for `fit`, and return the model.
+
+        The first batch fixes the settings, the scaling and any first stage.
+        """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y)
         windows = self._windows(X)
@@ -120,14 +124,15 @@ class RecurrentELM(
         self._network = extend(self._network, dataset(windows, targets), self._compute())
         return self
 
-    def predict(self, X: Any) -> np.ndarray:
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """For windows X (n, Q) or (n, Q, S): (n,) or (n, D), as y was."""
         network = self._fitted()
         work = functools.partial(network.predict, compute=self._compute())
         predicted = each_row(work, self._windows(X), network.coefficients.shape[1], "float64")
         return predicted[:, 0] if self._flat else predicted
 
-    def transform(self, X: Any) -> np.ndarray:
-        """H (n, hidden × layers × pools): the state after each window, or its pools over it."""
+    def transform(self, X: ArrayLike) -> np.ndarray:
+        """H (n, hidden × layers × pools): the state after each window of X, or its pools."""
         work = functools.partial(_hidden, self._fitted(), self._compute())
         return each_row(work, self._windows(X), self._n_features_out, self.dtype)
 
@@ -171,6 +176,7 @@ class RecurrentELM(
         return (result, state) if wants_state else result
 
     def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
         from ..storage.kinds import save
 
         save(self, path)

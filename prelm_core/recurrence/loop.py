@@ -26,6 +26,7 @@ class Loop:
 
     @property
     def steps(self) -> int:
+        """Of each run."""
         return self.values.shape[1] - self.lead
 
     def open_rows(self) -> np.ndarray:

@@ -81,6 +81,7 @@ class Program:
             raise InputError("the program's outputs are not among its states.")
 
     def uses(self, *kinds: str) -> bool:
+        """Whether any operation is of one of these kinds."""
         return any(op.kind in kinds for op in self.ops)
 
     @property

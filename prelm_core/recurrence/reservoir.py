@@ -17,6 +17,8 @@ _CONTRACTION = 0.9
 
 @attrs.frozen
 class Shape:
+    """The sizes of a network."""
+
     window: int  # Q
     inputs: int  # S
     hidden: int  # M
@@ -25,6 +27,8 @@ class Shape:
 
 @attrs.frozen(eq=False)
 class Reservoir:
+    """A program with its sizes and its fixed weights by name."""
+
     program: Program
     shape: Shape
     weights: dict[str, np.ndarray]  # float64
@@ -71,6 +75,7 @@ class Reservoir:
 
 
 def depths(program: Program, shape: Shape) -> dict[str, int]:
+    """For each state that a step reads, how many of its latest values it reads."""
     stepped = {op.name: 1 for op in program.ops if op.kind in READS_STATE}
     return stepped | {name: op.lags or shape.window for name, op in program.lagged_states.items()}
 

@@ -111,6 +111,7 @@ def _activate(kind: str, value: Value, on_number: Callable[[float], float]) -> V
 
 
 def tanh(value: Value) -> Value:
+    """The hyperbolic tangent of each neuron's value."""
     return _activate("tanh", value, math.tanh)
 
 
@@ -125,6 +126,7 @@ def relu(value: Value) -> Value:
 
 
 def sin(value: Value) -> Value:
+    """The sine of each neuron's value."""
     return _activate("sin", value, math.sin)
 
 

@@ -1,12 +1,13 @@
 """The one reader: from a file or a frame to regular series."""
 
-from typing import Any
+from typing import Any, Unpack
 
 import attrs
 import numpy as np
 import pandas as pd
 
 from ..errors import InputError, collecting
+from .arguments import Columns, Data, Reading
 from .clock import Clock
 from .columns.channels import (
     categories_of,
@@ -28,18 +29,27 @@ from .table import Table
 
 
 def read(
-    source: Any,
-    target: Any = None,
-    time: Any = None,
-    id: Any = None,
-    exog: Any = (),
-    **reading: Any,
+    source: Data,
+    target: Columns = None,
+    time: Columns = None,
+    id: Columns = None,
+    exog: Columns = (),
+    **reading: Unpack[Reading],
 ) -> pd.DataFrame:
     """A file or a frame as the forecaster sees it: sorted, on a regular grid, short gaps filled.
 
-    The columns are the id (if any), `time`, the targets and the inputs; an input of text has a
-    column of 0 and 1 for each category. `reading` takes missing, freq, dayfirst, decimal,
-    separator, encoding, sheet, aggregate, layout and table.
+    Parameters
+    ----------
+    source : a path, an open file, a frame, a Series or an array.
+    target, time, id, exog : the columns of the values, of the time, that tell series apart, and of
+        inputs. A sole target and the time are found if they are not named.
+    reading : missing, freq, aggregate, dayfirst, decimal, separator, encoding, sheet, layout and
+        table, as the command line's flags.
+
+    Returns
+    -------
+    A frame with the id (if any), `time`, the targets and the inputs. An input of text has a column
+    of 0 and 1 for each category.
     """
     return as_frame(*read_panel(source, schema_of(target, time, id, exog, (), reading)))
 

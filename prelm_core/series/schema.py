@@ -1,6 +1,6 @@
 """Which columns of a table mean what, and how its text is to be read."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
@@ -128,7 +128,7 @@ def schema_of(
     id: Any,
     exog: Any,
     past: Any,
-    reading: dict[str, Any],
+    reading: Mapping[str, Any],
     static: Any = (),
     weight: str | None = None,
 ) -> Schema:

@@ -2,7 +2,7 @@
 
 import os
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -12,6 +12,14 @@ from ..plugin.backend import Backend
 from . import archive, format1, labels, records
 from .conversion import converter_for
 from .plugins import Choice, choice_of, restored
+
+if TYPE_CHECKING:
+    from ..classification.classifier import Classifier
+    from ..forecasting.forecaster import Forecaster
+    from ..models.estimator import RecurrentELM
+    from ..systems.model import SystemModel
+
+    Model = Forecaster | Classifier | SystemModel | RecurrentELM
 
 
 @attrs.frozen
@@ -70,10 +78,10 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     archive.write(path, content, arrays)
 
 
-def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> Any:
-    """A saved model of any kind, on its own backend or on `backend`."""
+def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> "Model":
+    """The model that was saved at `path`, on its own backend or on `backend`."""
     try:
-        return _load(path, backend)
+        return _load(path, backend)  # type: ignore[no-any-return]
     except (InputError, MemoryError):
         raise
     except Exception as error:  # the zip, JSON and array readers each have errors of their own

@@ -1,7 +1,6 @@
 """Small problems to try a backend on: programs, sizes and the strategies that draw them."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
@@ -40,6 +39,7 @@ class Case:
     job: str = "windows"  # or, along series: "series", "pools" or "loop"
 
     def reservoir(self) -> Reservoir:
+        """The stacked program, with weights drawn from the seed."""
         feedback = tuple(range(self.inputs))[::-1][: self.feedback]
         shape = Shape(self.window, self.inputs, self.hidden, feedback)
         return draw(stack(self.program, self.layers), shape, self.seed)
@@ -49,8 +49,9 @@ class Case:
         channels = self.inputs + min(self.feedback, self.inputs) * self.program.uses("residuals")
         return np.random.default_rng(self.seed).normal(size=(self.count, self.window, channels))
 
-    def resized(self, name: str, size: Any) -> "Case":
-        return attrs.evolve(self, **{name: size})
+    def resized(self, name: str, size: int | str) -> "Case":
+        """A copy with another value for the field of that name."""
+        return attrs.evolve(self, **{name: size})  # type: ignore[arg-type]
 
     def smaller(self) -> Iterator["Case"]:
         """Its neighbours on the way to the simplest case, the boldest first."""

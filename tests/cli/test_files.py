@@ -41,6 +41,7 @@ def test_a_full_disk_on_standard_output_is_an_error(python):
 
 @on_linux
 @pytest.mark.parametrize(("cap", "words"), [(10**9, "fitted"), (5 * 10**8, "ulimit -v")])
+@pytest.mark.whole
 def test_a_small_file_under_a_memory_cap_works_or_says_why(cap, words, python):
     code = (
         f"import resource as r; r.setrlimit(r.RLIMIT_AS, [{cap}] * 2); import prelm_core.__main__"

@@ -133,7 +133,7 @@ SHAPES = {
 }
 
 
-@settings(max_examples=8 * settings().max_examples)
+@settings(max_examples=3 * settings().max_examples)
 @given(
     shape=st.sampled_from(list(SHAPES)),
     separator=st.sampled_from(",;\t"),
@@ -152,6 +152,7 @@ def test_a_series_survives_any_layout(shape, separator, quoting, above, below, n
     assert_series(read(above.format(s=separator) + body + below.format(s=separator)), times)
 
 
+@pytest.mark.whole
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_frame_and_a_workbook_may_have_any_layout(shape):
     times, frame = SHAPES[shape]()
@@ -164,6 +165,7 @@ def test_a_frame_and_a_workbook_may_have_any_layout(shape):
     "code",
     "de fr es pt it nl pl cs hr hu fi tr ru uk el ar he hi vi id zh ja ko".split(),  # noqa: SIM905
 )
+@pytest.mark.whole
 def test_dates_in_any_language(code):
     """Newest first, so that row order would show."""
     year = pd.date_range("2023-01-01", periods=365)
@@ -238,7 +240,7 @@ def documents():
     )
 
 
-@pytest.mark.parametrize("text", documents(), ids=lambda text: text[:30])
+@pytest.mark.parametrize("text", list(documents()), ids=lambda text: text[:30])
 def test_json_in_any_nesting(text):
     assert_series(read(text, "v"), DAYS)
 

@@ -1,0 +1,33 @@
+"""The types of what a user hands to the reader."""
+
+import os
+from collections.abc import Hashable, Sequence
+from typing import IO, Protocol, TypedDict
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+
+class ToPandas(Protocol):
+    """Such as a Polars frame or an Arrow table."""
+
+    def to_pandas(self) -> pd.DataFrame: ...
+
+
+Data = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame | ToPandas | ArrayLike
+Columns = Hashable | Sequence[Hashable]  # one name, several, or None
+
+
+class Reading(TypedDict, total=False):
+    """How a file is to be read, where that is not found from the file."""
+
+    missing: str | float | Sequence[str | float] | None
+    freq: str | int | None
+    aggregate: str | None
+    dayfirst: bool | None
+    decimal: str | None
+    separator: str | None
+    encoding: str | None
+    sheet: str | None
+    layout: str | None
+    table: int | None
