@@ -102,18 +102,24 @@ class Gpu(Device):
         return launch
 
     def upload(self, array: np.ndarray) -> Any:
+        _require_the_driver()
         return self._cuda.to_device(array)
 
     def allocate(self, size: int, dtype: np.dtype) -> Any:
         return self._cuda.device_array(size, dtype)
 
     def free_bytes(self) -> int:
-        if reason := availability.missing_driver():  # as in a fork of the process that began here
-            raise InputError(reason)
+        _require_the_driver()
         context = self._cuda.current_context()
         # Numba frees lazily, and the last batch is no longer needed.
         context.memory_manager.deallocations.clear()
         return int(context.get_memory_info().free)
+
+
+def _require_the_driver() -> None:
+    """A fitted model keeps its device, also in a forked process, where that no longer works."""
+    if reason := availability.missing_driver():
+        raise InputError(reason)
 
 
 class _SimulatedCuda:
