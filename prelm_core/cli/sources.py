@@ -6,7 +6,6 @@ import os
 from collections.abc import Iterator
 from typing import Any
 
-import attrs
 import numpy as np
 
 from ..errors import InputError, collecting
@@ -29,8 +28,7 @@ def source_of(
 
 def future_of(file: str | None, schema: Schema) -> Table | None:
     """Read once, as standard input or a pipe cannot be read again for the plot."""
-    inputs = attrs.evolve(schema, targets=(), past=(), static=(), weight=None)
-    return None if file is None else table_of(file, inputs)
+    return None if file is None else table_of(file, schema.of_the_future())
 
 
 def knows_ahead(

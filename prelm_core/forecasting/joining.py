@@ -28,7 +28,7 @@ def with_future(model: Model, panel: Panel, future: Any) -> Panel:
         )
     coming, _ = read_panel(
         future,
-        attrs.evolve(schema, targets=(), past=(), static=(), weight=None),
+        schema.of_the_future(),
         model.clock,
         fill=False,
     )

@@ -83,6 +83,10 @@ class Schema:
         """Whether the rows are a log, in which an empty step is a 0."""
         return self.aggregate in ("sum", "count")
 
+    def of_the_future(self) -> "Schema":
+        """For a table of the coming values of `exog`."""
+        return attrs.evolve(self, targets=(), past=(), static=(), weight=None)
+
     def with_usual_names(self, columns: Collection[str]) -> "Schema":
         """The columns unique_id, ds and y speak for themselves, unless others are named."""
         if (

@@ -32,14 +32,21 @@ class Size:
 
 _NARROW = Size(rows=10_000, factored=3400, rows_for_a_neuron=10, most_hidden=160)
 _WIDE = Size(rows=30_000, factored=10_000, rows_for_a_neuron=6, most_hidden=600)
-# To keep the longest fits short, they read less in the narrow stage, and try and widen fewer.
-_LONG = 80_000  # rows
-_LEAN = attrs.evolve(_NARROW, rows=6800)
-_LEAN_SHARE = 0.55  # of the trials that are not steered
 _LEAST_HIDDEN = 20
 _SHORT = 2500  # rows; with fewer, every fold is held out in turn, and no trial is widened
-_REFITTED = 3  # of the best trials, on the rows of the wide stage
-_WIDENED = 2  # of those, with more neurons too
+
+
+@attrs.frozen
+class Effort:
+    narrow: Size
+    unsteered: float  # the share of the trials that are not steered which is made
+    refitted: int  # of the best trials, on the rows of the wide stage
+    widened: int  # of those, with more neurons too
+
+
+_FULL = Effort(_NARROW, unsteered=1, refitted=3, widened=2)
+_LEAN = Effort(attrs.evolve(_NARROW, rows=6800), unsteered=0.55, refitted=2, widened=1)
+_LONG = 80_000  # rows; with more, the search is lean, to keep the fit short
 
 _LINEAR_SHARE = 0.15  # of the trials
 _STEERED_SHARE = 0.4
@@ -73,8 +80,8 @@ class Search:
         self._random = np.random.default_rng(request.seed)
         self._short = problem.rows < _SHORT
         self._of_a_state = designs.OF_A_STATE if request.program.carries_state else ()
-        self._long = problem.rows > _LONG
-        self._narrow = self._fitter(_LEAN if self._long else _NARROW, stressed=False)
+        self._effort = _LEAN if problem.rows > _LONG else _FULL
+        self._narrow = self._fitter(self._effort.narrow, stressed=False)
         self._wide = self._fitter(_WIDE, stressed=True)
 
     def members(self) -> Shares:
@@ -83,7 +90,7 @@ class Search:
         if hidden == 0:
             return {self._linear_model(count): 1.0}
         steered_count = round(_STEERED_SHARE * count)
-        kept = _LEAN_SHARE if self._long else 1
+        kept = self._effort.unsteered
         linear_count = 0 if hidden else round(kept * _LINEAR_SHARE * count)
         linear = self._linear_model(linear_count) if linear_count else None
         if linear and linear.error < _EXACT:
@@ -171,7 +178,7 @@ class Search:
             return trials
         best = [each.plan for each in selected(trials, self._narrow.folds, self._request.members)]
         wide = [attrs.evolve(each, hidden=hidden, seed=self._seed()) for each in best]
-        some = wide[: _WIDENED - self._long] + best[: _REFITTED - self._long]
+        some = wide[: self._effort.widened] + best[: self._effort.refitted]
         return self._each(self._wide, wide if self._request.hidden else some)
 
     def _each(self, work: Callable[[Task], Trial], tasks: Sequence[Task]) -> list[Trial]:

@@ -15,6 +15,7 @@ from ..table import Table, folded, texts, with_blanks_filled
 from . import parts as time_parts
 from .cells import TOTAL
 from .parts import DATE, FINER
+from .stamps import YEARS
 
 Chain = dict[str, str]  # from each part to its column, the coarsest first
 
@@ -22,7 +23,6 @@ _SAMPLE_ROWS = 20_000
 _MOST_COLUMNS = 30
 _GAIN = 1.2  # a finer part must make so many times more distinct times
 _EVEN = 0.15  # of the usual step: how far a step may be off, as months are
-_YEARS = (1700, 2200)
 _LEAST_CLOCK_TIMES = 10  # distinct ones, for a number such as 93000 to speak for itself
 _AN_ID = (
     r"(?:^|[\W_])(?:id|no|nr|num|number|code|key)(?:$|[\W_])|store|shop|site|station|region|item|"
@@ -71,7 +71,7 @@ def _without_totals(table: Table, names: list[str]) -> Table:
 
 
 def _holds_years(table: Table, name: str, possible: set[str]) -> bool:
-    return "year" in possible and time_parts.sample_of(table, name).min() >= _YEARS[0]
+    return "year" in possible and time_parts.sample_of(table, name).min() >= YEARS.start
 
 
 def _longer(
@@ -137,8 +137,7 @@ def _ticks(table: Table, chain: Chain) -> np.ndarray:
     if DATE in chain:
         days = pd.factorize(table.frame[chain[DATE]])[0]
     else:
-        of_a_year = {part: name for part, name in exact.items() if not time_parts.is_of_a_day(part)}
-        days = time_parts.days_of(table, of_a_year).view(np.int64)
+        days = time_parts.days_of(table, exact).view(np.int64)
     return days * DAY + time_parts.time_of_day(table, exact)  # type: ignore[no-any-return]
 
 

@@ -41,8 +41,8 @@ _NAMES = {
     "period": "period|settlementperiod|interval|halfhour",
 }
 _MOST = {
-    "year": 2200, "quarter": 4, "month": 12, "week": 53, "day": 31, "yearday": 366, "hour": 240_000,
-    "minute": 59, "second": 59, "period": 300,
+    "year": stamps.YEARS.stop, "quarter": 4, "month": 12, "week": 53, "day": 31, "yearday": 366,
+    "hour": 240_000, "minute": 59, "second": 59, "period": 300,
 }  # fmt: skip
 _PERIODS_IN_A_DAY = (24, 48, 96, 144, 288)
 _LATEST_HOUR = 25  # on the day that the clocks go back
@@ -139,7 +139,8 @@ def exact_part(table: Table, name: str, part: str) -> str:
 
 
 def days_of(table: Table, parts: Mapping[str, str]) -> np.ndarray:
-    """From the columns that hold a year and its finer parts, by part."""
+    """From the columns that hold a year and its finer parts, by part, down to the day."""
+    parts = {part: name for part, name in parts.items() if not is_of_a_day(part)}
     fields = {part: values_of(table, name).clip(-1e6, 1e6) for part, name in parts.items()}
     month = fields.get("month", 3 * fields.get("quarter", np.array(1)) - 2)
     days = stamps.calendar_days(fields["year"], month, fields.get("day", 1))

@@ -17,6 +17,16 @@ from ..table import Table, bytes_of, is_digit, texts
 from . import clocks, dates
 from .scripts import stamps_in_ascii
 
+YEARS = range(1700, 2200)  # in which a bare number may be a year,
+_FIRST_NAMED_YEAR = 1000  # or from this on under such a name
+_EPOCH_UNITS = (1, 1e3, 1e6, 1e9)  # in a second
+_EPOCH_SECONDS = (1e8, 5e9)  # of the median time: 1973 to 2128
+_MOST_EPOCH_SECONDS = 2e11  # of any time
+_SERIAL_DAYS = (20_000, 70_000)  # a spreadsheet's, since 1899-12-30: 1954 to 2091
+_SERIAL_DAY_OF_1970 = 25_569
+_FEW_BAD_DATES = 0.2  # of a column; with more, it holds no dates
+_NEARLY_A_MONTH, _NEARLY_A_DAY = 0.07, 0.002  # in years
+_ROUNDING_OF_A_MONTH = 0.02  # as 2020.083 falls just short of February
 _LATEST_SHORT_YEAR = 2045  # a column of two-digit years ends no later than this
 _ZONES = """
     Europe/Berlin Europe/London Europe/Helsinki America/New_York America/Chicago America/Denver
@@ -131,47 +141,56 @@ def calendar_days(year: np.ndarray, month: Any = 1, day: Any = 1) -> np.ndarray:
 
 def from_numbers(values: np.ndarray, hint: str) -> pd.DatetimeIndex | None:
     """Compact dates, epoch times and, under a `hint` of "year" or "date", years and serial days."""
-    low, high, whole = values.min(), values.max(), bool((values % 1 == 0).all())
+    low, high = values.min(), values.max()
+    if (compact := _from_compact(values, hint)) is not None:
+        return compact
+    for per_second in _EPOCH_UNITS:
+        usual = _EPOCH_SECONDS[0] <= np.median(values) / per_second < _EPOCH_SECONDS[1]
+        if usual and max(-low, high) / per_second < _MOST_EPOCH_SECONDS:
+            ticks = np.round(values * (SECOND / per_second)).astype(np.int64)
+            return pd.DatetimeIndex(ticks.view("datetime64[us]"))
+    first_year = _FIRST_NAMED_YEAR if hint == "year" else YEARS.start
+    if hint in ("year", "date") and first_year <= low <= high < YEARS.stop:
+        return _from_years(values)
+    if hint == "date" and _SERIAL_DAYS[0] < low <= high < _SERIAL_DAYS[1]:
+        seconds = np.round((values - _SERIAL_DAY_OF_1970) * (DAY // SECOND)).astype(np.int64)
+        return pd.DatetimeIndex((seconds * SECOND).view("datetime64[us]"))
+    return None
+
+
+def _from_compact(values: np.ndarray, hint: str) -> pd.DatetimeIndex | None:
+    """From YYYYMM or YYYYWW up to YYYYMMDDhhmmss."""
     middle = np.median(values)
     digits = len(str(int(middle)))
-    if (
-        whole
-        and digits in (6, 8, 10, 12, 14)
-        and 1700 <= middle / 10 ** (digits - 4) < 2200
-        and 0 < low <= high < 1e14
-    ):
-        packed = values.astype(np.int64) * 10 ** (14 - digits)
-        month, day, hour, minute, second = (packed // 10**k % 100 for k in (8, 6, 4, 2, 0))
-        days = calendar_days(packed // 10**10, month, day + (digits == 6))
-        if not np.isnat(days).any() and hour.max() <= 24 and max(minute.max(), second.max()) < 60:
-            return pd.DatetimeIndex(
-                days.astype("datetime64[us]") + (hour * 3600 + minute * 60 + second) * SECOND
-            )
-        if digits == 6 and hint == "week" and month.max() <= 53:
-            return pd.DatetimeIndex(week_starts(packed // 10**10, month).astype("datetime64[us]"))
-        if digits == 8 and np.isnat(days).mean() < 0.2:
-            raise InputError(
-                f"the time {values[np.isnat(days)][0]:.0f} is no date in the form of the others."
-            )
-    for per_second in (1, 1e3, 1e6, 1e9):
-        if 1e8 <= middle / per_second < 5e9 and max(-low, high) / per_second < 2e11:
-            return pd.DatetimeIndex(
-                np.round(values * (SECOND / per_second)).astype(np.int64).view("datetime64[us]")
-            )
-    if hint in ("year", "date") and (1000 if hint == "year" else 1700) <= low <= high < 2200:
-        months = np.floor((values - 1970) * 12 + 0.02).astype(np.int64)
-        distinct = np.unique(values)
-        if len(distinct) < 2 or np.median(np.diff(distinct)) > 0.07:
-            return pd.DatetimeIndex(months.astype("datetime64[M]").astype("datetime64[us]"))
-        start, end = (calendar_days(values // 1 + k).astype("datetime64[us]") for k in (0, 1))
-        return pd.DatetimeIndex(start + (end - start) * (values % 1)).round(
-            "D" if np.median(np.diff(distinct)) > 0.002 else "min"
-        )
-    if hint == "date" and 20_000 < low <= high < 70_000:  # a spreadsheet's days since 1899-12-30
+    dated = digits in (6, 8, 10, 12, 14) and YEARS.start <= middle / 10 ** (digits - 4) < YEARS.stop
+    if not (dated and (values % 1 == 0).all() and 0 < values.min() <= values.max() < 1e14):
+        return None
+    packed = values.astype(np.int64) * 10 ** (14 - digits)
+    month, day, hour, minute, second = (packed // 10**k % 100 for k in (8, 6, 4, 2, 0))
+    days = calendar_days(packed // 10**10, month, day + (digits == 6))
+    if not np.isnat(days).any() and hour.max() <= 24 and max(minute.max(), second.max()) < 60:
         return pd.DatetimeIndex(
-            (np.round((values - 25_569) * 86_400).astype(np.int64) * SECOND).view("datetime64[us]")
+            days.astype("datetime64[us]") + (hour * 3600 + minute * 60 + second) * SECOND
+        )
+    if digits == 6 and hint == "week" and month.max() <= 53:
+        return pd.DatetimeIndex(week_starts(packed // 10**10, month).astype("datetime64[us]"))
+    if digits == 8 and np.isnat(days).mean() < _FEW_BAD_DATES:
+        raise InputError(
+            f"the time {values[np.isnat(days)][0]:.0f} is no date in the form of the others."
         )
     return None
+
+
+def _from_years(values: np.ndarray) -> pd.DatetimeIndex:
+    """With fractions, they are as fine as their usual step: months, days or minutes."""
+    distinct = np.unique(values)
+    step = np.median(np.diff(distinct)) if len(distinct) > 1 else 1.0
+    if step > _NEARLY_A_MONTH:
+        months = np.floor((values - 1970) * 12 + _ROUNDING_OF_A_MONTH).astype(np.int64)
+        return pd.DatetimeIndex(months.astype("datetime64[M]").astype("datetime64[us]"))
+    start, end = (calendar_days(values // 1 + k).astype("datetime64[us]") for k in (0, 1))
+    moments = pd.DatetimeIndex(start + (end - start) * (values % 1))
+    return moments.round("D" if step > _NEARLY_A_DAY else "min")
 
 
 def week_starts(year: np.ndarray, week: np.ndarray) -> np.ndarray:

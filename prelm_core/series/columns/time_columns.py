@@ -139,7 +139,7 @@ def _counts_time(table: Table, name: str) -> bool:
     if (
         name == table.frame.columns[0]
         and _even(values)
-        and 1700 <= values.min() < values.max() < 2200
+        and stamps.YEARS.start <= values.min() < values.max() < stamps.YEARS.stop
     ):
         return True  # years, under any heading
     if (

@@ -27,8 +27,7 @@ def times(table: Table, schema: Schema) -> tuple[pd.Index | None, Schema]:
     schema = attrs.evolve(schema, parts=tuple(parts))
     within = time_parts.time_of_day(table, parts)
     if DATE not in parts:
-        of_a_year = {part: name for part, name in parts.items() if not time_parts.is_of_a_day(part)}
-        days = time_parts.days_of(table, of_a_year)
+        days = time_parts.days_of(table, parts)
         return pd.DatetimeIndex(days.astype("datetime64[us]") + within), schema
     column = table.frame[parts[DATE]]
     if (

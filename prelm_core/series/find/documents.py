@@ -10,13 +10,13 @@ import pandas as pd
 
 from ...errors import InputError
 from ..columns.cells import content, kind
+from ..columns.stamps import YEARS
 from ..table import Table, from_frame
 
 Found = tuple[str, pd.DataFrame]  # with its path in the document
 
 _MOST_KEYS = 20_000
 _MOST_DEPTH = 12
-_FIRST_YEAR = 1700  # keys below this are the numbers of rows
 
 
 def is_json(text: str) -> bool:
@@ -150,7 +150,7 @@ def _with_an_index(frame: pd.DataFrame, index: Any) -> pd.DataFrame:
 def _with_its_keys(frame: pd.DataFrame) -> pd.DataFrame:
     """They become a column, unless they only number the rows."""
     numbers = pd.to_numeric(frame.index, errors="coerce")
-    if numbers.min() < _FIRST_YEAR:
+    if numbers.min() < YEARS.start:
         return frame.reset_index(drop=True)
     return frame.rename_axis("key" if "time" in frame else "time")
 

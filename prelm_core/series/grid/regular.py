@@ -23,7 +23,7 @@ _FREE_STEPS = 100_000
 _SPARSE = 10  # steps for each row
 _FAR = 0.2  # of a step: a time further than this from the grid does not belong to it
 _MOST_FAR = 0.05  # of the rows
-_REPEATS_OF_A_LOG = 0.02  # of the rows; fewer are accidents, as when the clocks go back
+REPEATS_OF_A_LOG = 0.02  # of the rows; fewer are accidents, as when the clocks go back
 _MOST_USUAL_DISTANCE = 60  # steps between the rows of resampled data
 
 
@@ -174,7 +174,7 @@ def _on_grid(positions: Ragged, values: np.ndarray, ends: np.ndarray, schema: Sc
         grid[:, channel] = aggregated(slots, column, len(grid), how)
     if not schema.aggregate:
         what = "row(s) into steps that they share" if schema.freq else "repeated time(s)"
-        advice = f" {FOR_A_LOG}" if targets and repeats > _REPEATS_OF_A_LOG * len(slots) else ""
+        advice = f" {FOR_A_LOG}" if targets and repeats > REPEATS_OF_A_LOG * len(slots) else ""
         warn(f"averaged {repeats:,} {what}.{advice}")
     return Ragged(grid, offsets)
 

@@ -11,10 +11,9 @@ from ..columns.numbers import holds_words
 from ..schema import Schema
 from ..table import Table, texts
 from .aggregation import FOR_A_LOG
-from .regular import Rows
+from .regular import REPEATS_OF_A_LOG, Rows
 
-_ACCIDENTS = 0.02  # of the rows may repeat a time, as when the clocks go back,
-_FEW = 3  # or fewer than so many
+_FEW = 3  # fewer repeats are accidents, however short the table
 _TELLS_APART = 0.3  # columns of ids leave at most this share of the repeats
 _MOST = 0.4  # of the rows; as many repeat where two series lie on each other
 _MOST_COLUMNS = 50
@@ -24,7 +23,7 @@ def refuse_stacked(table: Table, schema: Schema, rows: Rows) -> None:
     """Where other columns tell the repeats apart."""
     keys = _keys(rows)
     repeats = 0 if keys is None else keys.duplicated().sum()
-    if keys is None or repeats < max(_FEW, _ACCIDENTS * len(keys)):
+    if keys is None or repeats < max(_FEW, REPEATS_OF_A_LOG * len(keys)):
         return
     codes = _likely_ids(table, schema, len(keys) / (len(keys) - repeats))
     needed, left = [], repeats

@@ -11,10 +11,10 @@ from ..columns.cells import kind
 from ..columns.clocks import clock_seconds, looks_like_clock
 from ..columns.parts import DATE, hinted_parts
 from ..columns.scripts import in_ascii
+from ..columns.stamps import YEARS
 
 STEP = "step"
 LEAST_LABELS = 3
-_YEARS = range(1700, 2200)
 _BETWEEN_YEARS = {1, 2, 5, 10}
 _WITHIN_A_DAY = (23, 24, 25, 46, 48, 50, 92, 96, 100, 144, 288)  # with the days that clocks change
 _FOR_HOURS = ("", "h", "he", "hr", "p", "q", "t", "v", "x", "hh", "sp")  # before their numbers
@@ -91,7 +91,7 @@ def _as_a_date(name: str) -> str | None:
     text = re.sub(
         r"^(?:X|Y|YR|y)_?(?=\d{4})| ?\[YR\d{4}\]$| ?\(?[*a-z]\)$|\*+$", "", in_ascii(name).strip()
     )
-    if re.fullmatch(r"\d{4}(?:\d\d){0,2}(?:\.0)?", text) and int(text[:4]) not in _YEARS:
+    if re.fullmatch(r"\d{4}(?:\d\d){0,2}(?:\.0)?", text) and int(text[:4]) not in YEARS:
         return None
     text = re.sub(r"^(\d{4})\.0$", r"\1", text)
     return text if re.search(r"\d\d", text) and dates.is_a_date(text) else None
