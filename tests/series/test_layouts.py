@@ -200,7 +200,7 @@ def test_quarters_in_any_language(code):
 
 def documents():
     stamps, values = DAYS.strftime("%Y-%m-%d").tolist(), values_at(DAYS).tolist()
-    frame, seconds = long(DAYS, date=DAYS), (DAYS.asi8 // 10**9).tolist()
+    frame, seconds = long(DAYS, date=DAYS), DAYS.as_unit("s").asi8.tolist()
     pairs = list(zip(stamps, values))
     for orient in ("columns", "index", "split", "records", "table"):
         yield frame.to_json(orient=orient)
