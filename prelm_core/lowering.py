@@ -7,11 +7,22 @@ from collections.abc import Callable, Iterable
 import attrs
 import numpy as np
 
+from .recurrence.costs import flops, step_flops
 from .recurrence.program import EXTRA_ARITY, LAGGED, Op, Program
 from .recurrence.reservoir import Reservoir, depths
-from .remembered import cache_folder
+from .remembered import cached
 
-__all__ = ["Names", "Phase", "cache_folder", "depths", "flat_weights", "phases", "statements"]
+__all__ = [
+    "Names",
+    "Phase",
+    "cached",
+    "depths",
+    "flat_weights",
+    "flops",
+    "phases",
+    "statements",
+    "step_flops",
+]
 
 _SYMBOLS = {"add": "+", "sub": "-", "mul": "*"}
 _ACTIVATIONS = ("tanh", "sigmoid", "relu", "sin")

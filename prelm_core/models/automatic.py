@@ -3,7 +3,7 @@
 Small work never looks at such a backend. The first large work times both on this machine.
 """
 
-import math
+import json
 import platform
 import time
 
@@ -19,7 +19,7 @@ from ..recurrence.cell import Cell, States, trace
 from ..recurrence.costs import flops
 from ..recurrence.reservoir import Shape, draw
 from ..recurrence.value import sigmoid, tanh
-from ..remembered import recall, remember
+from ..remembered import cached, recall
 from .engine import Engine, Features
 from .examples import Arrays
 from .moments import Scaling
@@ -82,16 +82,14 @@ def _work(features: Features, rows: int, fitting: bool) -> float:
 
 
 def _speed(backend: Backend) -> Speed:
-    if (speed := _recalled(backend)) is None:
-        remember(_key(backend), attrs.astuple(speed := _timed(backend)))
-    return speed
+    def timed() -> bytes:
+        return json.dumps(attrs.astuple(_timed(backend))).encode()
+
+    return Speed(*json.loads(cached(_key(backend), timed)))
 
 
 def _recalled(backend: Backend) -> Speed | None:
-    match recall(_key(backend)):
-        case [float(start_up), float(rate)] if start_up >= 0 and 0 < rate < math.inf:
-            return Speed(start_up, rate)
-    return None
+    return _speed(backend) if recall(_key(backend)) else None
 
 
 def _key(backend: Backend) -> str:

@@ -1,21 +1,18 @@
 """Machine code for a kernel, kept in memory and on disk.
 
-A cached kernel loads through llvmlite alone, without Numba's start-up. Each file is written
-atomically and sealed with a checksum, so a damaged or half-written one is just built again.
+A cached kernel loads through llvmlite alone, without Numba's start-up.
 """
 
-import contextlib
 import functools
 import hashlib
 import os
-import tempfile
 import threading
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from prelm_core.lowering import cache_folder
+from prelm_core.lowering import cached
 
 from .arguments import Generated
 from .target import target
@@ -34,14 +31,9 @@ if hasattr(os, "register_at_fork"):
 def address(generated: Generated, dtype: np.dtype) -> int:
     """Where the kernel's entry point is in this process."""
     with _building:
-        key = hashlib.sha256((_toolchain() + dtype.name + generated.source).encode()).hexdigest()
+        key = _toolchain() + dtype.name + generated.source
         if key not in _loaded:
-            path = cache_folder() / f"{key[:32]}.kernel"
-            content = _read(path, key)
-            if content is None:
-                content = _build(generated, dtype)
-                _write(path, key, content)
-            _loaded[key] = _load(content)
+            _loaded[key] = _load(cached(key, lambda: _build(generated, dtype)))
         return _loaded[key][0]
 
 
@@ -51,29 +43,8 @@ def _toolchain() -> str:
     import llvmlite.binding
 
     code = [path.read_text("utf-8") for path in sorted(Path(__file__).parent.glob("*.py"))]
-    return repr([target(), llvmlite.__version__, llvmlite.binding.get_process_triple(), code])
-
-
-def _seal(key: str, content: bytes) -> bytes:
-    return hashlib.sha256(key.encode() + content).digest()
-
-
-def _read(path: Path, key: str) -> bytes | None:
-    try:
-        stored = path.read_bytes()
-    except OSError:
-        return None
-    return stored[32:] if stored[:32] == _seal(key, stored[32:]) else None
-
-
-def _write(path: Path, key: str, content: bytes) -> None:
-    # A cache that cannot be written costs time in the next process, and nothing else.
-    with contextlib.suppress(OSError):
-        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(dir=path.parent) as private:
-            draft = Path(private) / path.name
-            draft.write_bytes(_seal(key, content) + content)
-            draft.replace(path)
+    parts = [target(), llvmlite.__version__, llvmlite.binding.get_process_triple(), code]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 def _machine() -> Any:
