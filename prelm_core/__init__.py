@@ -1,4 +1,4 @@
-"""Recurrent networks for time series, trained in one pass by least squares.
+"""Recurrent networks for time series, trained by least squares.
 
 Each name is imported on first use, so that the command line starts without NumPy or scikit-learn.
 """
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from .plugin.registry import backends as backends
     from .progress import show_progress as show_progress
     from .readout.factor import Factor as Factor
+    from .readout.factor import Solver as Solver
     from .recurrence.cell import Cell as Cell
     from .recurrence.cell import States as States
     from .recurrence.loop import Loop as Loop
@@ -60,7 +61,7 @@ _EXPORTS = {
     "plugin.options": ["lag_count", "one_of"],
     "plugin.registry": ["architecture", "architectures", "backend", "backends"],
     "progress": ["show_progress"],
-    "readout.factor": ["Factor"],
+    "readout.factor": ["Factor", "Solver"],
     "recurrence.cell": ["Cell", "States"],
     "recurrence.loop": ["Loop", "LoopKernel"],
     "recurrence.program": ["Law", "Op", "Program"],

@@ -1,6 +1,7 @@
 """The Factor: all that least squares needs to know about any number of rows."""
 
 from collections.abc import Iterable
+from typing import Protocol
 
 import attrs
 import numpy as np
@@ -9,6 +10,9 @@ from .lapack import absorb
 
 # A Gram matrix is wrong by about eps times its trace. Under a ridge this much larger, that is lost.
 _GRAM_MARGIN = 1e5
+# Shares by which a Gram matrix's diagonal is raised: at its rounding, and safely above that.
+_LEAST_SHIFT = 4 * float(np.finfo(float).eps)
+_SAFE_SHIFT = 1e-12
 
 
 @attrs.frozen(eq=False)
@@ -40,6 +44,16 @@ class Factor:
         return Factor(merged)
 
 
+class HeldRows(Protocol):
+    """Rows (n, width) of float64 that stay where they are, such as on a device."""
+
+    def gram(self) -> np.ndarray:
+        """rowsᵀ rows, (width, width)."""
+
+    def divide(self, triangle: np.ndarray) -> None:
+        """Replace the rows with rows × triangle⁻¹, by substitution."""
+
+
 @attrs.frozen
 class Solver:
     """How rows become a Factor: by `qr`, by `gram`, or by whichever `auto` finds safe."""
@@ -55,18 +69,47 @@ class Solver:
         for rows in blocks:
             if try_gram:
                 product = rows.T @ rows
-                rounding = np.finfo(float).eps * product.trace()
-                harmless = _GRAM_MARGIN * rounding <= self.least_ridge * product[0, 0]
-                try_gram = self.method == "gram" or harmless
+                try_gram = self._allows_gram(product)
             if try_gram:
                 gram += product
             else:
                 absorb(triangle, rows)
         return Factor(triangle).merge(from_gram(gram))
 
+    def reduce_held(self, blocks: Iterable[HeldRows], width: int) -> Factor:
+        """The same for blocks that give their `gram()` and can `divide(triangle)` themselves."""
+        factor, gram = Factor.empty(width), np.zeros((width, width))
+        for rows in blocks:
+            product = rows.gram()
+            if self._allows_gram(product):
+                gram += product
+            else:
+                factor = factor.merge(_cholesky_qr(rows, product))
+        return factor.merge(from_gram(gram))
 
-def from_gram(gram: np.ndarray) -> Factor:
-    """Cholesky, with the diagonal raised at the level of rounding so that singular ones pass."""
+    def _allows_gram(self, product: np.ndarray) -> bool:
+        if self.method != "auto":
+            return self.method == "gram"
+        rounding = np.finfo(float).eps * product.trace()
+        return bool(_GRAM_MARGIN * rounding <= self.least_ridge * product[0, 0])
+
+
+def _cholesky_qr(rows: HeldRows, gram: np.ndarray) -> Factor:
+    """QR from matrix products alone, which spread over any number of processors.
+
+    The Gram matrix gives a rough R. The rows divided by it are well conditioned, so their Gram
+    matrix gives the correction without the loss that squaring a condition number brings.
+    """
+    rough = from_gram(gram, _SAFE_SHIFT)
+    if not rough.rows > 0:  # no weight, or NaN
+        return rough
+    divisor = rough.triangle + np.diag(rough.triangle.diagonal() == 0)  # for columns of zeros
+    rows.divide(divisor)
+    return Factor(from_gram(rows.gram()).triangle @ divisor)
+
+
+def from_gram(gram: np.ndarray, shift: float = _LEAST_SHIFT) -> Factor:
+    """Cholesky, with the diagonal raised by `shift` or more so that singular ones pass."""
     width = len(gram)
     if not gram[0, 0]:
         return Factor.empty(width)
@@ -75,7 +118,6 @@ def from_gram(gram: np.ndarray) -> Factor:
     norms = np.sqrt(gram.diagonal())
     divisors = np.where(norms > 0, norms, 1.0)
     unit = gram / divisors / divisors[:, None]
-    shift = 4 * np.finfo(float).eps
     while True:
         np.fill_diagonal(unit[1:, 1:], 1 + shift)
         try:

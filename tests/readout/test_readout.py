@@ -2,6 +2,7 @@ import functools
 
 import numpy as np
 import pytest
+import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -41,6 +42,30 @@ def test_merged_factors_solve_like_lstsq_on_all_rows(shape, pieces, case):
     ]
     beta = solve(functools.reduce(Factor.merge, parts), shape[2], case[1])
     np.testing.assert_allclose(beta, by_lstsq(A, Y, case[1]), atol=1e-8)
+
+
+class Held:
+    def __init__(self, rows):
+        self.rows = rows
+
+    def gram(self):
+        return self.rows.T @ self.rows
+
+    def divide(self, triangle):
+        self.rows = scipy.linalg.solve_triangular(triangle, self.rows.T, trans="T").T
+
+
+@pytest.mark.parametrize("count", [20, 3000])
+@pytest.mark.parametrize("smallest", [-4, -9, -13, -20])
+def test_held_rows_keep_their_singular_values_as_under_householder_qr(rng, count, smallest):
+    mixing = np.logspace(0, smallest, 40)[:, None] * np.linalg.qr(rng.normal(size=(40, 40)))[0]
+    A = rng.normal(size=(count, 40)) @ mixing
+    rows = np.c_[np.ones(count), A, A[:, :2], np.zeros(count), np.full(count, 0.3)]
+    factor = Solver().reduce_held([Held(part) for part in np.split(rows, 2)], rows.shape[1])
+    expected = scipy.linalg.svdvals(rows)
+    found = scipy.linalg.svdvals(factor.triangle)[: len(expected)]
+    np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-14 * expected[0])
+    assert factor.rows == pytest.approx(count, rel=1e-14)
 
 
 @pytest.mark.parametrize("count", [5, 200])
