@@ -22,6 +22,7 @@ from .pooled import PooledKernel
 from .results import checked, empty_result
 from .runner import Runner
 from .settings import Compute
+from .sliding import series_under, share_values, windows_over
 
 Span = tuple[int, int]
 
@@ -134,10 +135,11 @@ class Engine:
         return scaled
 
     def _blocks(self, examples: Examples, spans: list[Span]) -> Iterator[Block]:
+        direct = self.features.direct and self._reader.cuts_windows
         for span in spans:
             batch = self._scaled(examples, span)
-            columns = np.hstack([*self._linear(batch), batch.targets])
-            yield Block(self._fed(batch), columns, batch.scale)
+            linear = [batch.side] if direct else self._linear(batch)
+            yield Block(self._fed(batch), np.hstack([*linear, batch.targets]), batch.scale, direct)
 
     def _each_block(
         self, examples: Examples, out: np.ndarray, work: Callable[[Batch], np.ndarray]
@@ -158,7 +160,10 @@ class Engine:
     def _scaled(self, examples: Examples, span: Span) -> Batch:
         checkpoint()
         batch = examples.take(*span)
-        return attrs.evolve(batch, windows=self.scaled(batch.windows))
+        if not share_values(batch.windows):
+            return attrs.evolve(batch, windows=self.scaled(batch.windows))
+        windows = windows_over(self.scaled(series_under(batch.windows)), batch.windows.shape[1])
+        return attrs.evolve(batch, windows=windows if self._reader.cuts_windows else windows.copy())
 
     def _linear(self, batch: Batch) -> list[np.ndarray]:
         flat = batch.windows.reshape(len(batch.windows), -1)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ..errors import InputError
+from .sliding import series_under, slide, windows_over
 
 Result = TypeVar("Result")
 
@@ -18,7 +19,7 @@ LARGEST = 1e150  # whose square still fits in float64
 class Batch:
     """Some rows, in float64."""
 
-    windows: np.ndarray  # (n, Q, S)
+    windows: np.ndarray  # (n, Q, S), perhaps a sliding view
     side: np.ndarray  # (n, any): inputs that go to the readout alone
     targets: np.ndarray  # (n, D); D is 0 when predicting
     scale: np.ndarray | None = None  # (n,): the square root of each row's weight
@@ -60,9 +61,16 @@ class Arrays(Examples):
         self._first = first
 
     def take(self, start: int, stop: int) -> Batch:
-        windows = finite("X", self._windows[start:stop], self._first + start)
+        windows = _finite_windows(self._windows[start:stop], self._first + start)
         targets = finite("y", self._targets[start:stop], self._first + start)
         return Batch(windows, np.empty((len(windows), 0)), targets)
+
+
+def _finite_windows(windows: np.ndarray, first: int) -> np.ndarray:
+    """Those that slide become a view of their series, so that each value is handled once."""
+    if slide(windows) and within(series := series_under(windows), LARGEST):
+        return windows_over(series, windows.shape[1])
+    return finite("X", windows, first)
 
 
 def within(values: np.ndarray, bound: float) -> bool:

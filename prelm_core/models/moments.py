@@ -3,6 +3,8 @@
 import attrs
 import numpy as np
 
+from .sliding import series_under, share_values, times_held
+
 
 @attrs.frozen(eq=False)
 class Scaling:
@@ -35,14 +37,21 @@ class Moments:
     squares: np.ndarray  # summed squared distances from the mean
 
     @classmethod
-    def of(cls, values: np.ndarray) -> "Moments":
-        """Of values (..., channels)."""
+    def of(cls, values: np.ndarray, times: np.ndarray | None = None) -> "Moments":
+        """Of values (..., channels), each row counted so many times, or else once."""
         flat = values.reshape(-1, values.shape[-1])
-        ones = np.ones(len(flat))
-        mean = ones @ flat / len(flat)
+        times = np.ones(len(flat)) if times is None else times
+        count = int(times.sum())
+        mean = times @ flat / count
         centred = flat - mean
         centred *= centred
-        return cls(len(flat), mean, ones @ centred)
+        return cls(count, mean, times @ centred)
+
+    @classmethod
+    def of_windows(cls, windows: np.ndarray) -> "Moments":
+        if share_values(windows):
+            return cls.of(series_under(windows), times_held(*windows.shape[:2]))
+        return cls.of(windows)
 
     def merge(self, other: "Moments") -> "Moments":
         count = self.count + other.count

@@ -243,7 +243,7 @@ def _moments(
     def of_block(start: int) -> tuple[Moments, Moments]:
         checkpoint()
         batch = examples.take(start, min(start + rows, examples.count))
-        return Moments.of(batch.windows), Moments.of(batch.targets)
+        return Moments.of_windows(batch.windows), Moments.of(batch.targets)
 
     starts = range(0, examples.count, rows)
     return functools.reduce(

@@ -32,6 +32,8 @@ class Block:
     windows: np.ndarray  # (n, steps, channels), float64
     columns: np.ndarray  # (n, direct inputs + targets), float64
     scale: np.ndarray | None = None  # (n,)
+    # Only for a backend that `cuts_windows`: the windows' own inputs, flat, come before `columns`.
+    direct: bool = False
 
 
 class Backend(abc.ABC):
@@ -41,6 +43,7 @@ class Backend(abc.ABC):
     rank: ClassVar[int | None] = None  # `auto` takes the highest that can run, and never None
     slow_start: ClassVar[bool] = False  # if so, `auto` takes it only for work that is timed to gain
     threaded: ClassVar[bool] = True  # whether blocks should be handed to it on several threads
+    cuts_windows: ClassVar[bool] = False  # if so, it takes sliding views, and `Block.direct`
     block_bytes: ClassVar[int] = 2**20  # about how much data it wants in one call
     extra_kinds: ClassVar[tuple[str, ...]] = ()  # which of "maximum" and "above" it computes itself
 
