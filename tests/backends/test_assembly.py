@@ -1,9 +1,10 @@
-"""The kernels compile and assemble for real GPUs, within what their launches need."""
+"""The kernels compile and assemble for real GPUs, within what their launches need.
+
+They are built as on a device: NVVM's PTX, assembled by the linker that Numba calls.
+"""
 
 import re
-import shutil
-import subprocess
-import sysconfig
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -28,24 +29,40 @@ PROGRAMS["every-activation"] = covering_programs()[0]
 
 
 @pytest.fixture
-def assemble(cuda_extra, tmp_path):
-    ptxas = shutil.which(
-        "ptxas", path=f"{sysconfig.get_path('purelib')}/nvidia/cu13/bin"
-    ) or shutil.which("ptxas")
-    if not ptxas:
-        pytest.skip("ptxas is not installed")
+def assemble(cuda_extra):
+    from cuda.core import Linker, LinkerOptions, ObjectCode
 
     def run(ptx, target, threads):
-        (tmp_path / "k.ptx").write_text(ptx)
-        done = subprocess.run(
-            [ptxas, "-v", f"-arch={target}", "k.ptx"], cwd=tmp_path, capture_output=True, text=True
-        )
-        assert done.returncode == 0, done.stderr
-        assert set(re.findall(r"(\d+) bytes spill", done.stderr)) == {"0"}, done.stderr
-        assert int(re.search(r"Used (\d+) registers", done.stderr)[1]) * threads <= 65_536
-        assert all(int(size) <= 48 * 1024 for size in re.findall(r"(\d+) bytes smem", done.stderr))
+        arch = target + "a" * (int(target[3:]) >= 90)  # as Numba names a device's own
+        options = LinkerOptions(arch=arch, ptxas_options="-v", no_cache=True)
+        linker = Linker(ObjectCode.from_ptx(ptx.encode()), options=options)
+        linker.link("cubin")
+        log = linker.get_info_log().replace("\0", "")
+        assert set(re.findall(r"(\d+) bytes spill", log)) == {"0"}, log
+        assert int(re.search(r"Used (\d+) registers", log)[1]) * threads <= 65_536
+        assert all(int(size) <= 48 * 1024 for size in re.findall(r"(\d+) bytes smem", log))
 
     return run
+
+
+def test_a_device_runs_the_ptx_that_is_checked(cuda_extra, monkeypatch):
+    """Numba's dispatcher compiles for a pretended card, and stops short of loading the result."""
+    from numba.cuda import codegen, dispatcher
+
+    card = SimpleNamespace(compute_capability=(8, 0))
+    monkeypatch.setattr(dispatcher, "get_current_device", lambda: card)
+    monkeypatch.setattr(codegen.devices, "get_context", lambda: SimpleNamespace(device=card))
+    monkeypatch.setattr(dispatcher._Kernel, "bind", lambda kernel: None)
+    dtype, backend = np.dtype("float32"), create("backend", "cuda-basic", {})
+    generated = backend.generate(PROGRAMS["jordan"], prelm.Shape(5, 1, 5), dtype)
+    kernel = generated.code.dispatcher().compile(generated.signature(dtype))
+    assert not kernel.library._lto
+
+    def instructions(ptx):
+        return re.findall(r"^\t[a-z][\w.]*", ptx, re.MULTILINE)
+
+    checked = generated.code.ptx(generated.signature(dtype), (8, 0))
+    assert instructions(kernel.inspect_asm(None)) == instructions(checked) != []
 
 
 def h_kernels():
@@ -61,6 +78,7 @@ def h_kernels():
             )
     others = {
         "long": Case(PROGRAMS["elman"], window=3197, hidden=100, dtype="float32"),
+        "inputs": Case(PROGRAMS["elman"], window=50, inputs=3, hidden=50, dtype="float32"),
         "double": Case(PROGRAMS["gru"], window=10, inputs=20, hidden=50),
     }
     for label, case in others.items():
@@ -106,14 +124,17 @@ def test_series_kernels_assemble(name, options, label, assemble):
     "target", [TARGETS[0], *(pytest.param(t, marks=pytest.mark.whole) for t in TARGETS[1:])]
 )
 def test_readout_kernels_assemble(target, assemble):
-    from numba import float32, float64, int64
+    from numba import float32, float64, int32, int64
 
-    from prelm_cuda.readout_kernels import MERGE, PROJECT, REDUCE
+    from prelm_cuda.readout_kernels import DIVIDE, FILL, GRAM, PICK, PROJECT, SCALE
 
     single, double = float32[::1], float64[::1]
     for code, signature in [
-        (REDUCE, (*[int64] * 3, single, *[double] * 4)),
-        (MERGE, (int64, int64, double)),
+        (PICK, (*[int64] * 3, double, int32[::1], single)),
+        (FILL, (*[int64] * 4, single, *[int64] * 4, double, int64, double, double)),
+        (SCALE, (int64, double, double)),
+        (GRAM, (*[int64] * 4, double, double)),
+        (DIVIDE, (*[int64] * 3, double, double)),
         (PROJECT, (*[int64] * 3, single, double, double)),
     ]:
         assemble(code.ptx(signature, divmod(int(target[3:]), 10)), target, code.threads)

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numpy.lib.stride_tricks import sliding_window_view
 
 import prelm_core as prelm
 from prelm_core.plugin.registry import create, slow_starter
@@ -116,7 +117,7 @@ def test_derived_counts_are_the_measured_ones(name, cell, watch):
     watcher, case = watch(), Case(cell.program(), count=16, window=3, inputs=2, hidden=5)
     backend, reservoir = prelm.backend(name, simulate="watched"), case.reservoir()
     backend.kernel(reservoir, FLOAT32)(case.windows())
-    measured = [watcher.counts[kind] / (16 * 5) for kind in ("reads", "writes")]
+    measured = [watcher.traffic["kernel", kind] / (16 * 5) for kind in ("reads", "writes")]
     assert measured == pytest.approx(backend.traffic(reservoir.program, reservoir.shape))
 
 
@@ -139,21 +140,21 @@ def test_derived_counts_of_a_step_are_what_one_more_step_adds(name, cell, watch)
     for length in (1, 2):
         watcher = watch()
         run_segments(backend, reservoir, np.full(16, length))
-        totals.append([watcher.counts[kind] / (16 * 5) for kind in ("reads", "writes")])
+        totals.append([watcher.traffic["kernel", kind] / (16 * 5) for kind in ("reads", "writes")])
     derived = backend.step_traffic(reservoir.program, reservoir.shape)
     assert np.diff(totals, axis=0)[0] == pytest.approx(derived)
 
 
 def test_series_go_in_launches_of_bounded_length_that_fit_the_memory(watch, monkeypatch):
     monkeypatch.setattr("prelm_cuda.series_host._MOST_STEPS", 4)
-    watcher, lengths = watch(memory=1500), np.array([3, 11, 1, 9, 10, 2, 11, 8])
+    watcher, lengths = watch(memory=1800), np.array([3, 11, 1, 9, 10, 2, 11, 8])
     reservoir = Case(CELLS[0].program(), window=3, hidden=3).reservoir()
     np.testing.assert_allclose(
         run_segments(prelm.backend("cuda-basic", simulate="watched"), reservoir, lengths),
         run_segments(prelm.backend("reference"), reservoir, lengths),
         atol=1e-4,
     )
-    assert 3 < watcher.counts["launches"] < lengths.max()
+    assert 3 < len(watcher.grids) < lengths.max()
 
 
 def test_tiling_cuts_elmans_reads_eightfold(watch):
@@ -161,7 +162,7 @@ def test_tiling_cuts_elmans_reads_eightfold(watch):
     for name in NAMES:
         watcher = watch()
         prelm.backend(name, simulate="watched").kernel(case.reservoir(), FLOAT32)(case.windows())
-        reads.append(watcher.counts["reads"])
+        reads.append(watcher.traffic["kernel", "reads"])
     assert reads[0] >= 8 * reads[1] > 0
 
 
@@ -173,7 +174,7 @@ def test_tiles_load_coalesced_and_meet_no_bank_twice(cell, tile, watch):
         case.windows()
     )
     assert watcher.bank_conflicts == 0
-    assert 0 < watcher.most_runs <= 32 // tile  # one stretch for each line of the tile in a warp
+    assert 0 < watcher.most_runs["kernel"] <= 32 // tile  # a stretch for each line in a warp
 
 
 def test_batches_fit_the_memory_and_weights_go_up_once(watch):
@@ -183,10 +184,8 @@ def test_batches_fit_the_memory_and_weights_go_up_once(watch):
     np.testing.assert_allclose(
         H, prelm.backend("reference").kernel(reservoir, FLOAT32)(windows), atol=1e-4
     )
-    assert watcher.counts["launches"] > 3
-    assert watcher.counts["uploaded"] == windows.size + sum(
-        w.size for w in reservoir.weights.values()
-    )
+    assert len(watcher.grids) > 3
+    assert watcher.uploaded == windows.size + sum(w.size for w in reservoir.weights.values())
 
 
 @pytest.mark.parametrize("cell", ["elman", "narmax"])
@@ -197,6 +196,76 @@ def test_training_never_copies_h_back(cell, watch, rng, monkeypatch):
     monkeypatch.delattr(DeviceKernel, "__call__")
     prelm.RecurrentELM(cell, prelm.backend("cuda-basic", simulate="watched"), 4).fit(X, X[:, 0])
     assert 9 * 9 in watcher.downloads
+
+
+def sliding(rng, count, window, inputs):
+    series = rng.normal(size=(count + window - 1, inputs))
+    return series, sliding_window_view(series, window, axis=0).transpose(0, 2, 1)
+
+
+@pytest.mark.parametrize("copied", [False, True])
+def test_each_value_goes_up_once(copied, watch, rng):
+    watcher, (series, X) = watch(), sliding(rng, 60, 5, 2)
+    y, backend = rng.normal(size=60), prelm.backend("cuda-basic", simulate="watched")
+    model = prelm.RecurrentELM("jordan", backend, 2, ridge=0.1).fit(X.copy() if copied else X, y)
+    once = series.size + y.size + sum(w.size for w in model.weights_.values())
+    # Each piece of the tally repeats the rows that it shares with the last, and names its channels.
+    assert once <= watcher.uploaded <= once + 8 * (4 * 2 + 3) < X.size
+
+
+@pytest.mark.parametrize("cell", ["gru", "jordan", "narmax"])
+@pytest.mark.parametrize("name", NAMES)
+def test_windows_cut_on_the_device_give_the_same_model(name, cell, simulate, rng):
+    X, y = sliding(rng, 19, 3, 2)[1], rng.normal(size=19)
+    options = {"ridge": 0.01, "forgetting": 0.9, "feedback": (1,)}
+    ours, theirs = (
+        prelm.RecurrentELM(cell, backend, 2, **options).fit(X, y).predict(X)
+        for backend in [prelm.backend(name, simulate=simulate), "reference"]
+    )
+    np.testing.assert_allclose(ours, theirs, atol=1e-4)
+
+
+@pytest.mark.parametrize(("solver", "divides"), [("gram", False), ("auto", False), ("qr", True)])
+def test_the_readout_follows_the_solver(solver, divides, watch, rng):
+    watcher, X = watch(), rng.normal(size=(10, 2))
+    backend = prelm.backend("cuda-basic", simulate="watched")
+    prelm.RecurrentELM("jordan", backend, 2, ridge=0.1, solver=solver).fit(X, X[:, 0])
+    assert ("divide_panel" in dict(watcher.grids)) == divides
+
+
+def test_the_readout_is_spread_over_bounded_launches(watch, rng, monkeypatch):
+    from prelm_cuda.rows import DeviceRows
+
+    watcher, given = watch(follow_warps=True), rng.normal(size=(130, 18))
+    monkeypatch.setattr("prelm_cuda.devices.MOST_FLOPS", 9 * 2 * 16**3)  # 96 rows of 3 tiles
+    rows = DeviceRows(watcher, *given.shape)
+    rows.values = watcher.upload(given.T.ravel())
+    np.testing.assert_allclose(rows.gram(), given.T @ given, atol=1e-12)
+    assert watcher.grids == [("add_gram", (4, 3))] * 2
+    Q, R = np.linalg.qr(given)
+    rows.divide(R)
+    np.testing.assert_allclose(watcher.download(rows.values, given.size), Q.T.ravel(), atol=1e-14)
+    assert watcher.grids[2:] == [("divide_panel", (9, 1))] * 2
+    assert watcher.bank_conflicts == 0
+
+
+def test_a_launch_of_h_is_bounded_and_gives_each_multiprocessor_a_block(watch, monkeypatch):
+    watcher, case = watch(), Case(CELLS[2].program(), count=70, window=2, hidden=2)
+    monkeypatch.setattr("prelm_cuda.devices.MOST_FLOPS", 1)
+    compare_with = prelm.backend("reference").kernel(case.reservoir(), FLOAT32)
+    kernel = prelm.backend("cuda-basic", simulate="watched").kernel(case.reservoir(), FLOAT32)
+    np.testing.assert_allclose(kernel(case.windows()), compare_with(case.windows()), atol=1e-4)
+    assert [grid for _, grid in watcher.grids] == [(2, 1), (2, 1), (1, 1)]
+
+
+@pytest.mark.parametrize("cell", ["esn", "lstm"])
+@pytest.mark.parametrize("name", NAMES)
+def test_one_kernel_serves_many_sizes(name, cell):
+    backend, program = create("backend", name, {}), prelm.architecture(cell).program()
+    shapes = [prelm.Shape(5, 2, 3), prelm.Shape(50, 7, 200)]
+    for generate in (backend.generate, backend.generate_carried):
+        small, large = (generate(program, shape, FLOAT32).code for shape in shapes)
+        assert (small.name, small.threads) == (large.name, large.threads)
 
 
 @pytest.mark.parametrize("name", NAMES)
@@ -225,17 +294,22 @@ def test_what_is_missing_is_named(missing, words, monkeypatch, command):
     assert prelm.backend("auto").name == "cpu"
 
 
-def test_a_gpu_is_offered_only_after_it_matches_reference(watch, monkeypatch):
-    from prelm_cuda import backend, host
+def test_a_gpu_is_offered_only_after_it_matches_reference(watch, monkeypatch, tmp_path):
+    from prelm_cuda import host, trial
 
-    watch()
+    watcher, right = watch(), host.DeviceKernel.__call__
+    monkeypatch.setenv("PRELM_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(availability, "missing_driver", lambda: None)
-    monkeypatch.setattr(backend, "_failed_trial", backend._failed_trial.__wrapped__)
+    monkeypatch.setattr(trial, "failure", trial.failure.__wrapped__)  # as in a new process
+    with monkeypatch.context() as broken:
+        broken.setattr(host.DeviceKernel, "__call__", lambda *args: right(*args) + 1e-3)
+        broken.setattr(trial, "_WINDOWS", 3)
+        with pytest.warns(RuntimeWarning, match="failed a small check"):
+            assert slow_starter() is None
     assert slow_starter().name == "cuda-tiled"
-    right = host.DeviceKernel.__call__
-    monkeypatch.setattr(host.DeviceKernel, "__call__", lambda *args: right(*args) + 1e-3)
-    with pytest.warns(RuntimeWarning, match="failed a small check"):
-        assert slow_starter() is None
+    watcher.grids.clear()
+    assert slow_starter().name == "cuda-tiled"
+    assert not watcher.grids
 
 
 def test_usual_work_never_looks_for_a_gpu(monkeypatch, rng):

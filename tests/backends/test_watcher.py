@@ -28,7 +28,7 @@ def run(flaw):
 
     watcher = Watcher(follow_warps=True)
     out = watcher.allocate(4, np.dtype("float32"))
-    watcher.compile(Code(reverse, [], 4))((2 if flaw == "blocks" else 1, 1), (4, 1), [out, flaw])
+    watcher.launch(Code.of(reverse, 4), (2 if flaw == "blocks" else 1, 1), (4, 1), [out, flaw])
     return watcher.download(out, 4).tolist(), watcher.bank_conflicts
 
 

@@ -2,10 +2,12 @@
 
 import ctypes
 import functools
+import hashlib
 import importlib.metadata
 import importlib.util
 import os
 import sys
+from pathlib import Path
 
 import attrs
 
@@ -13,6 +15,7 @@ INSTALL = 'Install it from the project\'s folder with: pip install ".[cuda]" (Li
 
 _INSTEAD = "use --backend cpu, or simulate=True for small checks."
 _NOT_INITIALIZED = 3  # what the driver says in a process forked after it started
+_COMPILERS = ("numba", "llvmlite", "cuda", "nvidia")  # how their distributions' names begin
 _MAJOR, _MINOR = 75, 76  # the attributes that hold a device's compute capability
 
 
@@ -93,6 +96,16 @@ def card() -> Card | str:
     driver.cuDeviceGetAttribute(ctypes.byref(major), _MAJOR, device)
     driver.cuDeviceGetAttribute(ctypes.byref(minor), _MINOR, device)
     return Card(name.value.decode(errors="replace"), (major.value, minor.value), cuda.value)
+
+
+@functools.cache
+def toolchain() -> str:
+    """Stands for all that shapes a kernel's machine code, besides its generated source."""
+    installed = ((each.name or "", each.version) for each in importlib.metadata.distributions())
+    compilers = sorted(each for each in installed if each[0].startswith(_COMPILERS))
+    ours = sorted(Path(__file__).parent.parent.glob("prelm_cuda*/*.py"))
+    parts = [card(), sys.version, compilers, [path.read_text("utf-8") for path in ours]]
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
 @functools.cache

@@ -4,14 +4,12 @@ import abc
 import functools
 import inspect
 import re
-import warnings
 from collections.abc import Iterable
-from typing import Any
+from typing import cast
 
 import attrs
 import numpy as np
 
-import prelm_core as prelm
 from prelm_core import (
     Backend,
     Block,
@@ -22,10 +20,11 @@ from prelm_core import (
     Reservoir,
     SeriesKernel,
     Shape,
+    Solver,
     one_of,
 )
 
-from . import availability
+from . import availability, trial
 from .devices import Device, Gpu, Simulator
 from .generator import Generated
 from .host import DeviceKernel
@@ -42,6 +41,7 @@ def _shared(kind: type[Device]) -> Device:
 class CudaBackend(Backend):
     slow_start = True
     threaded = False
+    cuts_windows = True
     block_bytes = 2**27
     extra_kinds = ("maximum", "above")
 
@@ -65,7 +65,7 @@ class CudaBackend(Backend):
         if self.simulate:
             return availability.missing_extra()
         missing = [availability.missing_extra(), availability.missing_driver()]
-        return " Also, ".join(filter(None, missing)) or _failed_trial(self)
+        return " Also, ".join(filter(None, missing)) or trial.failure(self)
 
     def hardware(self) -> str:
         return repr(availability.card())
@@ -81,12 +81,14 @@ class CudaBackend(Backend):
         generated = self.generate_carried(reservoir.program, reservoir.shape, dtype)
         return DeviceSeriesKernel(self.device(), generated, reservoir, dtype)
 
-    def reduce(self, kernel: Any, blocks: Iterable[Block], width: int, solver: object) -> Factor:
-        """Always by QR, which is at least as accurate as any solver that was asked for."""
-        return kernel.factor(blocks, width)  # type: ignore[no-any-return]
+    def reduce(
+        self, kernel: Kernel, blocks: Iterable[Block], width: int, solver: Solver | None
+    ) -> Factor:
+        rows = cast(DeviceKernel, kernel).rows(blocks, width)
+        return (solver or Solver()).reduce_held(rows, width)
 
-    def project(self, kernel: Any, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
-        return kernel.project(windows, matrix)  # type: ignore[no-any-return]
+    def project(self, kernel: Kernel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+        return cast(DeviceKernel, kernel).project(windows, matrix)
 
     def traffic(self, program: Program, shape: Shape) -> tuple[float, float]:
         generated = self.generate(program, shape, np.dtype(np.float32))
@@ -118,41 +120,3 @@ class CudaBackend(Backend):
             raise InputError(f"this CUDA toolkit cannot compile for {target}. It knows {names}.")
         generated = self.generate(reservoir.program, reservoir.shape, dtype)
         return generated.code.ptx(generated.signature(dtype), capability)
-
-
-@functools.cache
-def _failed_trial(backend: CudaBackend) -> str | None:
-    """No GPU is trusted with real work before it has matched `reference` on a small problem."""
-    try:
-        distance = _trial(backend)
-        cause = None if distance < 1e-4 else f"its results are {distance:.1e} from reference's"
-    except Exception as error:  # the driver and the compiler raise errors of many kinds
-        cause = f"{type(error).__name__}: {error}"
-    if cause is None:
-        return None
-    reason = f"the GPU failed a small check ({cause}). Use --backend cpu."
-    warnings.warn(f"backend {backend.name!r}: {reason}", RuntimeWarning, stacklevel=2)
-    return reason
-
-
-def _trial(backend: CudaBackend) -> float:
-    """How far H and the factor are from `reference`, on a cell with shared and private sums."""
-    op = prelm.Op
-    sums = (
-        op("input", name="a"),
-        op("state", name="h"),
-        op("mix", (1,), "a"),
-        op("own_lags", name="h"),
-    )
-    program = Program((*sums, op("add", (0, 2)), op("add", (4, 3)), op("tanh", (5,))), (("h", 6),))
-    random = np.random.default_rng(0)
-    sizes = {"a.W": (18, 2), "a.b": (18,), "a.U": (18, 18), "h.A": (18, 3)}
-    weights = {name: random.uniform(-0.3, 0.3, size) for name, size in sizes.items()}
-    reservoir, dtype = Reservoir(program, Shape(3, 2, 18), weights), np.dtype(np.float32)
-    windows, targets = random.normal(size=(35, 3, 2)), random.normal(size=(35, 1))
-    expected = prelm.backend("reference").kernel(reservoir, dtype)(windows)
-    rows = np.hstack([np.ones((35, 1)), expected, targets])
-    kernel = backend.kernel(reservoir, dtype)
-    triangle = backend.reduce(kernel, [Block(windows, targets)], 20, None).triangle
-    errors = [kernel(windows) - expected, (triangle.T @ triangle - rows.T @ rows) / 35]
-    return float(np.max([np.abs(error).max() for error in errors]))

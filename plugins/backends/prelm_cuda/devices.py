@@ -1,6 +1,7 @@
 """Where kernels run: a GPU, or Numba's simulator. The host code is the same for both."""
 
 import abc
+import pickle
 import sys
 import threading
 import types
@@ -12,11 +13,19 @@ import attrs
 import numpy as np
 
 from prelm_core import InputError
+from prelm_core.lowering import cached
 
 from . import availability
 
-Launch = Callable[[tuple[int, int], tuple[int, int], Sequence[Any]], None]
+DeviceArray = Any
+"""A flat array on a device. Numba and each simulator have a class of their own for it."""
+
+Launch = Callable[[tuple[int, int], tuple[int, int], Sequence[DeviceArray | int]], None]
 """Runs a kernel on a grid of blocks, with arguments."""
+
+# A display's watchdog stops a kernel after 2 s. This is what one multiprocessor gets in a launch:
+# 0.3 s at 2 multiply-adds a cycle and 1 GHz, which is how the weakest cards are rated for float64.
+MOST_FLOPS = 2**30
 
 
 @attrs.frozen(eq=False)
@@ -26,6 +35,12 @@ class Code:
     kernel: Callable[..., None]
     helpers: Sequence[Callable[..., Any]]
     threads: int  # the most in a block
+    name: str  # equal for codes that compile to the same
+
+    @classmethod
+    def of(cls, kernel: Callable[..., None], threads: int) -> "Code":
+        """For a kernel of this package that calls no helper."""
+        return cls(kernel, [], threads, kernel.__name__)
 
     @property
     def bounds(self) -> tuple[int, int]:
@@ -49,6 +64,14 @@ class Code:
 
         return self.link(cuda, cuda.jit(device=True, inline="always"))
 
+    def dispatcher(self) -> Any:
+        """With nothing to link in, link-time optimization would only compile a second time.
+        Without it, what runs is `ptx`, assembled.
+        """
+        from numba import cuda
+
+        return cuda.jit(self.for_compiler(), launch_bounds=self.bounds, lto=False)
+
     def ptx(self, signature: tuple[Any, ...], capability: tuple[int, int]) -> str:
         from numba import cuda
 
@@ -60,21 +83,36 @@ class Code:
 
 
 class Device(abc.ABC):
-    """All arrays are flat."""
+    multiprocessors = 2
 
     def __init__(self) -> None:
-        self.compiled: dict[object, Launch] = {}
+        self._compiled: dict[str, Launch] = {}
+
+    def launch(
+        self,
+        code: Code,
+        grid: tuple[int, int],
+        block: tuple[int, int],
+        arguments: Sequence[DeviceArray | int],
+    ) -> None:
+        if code.name not in self._compiled:
+            self._compiled[code.name] = self.compile(code)
+        self._compiled[code.name](grid, block, arguments)
+
+    def blocks_in_a_launch(self, block_flops: int) -> int:
+        """As many as end in good time. One for each multiprocessor takes no longer than one."""
+        return self.multiprocessors * max(1, MOST_FLOPS // block_flops)
 
     @abc.abstractmethod
     def compile(self, code: Code) -> Launch: ...
 
     @abc.abstractmethod
-    def upload(self, array: np.ndarray) -> Any: ...
+    def upload(self, array: np.ndarray) -> DeviceArray: ...
 
     @abc.abstractmethod
-    def allocate(self, size: int, dtype: np.dtype) -> Any: ...
+    def allocate(self, size: int, dtype: np.dtype) -> DeviceArray: ...
 
-    def download(self, array: Any, size: int) -> np.ndarray:
+    def download(self, array: DeviceArray, size: int) -> np.ndarray:
         """Its first `size` values."""
         return array[:size].copy_to_host()  # type: ignore[no-any-return]
 
@@ -88,24 +126,33 @@ class Gpu(Device):
 
         super().__init__()
         self._cuda = cuda
+        self.multiprocessors = cuda.get_current_device().MULTIPROCESSOR_COUNT
 
     def compile(self, code: Code) -> Launch:
-        kernel = self._cuda.jit(code.for_compiler(), launch_bounds=code.bounds)
+        kernel = code.dispatcher()
+
+        def prepare(signature: tuple[Any, ...]) -> None:
+            """Numba's own cache needs a source file, which a generated kernel does not have."""
+            key = repr([availability.toolchain(), code.name, code.threads, signature])
+            built = cached(key, lambda: pickle.dumps(kernel.compile(signature)))
+            if signature not in kernel.overloads:
+                kernel.add_overload(pickle.loads(built), signature)
 
         def launch(grid: tuple[int, int], block: tuple[int, int], arguments: Sequence[Any]) -> None:
+            signature = tuple(map(kernel.typeof_pyval, arguments))
+            if signature not in kernel.overloads:
+                prepare(signature)
             with warnings.catch_warnings():
-                warnings.filterwarnings(
-                    "ignore", message=".*Grid size"
-                )  # a small batch is no fault
+                warnings.filterwarnings("ignore", ".*Grid size")  # a small batch is no fault
                 kernel[grid, block](*arguments)
 
         return launch
 
-    def upload(self, array: np.ndarray) -> Any:
+    def upload(self, array: np.ndarray) -> DeviceArray:
         _require_the_driver()
         return self._cuda.to_device(array)
 
-    def allocate(self, size: int, dtype: np.dtype) -> Any:
+    def allocate(self, size: int, dtype: np.dtype) -> DeviceArray:
         return self._cuda.device_array(size, dtype)
 
     def free_bytes(self) -> int:
@@ -172,8 +219,8 @@ class Simulator(Device):
 
         return launch
 
-    def upload(self, array: np.ndarray) -> Any:
+    def upload(self, array: np.ndarray) -> DeviceArray:
         return self._simulator.to_device(array.copy())
 
-    def allocate(self, size: int, dtype: np.dtype) -> Any:
+    def allocate(self, size: int, dtype: np.dtype) -> DeviceArray:
         return self._simulator.to_device(np.full(size, np.nan, dtype))

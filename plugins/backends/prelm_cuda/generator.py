@@ -12,24 +12,26 @@ import attrs
 import numpy as np
 
 from prelm_core import Op, Program, Shape
-from prelm_core.lowering import Names, Phase, depths, phases
+from prelm_core.lowering import Names, Phase, depths, flops, phases, step_flops
 
 from . import activations
 from .devices import Code
 
 _RESERVED = (
-    "kernel cuda real math range min max count steps out x y e t j row first_step "
+    "kernel cuda real math range min max count steps hop out x y e t j row first_step "
     "reads stops slots slot first stop lag"
 )
-_CONSTANTS = "INPUTS FEEDBACK NEURONS LEAD ROUNDER SIN"
+_SIZES = ("inputs", "feedback", "neurons")
+_CONSTANTS = "LEAD ROUNDER SIN"
 _LAGGED = ("own_lags", "mix_lags", "outputs", "residuals")
 
 
 @attrs.frozen(eq=False)
 class Generated:
-    """`kernel(count, steps, out, *inputs, *weights, *scratch, *histories)`, on flat arrays.
+    """`kernel(count, steps, hop, *sizes, out, *inputs, *weights, *scratch, *histories)`.
 
-    `out` is H transposed. Windows lie along the grid's x, because y and z stop at 65,535.
+    Each window starts `hop` rows of the inputs after the one before it. `out` is H transposed.
+    Windows lie along the grid's x, because y and z stop at 65,535.
 
     One that carries state also takes `*memories, reads, stops, slots`, with the longest series
     first. It renews each memory (depth, M, count). `out` has `reads` columns, and `slots`
@@ -38,11 +40,13 @@ class Generated:
 
     source: str
     code: Code
+    sizes: tuple[int, ...]  # they are arguments, so that a kernel serves many of them
     inputs: list[str]  # of x, y and e: the windows' inputs, feedback channels and errors
     weights: list[tuple[Op, int]]  # positions in `flat_weights`
     scratch: list[int]  # values for each window, in global memory
     block: tuple[int, int]  # windows, neurons
     neuron_blocks: int
+    block_flops: int  # over a window, or for one step of a series
     reads: float  # of global memory, for one window and one neuron
     writes: float
     histories: int = 0  # arrays in global memory with M values for each step of a window
@@ -56,7 +60,7 @@ class Generated:
         listed = [*self.inputs, *self.weights, *self.scratch, *self.memories]
         arrays = [from_dtype(dtype)[::1]] * (1 + self.histories + len(listed))
         carried = [int64, int32[::1], int32[::1]] if self.lead else []
-        return int64, int64, *arrays, *carried
+        return *[int64] * (3 + len(self.sizes)), *arrays, *carried
 
 
 def indent(lines: Sequence[str]) -> list[str]:
@@ -75,13 +79,9 @@ class Generator(abc.ABC):
         self.program, self.shape, self.dtype, self.carried = program, shape, dtype, carried
         helpers = [function.__name__ for function in self.device_functions]
         reserved = f"{_RESERVED} {_CONSTANTS} {self.reserved}".split()
-        self.names = Names(program, [*reserved, *helpers])
+        self.names = Names(program, [*reserved, *_SIZES, *helpers])
         self.phases = phases(program)
-        self.constants = {
-            "INPUTS": shape.inputs,
-            "FEEDBACK": len(shape.feedback),
-            "NEURONS": shape.hidden,
-        }
+        self.constants: dict[str, int] = {}
         # The values of t for which accesses are counted: a whole window, or one step of a series.
         self.steps = np.arange(0 if program.carries_state else shape.window - 1, shape.window)
         self.depths: dict[str, int] = {}
@@ -102,9 +102,24 @@ class Generator(abc.ABC):
     def launch(self) -> tuple[tuple[int, int], int]:
         """The block's shape, and the number of blocks along the neurons."""
 
+    @abc.abstractmethod
+    def most_threads(self) -> int:
+        """In a block, at any size."""
+
     def run(self) -> Generated:
-        body = [*self._bounds(), *self.body()]
-        names = ["count", "steps", "out", *self._inputs, *self._weights, *self._scratch]
+        # With one input, each gate's sum over the inputs needs no loop. That is worth a kernel.
+        known = ["inputs = 1"] if self.shape.inputs == 1 else []
+        body = [*known, *self._bounds(), *self.body()]
+        names = [
+            "count",
+            "steps",
+            "hop",
+            *_SIZES,
+            "out",
+            *self._inputs,
+            *self._weights,
+            *self._scratch,
+        ]
         names += [*self._histories, *(self.names.of(name, "memory") for name in self.depths)]
         names += ["reads", "stops", "slots"] * self.carried
         parameters = [", ".join(names[i : i + 8]) + "," for i in range(0, len(names), 8)]
@@ -116,12 +131,25 @@ class Generator(abc.ABC):
         exec(compile(source, "<generated kernel>", "exec"), namespace)
         block, neuron_blocks = self.launch()
         helpers = [*activations.ACTIVATIONS, *self.device_functions]
+        name = f"{self.dtype.name}\n{source}"
+        work = (step_flops if self.carried else flops)(self.program, self.shape)
+        block_neurons = -(-self.shape.hidden // neuron_blocks)
         return Generated(
-            source, Code(namespace["kernel"], helpers, block[0] * block[1]), list(self._inputs),
-            list(self._weights.values()), list(self._scratch.values()), block, neuron_blocks,
-            self.reads, self.writes, len(self._histories), tuple(self.depths),
-            self.constants.get("LEAD", 0),
-        )  # fmt: skip
+            source=source,
+            code=Code(namespace["kernel"], helpers, self.most_threads(), name),
+            sizes=(self.shape.inputs, len(self.shape.feedback), self.shape.hidden),
+            inputs=list(self._inputs),
+            weights=list(self._weights.values()),
+            scratch=list(self._scratch.values()),
+            block=block,
+            neuron_blocks=neuron_blocks,
+            block_flops=block[0] * block_neurons * max(work, 1),
+            reads=self.reads,
+            writes=self.writes,
+            histories=len(self._histories),
+            memories=tuple(self.depths),
+            lead=self.constants.get("LEAD", 0),
+        )
 
     def _bounds(self) -> list[str]:
         if self.carried:
@@ -160,28 +188,50 @@ class Generator(abc.ABC):
             self._inputs["x"] = None
             each = self.shape.inputs
             return Product(
-                "x", each, "INPUTS", "(t + 1) * INPUTS", each * len(self.steps), "steps * INPUTS"
+                "x",
+                each,
+                "inputs",
+                "inputs",
+                "(t + 1) * inputs",
+                each * len(self.steps),
+                "hop * inputs",
             )
         if op.kind == "mix":
             return Product(
-                self.published(op.args[0]), hidden, "NEURONS", "NEURONS", hidden * len(self.steps)
+                self.published(op.args[0]),
+                hidden,
+                "neurons",
+                "neurons",
+                "neurons",
+                hidden * len(self.steps),
             )
         if op.kind in ("outputs", "residuals"):
             source = "y" if op.kind == "outputs" else "e"
             self._inputs[source] = None
             terms, total = (
-                f"min(t + 1, {lags}) * FEEDBACK",
+                f"min(t + 1, {lags}) * feedback",
                 depth * np.minimum(self.steps + 1, lags).sum(),
             )
             return Product(
-                source, lags * depth, terms, "(t + 1) * FEEDBACK", total, "steps * FEEDBACK"
+                source,
+                lags * depth,
+                f"{lags} * feedback",
+                terms,
+                "(t + 1) * feedback",
+                total,
+                "hop * feedback",
             )
         past, total = self.names.of(op.name, "past"), np.minimum(self.steps, lags).sum()
         if op.kind == "own_lags":
-            return Product(past, lags, f"min(t, {lags})", "t", total)
+            return Product(past, lags, str(lags), f"min(t, {lags})", "t", total)
         self.past(op.name)
         return Product(
-            past, lags * hidden, f"min(t, {lags}) * NEURONS", "t * NEURONS", hidden * total
+            past,
+            lags * hidden,
+            f"{lags} * neurons",
+            f"min(t, {lags}) * neurons",
+            "t * neurons",
+            hidden * total,
         )
 
     def published(self, position: int) -> str:
@@ -199,7 +249,7 @@ class Generator(abc.ABC):
 
     def earlier(self, name: str, time: str) -> str:
         """Where neuron j keeps the value that a lagged state had at that time."""
-        return f"{self.past(name)}[({time} * NEURONS + j) * count + row]"
+        return f"{self.past(name)}[({time} * neurons + j) * count + row]"
 
     def store(self, array: str, line: str, position: int, times: int | None = None) -> str:
         """Write to a global array (lines, n), at every step or `times` in all."""
@@ -212,7 +262,7 @@ class Generator(abc.ABC):
             return []
         updates = dict(self.program.updates)
         columns = {
-            f"{k} * NEURONS + j" if k else "j": updates[name]
+            f"{k} * neurons + j" if k else "j": updates[name]
             for k, name in enumerate(self.program.outputs)
         }
         if not self.carried:
@@ -238,12 +288,12 @@ class Generator(abc.ABC):
         for name, depth in self.depths.items():
             array = self.names.of(name, "memory")
             if name in self.program.lagged_states:
-                memory = f"{array}[(lag * NEURONS + j) * count + row]"
+                memory = f"{array}[(lag * neurons + j) * count + row]"
                 kept = self.earlier(name, f"({end} - {depth} + lag)")
                 copy = assignment.format(memory=memory, kept=kept)
                 lines += [f"for lag in range({depth}):", *indent([copy])]
             if name in self.stepped_states():
-                memory = f"{array}[({depth - 1} * NEURONS + j) * count + row]"
+                memory = f"{array}[({depth - 1} * neurons + j) * count + row]"
                 lines.append(assignment.format(memory=memory, kept=self.latest(name)))
         return lines
 
@@ -258,7 +308,8 @@ class Product:
 
     values: str
     width: int
+    width_in_code: str
     terms: str
     stop: str
     total_terms: int  # over a whole window
-    row_length: str | None = None  # where `values` is (n, row_length), and not (lines, n)
+    row_length: str | None = None  # between the windows' starts, where `values` is not (lines, n)

@@ -1,74 +1,79 @@
 """The host's side of the kernel for windows: batches, and the readout that follows them."""
 
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
-from prelm_core import Block, Factor
+from prelm_core import Block
 
-from .readout_kernels import CHUNK, MERGE, PROJECT, REDUCE, THREADS
-from .resident import Resident
+from .devices import DeviceArray
+from .readout_kernels import FILL, PROJECT, SCALE, thread_for_each
+from .resident import Resident, Sent
+from .rows import DeviceRows
 
-_MOST_TRIANGLES = 512
 _FLOAT64 = np.dtype(np.float64)
 
 
 class DeviceKernel(Resident):
     def __call__(self, windows: np.ndarray) -> np.ndarray:
         parts = [
-            self._device.download(hidden, self._width * count).reshape(self._width, count)
-            for _, count, hidden in self._batches(windows, 0)
+            self._device.download(hidden, self._width * sent.count).reshape(self._width, -1)
+            for _, sent, hidden in self._batches(windows, self._dtype)
         ]
         return np.hstack(parts).T
 
     def project(self, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
         outputs, uploaded, parts = matrix.shape[1], self._upload(matrix, _FLOAT64), []
-        for _, count, hidden in self._batches(windows, outputs):
-            out = self._device.allocate(outputs * count, _FLOAT64)
-            threads = _warps(count)
-            arguments = [count, self._width, outputs, hidden, uploaded, out]
-            self._launch(PROJECT)((-(-count // threads), 1), (threads, 1), arguments)
-            parts.append(self._device.download(out, outputs * count).reshape(outputs, count))
+        for _, sent, hidden in self._batches(windows, self._dtype, outputs):
+            out = self._device.allocate(outputs * sent.count, _FLOAT64)
+            arguments = [sent.count, self._width, outputs, hidden, uploaded, out]
+            self._device.launch(PROJECT, *thread_for_each(sent.count), arguments)
+            parts.append(self._device.download(out, outputs * sent.count).reshape(outputs, -1))
         return np.hstack(parts).T
 
-    def factor(self, blocks: Iterable[Block], width: int) -> Factor:
-        """Only the last triangle comes back to the host."""
-        triangles, threads, held = None, (_warps(width), 1), 0
+    def rows(self, blocks: Iterable[Block], width: int) -> Iterator[DeviceRows]:
+        """The blocks' rows, so many at a time as fit. H never comes to the host."""
+        # A third of the room: rows are still held while the next are made, and H needs some too.
+        fitting = self._room(3 * 8 * width, "the readout", kept=2 * 8 * width**2)
+        size = min(fitting, DeviceRows.most(self._device, width))
         for block in blocks:
-            if triangles is None:
-                room = self._room(8 * width * (width + CHUNK), "the readout's triangle")
-                # A triangle pays for its merge only if it absorbs several times its own size.
-                held = max(
-                    1, min(len(block.windows) // max(2 * width, CHUNK), room // 4, _MOST_TRIANGLES)
-                )
-                triangles = self._device.upload(np.zeros(held * width * width))
-                work = self._device.allocate(held * CHUNK * width, _FLOAT64)
-            scale = np.ones(len(block.windows)) if block.scale is None else block.scale
-            for rows, count, hidden in self._batches(block.windows, block.columns.shape[1] + 1):
-                given = [self._upload(array[rows], _FLOAT64) for array in (block.columns, scale)]
-                arguments = [count, self._width, width, hidden, *given, triangles, work]
-                self._launch(REDUCE)((held, 1), threads, arguments)
-        if triangles is None:
-            return Factor.empty(width)
-        while held > 1:
-            pairs, held = held // 2, held - held // 2
-            self._launch(MERGE)((pairs, 1), threads, [held, width, triangles])
-        return Factor(self._device.download(triangles, width * width).reshape(width, width))
+            for start in range(0, len(block.windows), size):
+                yield self._filled(block, slice(start, start + size), width)
 
-    def _batches(self, windows: np.ndarray, extra: int) -> Iterator[tuple[slice, int, Any]]:
-        """H on the device, for as many windows at a time as fit beside `extra` float64 each."""
-        values = self._working_values(windows.shape[1]) + self._width
+    def _filled(self, block: Block, part: slice, width: int) -> DeviceRows:
+        windows, columns = block.windows[part], block.columns[part]
+        rows, others = DeviceRows(self._device, len(windows), width), columns.shape[1]
+        direct = block.direct * windows.shape[1] * self._inputs
+        # The readout's own inputs are not rounded to the kernel's dtype.
+        dtype = _FLOAT64 if direct else self._dtype
+        for first, sent, hidden in self._batches(windows, dtype, others):
+            given = self._upload(columns[first : first + sent.count], _FLOAT64)
+            arguments = [
+                *(first, sent.count, rows.count),
+                *(self._width, hidden),
+                *(direct, self._inputs, sent.channels, sent.hop, sent.values),
+                *(others, given),
+                rows.values,
+            ]
+            self._device.launch(FILL, *thread_for_each(sent.count, width), arguments)
+        if block.scale is not None:
+            arguments = [rows.count, self._upload(block.scale[part], _FLOAT64), rows.values]
+            self._device.launch(SCALE, *thread_for_each(rows.count, width), arguments)
+        return rows
+
+    def _batches(
+        self, windows: np.ndarray, dtype: np.dtype, extra: int = 0
+    ) -> Iterator[tuple[int, Sent, DeviceArray]]:
+        """The number of a batch's first window, its windows in `dtype`, and its H.
+
+        A batch ends in good time, and fits on the device beside `extra` float64 for each window.
+        """
+        _, steps, channels = windows.shape
+        each = self._working_bytes(steps, channels, dtype) + self._width * self._dtype.itemsize
         # Twice, because a batch is still held while the next is made.
-        size = self._room(2 * (values * self._dtype.itemsize + 8 * extra), "one window")
-        for start in range(0, len(windows), size):
-            rows = slice(start, start + size)
-            count = len(windows[rows])
-            hidden = self._device.allocate(self._width * count, self._dtype)
-            self._run(windows[rows], hidden)
-            yield rows, count, hidden
-
-
-def _warps(items: int) -> int:
-    """Threads for a block that has one for each item: whole warps, up to the limit."""
-    return min(THREADS, -(-items // 32) * 32)
+        size = min(self._room(2 * (each + 8 * extra), "one window"), self._in_a_launch(1))
+        for first in range(0, len(windows), size):
+            sent = self._send(windows[first : first + size], dtype)
+            hidden = self._device.allocate(self._width * sent.count, self._dtype)
+            self._run(sent, hidden)
+            yield first, sent, hidden

@@ -1,99 +1,148 @@
-"""The kernels that consume H on the device: TSQR and the readout's product. All in float64.
+"""The kernels around H: they prepare its inputs, and do the readout's arithmetic in float64.
 
-Each block folds its share of the rows into a triangle of its own by Householder reflections, and
-the triangles then merge in pairs. A thread owns whole columns, so global accesses are coalesced and
-private. Only the current reflection passes between threads, through shared memory.
+`rows` holds the least-squares rows by columns, (width, count), as `hidden` holds H.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
-from .devices import Code
+from .devices import Code, DeviceArray
 
 cuda: Any = None  # set when the code is linked for a device
 
-CHUNK = 64  # rows that one sweep of reflections absorbs
 THREADS = 256
-_REFLECTION = CHUNK + 2  # the vector below the diagonal, its first entry, and its scale
-_TWO_REFLECTIONS = 2 * _REFLECTION
-_NEGLIGIBLE = 1e-290  # a sum of squares this small would underflow in the scale
+TILE = 16  # a block of the products is TILE × TILE threads
+_LINE = TILE + 1  # a tile's lines are padded, so that a column meets no bank twice
+_ONE_TILE = TILE * _LINE
+_TWO_TILES = 2 * _ONE_TILE
 
 
-def absorb(
-    triangle: Any, top: int, work: Any, first: int, rows: int, width: int, shared: Any
+def pick_channels(
+    count: int,
+    channels: int,
+    picked: int,
+    values: DeviceArray,
+    which: DeviceArray,
+    out: DeviceArray,
 ) -> None:
-    """Fold `rows` rows of `work`, from index `first`, into the triangle at index `top`."""
-    thread, threads = cuda.threadIdx.x, cuda.blockDim.x
-    for k in range(width):
-        # Two buffers in turn: the next owner may write while slower threads still read.
-        v = (k & 1) * _REFLECTION
-        if k % threads == thread:
-            squares = 0.0
-            for r in range(rows):
-                value = work[first + r * width + k]
-                shared[v + r] = value
-                squares += value * value
-            shared[v + CHUNK + 1] = 0.0
-            if not squares < _NEGLIGIBLE:
-                old = triangle[top + k * width + k]
-                new = -math.copysign(math.sqrt(old * old + squares), old)
-                triangle[top + k * width + k] = new
-                shared[v + CHUNK] = old - new
-                shared[v + CHUNK + 1] = 1.0 / (new * (old - new))
-        cuda.syncthreads()
-        scale = shared[v + CHUNK + 1]
-        for column in range(thread, width, threads):
-            if column > k and scale != 0.0:
-                total = shared[v + CHUNK] * triangle[top + k * width + column]
-                for r in range(rows):
-                    total += shared[v + r] * work[first + r * width + column]
-                total *= scale
-                triangle[top + k * width + column] += total * shared[v + CHUNK]
-                for r in range(rows):
-                    work[first + r * width + column] += total * shared[v + r]
-    cuda.syncthreads()
+    """out (count, picked) = values (count, channels)[:, which], in the dtype of `out`."""
+    at = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x
+    if at < count * picked:
+        out[at] = values[at // picked * channels + which[at % picked]]
 
 
-def reduce_rows(
+def fill_rows(
+    first: int,
+    batch: int,
     count: int,
     neurons: int,
-    width: int,
-    hidden: Any,
-    columns: Any,
-    scale: Any,
-    triangles: Any,
-    work: Any,
+    hidden: DeviceArray,
+    direct: int,
+    inputs: int,
+    channels: int,
+    hop: int,
+    values: DeviceArray,
+    others: int,
+    columns: DeviceArray,
+    rows: DeviceArray,
 ) -> None:
-    """Add the rows scale × [1 | H | columns] to the blocks' triangles. `hidden` is H transposed."""
-    shared = cuda.shared.array(_TWO_REFLECTIONS, np.float64)
-    block, known = cuda.blockIdx.x, 1 + neurons
-    first = block * CHUNK * width
-    for start in range(block * CHUNK, count, cuda.gridDim.x * CHUNK):
-        rows = min(CHUNK, count - start)
-        for column in range(cuda.threadIdx.x, width, cuda.blockDim.x):
-            for row in range(start, start + rows):
-                value = 1.0
-                if column >= known:
-                    value = columns[row * (width - known) + column - known]
-                elif column > 0:
-                    value = np.float64(hidden[(column - 1) * count + row])
-                work[first + (row - start) * width + column] = value * scale[row]
-        absorb(triangles, block * width * width, work, first, rows, width, shared)
+    """Write [1 | H | `direct` values of each window | columns] into `batch` rows from `first`."""
+    row, column = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x, cuda.blockIdx.y
+    if row >= batch:
+        return
+    after_hidden = column - 1 - neurons
+    if column == 0:
+        value = 1.0
+    elif after_hidden < 0:
+        value = np.float64(hidden[(column - 1) * batch + row])
+    elif after_hidden < direct:
+        step, channel = after_hidden // inputs, after_hidden % inputs
+        value = np.float64(values[(row * hop + step) * channels + channel])
+    else:
+        value = columns[row * others + after_hidden - direct]
+    rows[column * count + first + row] = value
 
 
-def merge_pairs(distance: int, width: int, triangles: Any) -> None:
-    """Fold triangle b + distance into triangle b."""
-    shared = cuda.shared.array(_TWO_REFLECTIONS, np.float64)
-    top = cuda.blockIdx.x * width * width
-    for start in range(0, width, CHUNK):
-        first = top + (distance * width + start) * width
-        absorb(triangles, top, triangles, first, min(CHUNK, width - start), width, shared)
+def scale_rows(count: int, scale: DeviceArray, rows: DeviceArray) -> None:
+    row = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x
+    if row < count:
+        rows[cuda.blockIdx.y * count + row] *= scale[row]
+
+
+def add_gram(
+    start: int, stop: int, count: int, width: int, rows: DeviceArray, grams: DeviceArray
+) -> None:
+    """Add the products of the rows from `start` to `stop` to `grams`, or begin them at row 0.
+
+    The grid's x is a tile of the Gram matrix. Its y is a share of the rows, with a matrix of its
+    own, so that no two blocks write to one place.
+    """
+    tiles = cuda.shared.array(_TWO_TILES, np.float64)
+    tx, ty, share = cuda.threadIdx.x, cuda.threadIdx.y, cuda.blockIdx.y
+    across = (width + TILE - 1) // TILE
+    top, left = cuda.blockIdx.x // across * TILE, cuda.blockIdx.x % across * TILE
+    if left < top:  # its mirror image writes this tile
+        return
+    i, j, total = top + ty, left + tx, 0.0
+    live = i < width and j < width
+    for first in range(start + share * TILE, stop, cuda.gridDim.y * TILE):
+        if first + tx < stop and top + ty < width:
+            tiles[ty * _LINE + tx] = rows[(top + ty) * count + first + tx]
+        if first + tx < stop and left + ty < width:
+            tiles[_ONE_TILE + ty * _LINE + tx] = rows[(left + ty) * count + first + tx]
+        cuda.syncthreads()
+        if live:
+            for k in range(min(TILE, stop - first)):
+                total += tiles[ty * _LINE + k] * tiles[_ONE_TILE + tx * _LINE + k]
+        cuda.syncthreads()
+    if live:
+        if start > 0:
+            total += grams[(share * width + i) * width + j]
+        grams[(share * width + i) * width + j] = total
+        if left > top:
+            grams[(share * width + j) * width + i] = total
+
+
+def divide_panel(
+    panel: int, count: int, width: int, triangle: DeviceArray, rows: DeviceArray
+) -> None:
+    """One step of rows ← rows × triangle⁻¹ by substitution: TILE columns from `panel`.
+
+    The columns before them are done. A block has TILE rows, and a thread one entry.
+    """
+    tiles = cuda.shared.array(_TWO_TILES, np.float64)
+    tx, ty = cuda.threadIdx.x, cuda.threadIdx.y
+    row, column = cuda.blockIdx.x * TILE + tx, panel + ty
+    live = row < count and column < width
+    rest = rows[column * count + row] if live else 0.0
+    for first in range(0, panel, TILE):
+        if row < count:
+            tiles[ty * _LINE + tx] = rows[(first + ty) * count + row]
+        if panel + tx < width:
+            tiles[_ONE_TILE + ty * _LINE + tx] = triangle[(first + ty) * width + panel + tx]
+        cuda.syncthreads()
+        if live:
+            for k in range(TILE):
+                rest -= tiles[k * _LINE + tx] * tiles[_ONE_TILE + k * _LINE + ty]
+        cuda.syncthreads()
+    for k in range(min(TILE, width - panel)):
+        if live and ty == k:
+            rest /= triangle[column * width + column]
+            tiles[k * _LINE + tx] = rest
+            rows[column * count + row] = rest
+        cuda.syncthreads()
+        if live and ty > k:
+            rest -= tiles[k * _LINE + tx] * triangle[(panel + k) * width + column]
 
 
 def project_rows(
-    count: int, neurons: int, outputs: int, hidden: Any, matrix: Any, out: Any
+    count: int,
+    neurons: int,
+    outputs: int,
+    hidden: DeviceArray,
+    matrix: DeviceArray,
+    out: DeviceArray,
 ) -> None:
     """out (outputs, count) = (H @ matrix) transposed."""
     row = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x
@@ -105,6 +154,15 @@ def project_rows(
             out[d * count + row] = total
 
 
-REDUCE = Code(reduce_rows, [absorb], THREADS)
-MERGE = Code(merge_pairs, [absorb], THREADS)
-PROJECT = Code(project_rows, [], THREADS)
+PICK = Code.of(pick_channels, THREADS)
+FILL = Code.of(fill_rows, THREADS)
+SCALE = Code.of(scale_rows, THREADS)
+GRAM = Code.of(add_gram, TILE * TILE)
+DIVIDE = Code.of(divide_panel, TILE * TILE)
+PROJECT = Code.of(project_rows, THREADS)
+
+
+def thread_for_each(items: int, lines: int = 1) -> tuple[tuple[int, int], tuple[int, int]]:
+    """The grid and the block, of whole warps, for so many lines of items."""
+    threads = min(THREADS, -(-items // 32) * 32)
+    return (-(-items // threads), lines), (threads, 1)

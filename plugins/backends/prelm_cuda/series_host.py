@@ -6,12 +6,12 @@ import numpy as np
 
 from prelm_core import Memory, Reservoir, Segments
 
-from .devices import Device
+from .devices import MOST_FLOPS, Device
 from .generator import Generated
 from .resident import Resident
 
 _INDEX = np.dtype(np.int32)
-_MOST_STEPS = 4096  # in one launch, so that it ends soon and its histories stay small
+_MOST_STEPS = 4096  # in one launch, so that its histories stay small
 _MOST_PADDING = 2  # a batch's series are padded to the longest, which is at most so many times each
 
 
@@ -20,14 +20,15 @@ class DeviceSeriesKernel(Resident):
         self, device: Device, generated: Generated, reservoir: Reservoir, dtype: np.dtype
     ) -> None:
         super().__init__(device, generated, reservoir, dtype)
-        self._rows_before = reservoir.lead
+        self._rows_before, self._all_channels = reservoir.lead, reservoir.channels
+        self._most_steps = min(max(1, MOST_FLOPS // generated.block_flops), _MOST_STEPS)
         self._memory_values = reservoir.shape.hidden * sum(reservoir.depths.values())
 
     def __call__(self, segments: Segments, out: np.ndarray) -> Memory:
         memory = {name: np.array(past, self._dtype) for name, past in segments.memory.items()}
         lengths = segments.stops - segments.starts
-        for done in range(0, lengths.max(), _MOST_STEPS):
-            left = np.clip(lengths - done, 0, _MOST_STEPS)
+        for done in range(0, lengths.max(), self._most_steps):
+            left = np.clip(lengths - done, 0, self._most_steps)
             for batch in self._batches(left):
                 before = {name: past[batch] for name, past in memory.items()}
                 starts = segments.starts[batch] + done
@@ -44,10 +45,12 @@ class DeviceSeriesKernel(Resident):
         while len(waiting):
             longest = int(lengths[waiting[0]])
             steps = self._generated.lead + longest
-            values = self._working_values(steps) + longest * self._width + self._memory_values
+            values = longest * self._width + self._memory_values
             size = values * self._dtype.itemsize + (steps + 1) * _INDEX.itemsize
+            size += self._working_bytes(steps, self._all_channels, self._dtype)
             alike = int(np.count_nonzero(lengths[waiting] * _MOST_PADDING >= longest))
-            batch, waiting = np.split(waiting, [min(alike, self._room(size, "one series"))])
+            most = min(alike, self._room(size, "one series"), self._in_a_launch(longest))
+            batch, waiting = np.split(waiting, [most])
             yield batch
 
     def _advance(self, segments: Segments, out: np.ndarray) -> Memory:
@@ -67,7 +70,7 @@ class DeviceSeriesKernel(Resident):
         memories = [self._upload(segments.memory[n].transpose(1, 2, 0), self._dtype) for n in names]
         indices = [self._upload(array, _INDEX) for array in (lead + lengths, slots)]
         hidden = self._device.allocate(max(1, self._width * len(places)), self._dtype)
-        self._run(windows, hidden, *memories, len(places), *indices)
+        self._run(self._send(windows, self._dtype), hidden, *memories, len(places), *indices)
 
         if len(places):
             written = self._device.download(hidden, self._width * len(places))

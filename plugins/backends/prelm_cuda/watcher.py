@@ -30,16 +30,24 @@ class Watcher(Device):
     def __init__(self, memory: int = 2**30, follow_warps: bool = False) -> None:
         super().__init__()
         self.memory, self.follow_warps = memory, follow_warps
-        self.counts: collections.Counter[str] = collections.Counter()
+        self.uploaded = 0  # values
+        self.traffic: collections.Counter[tuple[str, str]] = collections.Counter()  # by kernel
+        self.grids: list[tuple[str, tuple[int, int]]] = []  # of each launch, with its kernel
         self.downloads: list[int] = []
         self.bank_conflicts = 0
-        self.most_runs = 0  # the most separate stretches of global memory in one access of a warp
+        # By kernel, the most separate stretches of global memory in one access of a warp.
+        self.most_runs: collections.Counter[str] = collections.Counter()
         self.block = self.thread = self.interval = 0  # an interval ends at each barrier
         self.accesses: dict[tuple[Any, ...], list[int]] = {}
         self._arrays: weakref.WeakSet[_Array] = weakref.WeakSet()
 
+    @property
+    def kernel(self) -> str:
+        """The name of the one that runs."""
+        return self.grids[-1][0]
+
     def upload(self, array: np.ndarray) -> Any:
-        self.counts["uploaded"] += array.size
+        self.uploaded += array.size
         uploaded = self.allocate(array.size, array.dtype)
         uploaded.values = list(array)
         return uploaded
@@ -74,7 +82,7 @@ class Watcher(Device):
                 and 0 < grid[1] < 2**16
             ):
                 raise KernelFault(f"a GPU cannot launch {grid} blocks of {block} threads")
-            self.counts["launches"] += 1
+            self.grids.append((kernel.__name__, grid))
             for array in self._arrays:
                 array.forget_accesses()
             cuda.gridDim, cuda.blockDim = _point(*grid), _point(*block)
@@ -112,7 +120,8 @@ class Watcher(Device):
             if array.space == "shared":
                 self.bank_conflicts += len(touched) - len({index % together for index in touched})
             else:
-                self.most_runs = max(self.most_runs, sum(i - 1 not in touched for i in touched))
+                runs = sum(i - 1 not in touched for i in touched)
+                self.most_runs[self.kernel] = max(self.most_runs[self.kernel], runs)
         self.accesses.clear()
 
 
@@ -195,7 +204,7 @@ class _Array:
             return None
         watcher = self.watcher
         if self.space == "global":
-            watcher.counts[kind] += 1
+            watcher.traffic[watcher.kernel, kind] += 1
         if watcher.follow_warps:
             watcher.accesses.setdefault((self, _place(2), watcher.thread), []).append(index)
         return watcher.block, watcher.interval, watcher.thread

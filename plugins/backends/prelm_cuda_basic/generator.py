@@ -1,7 +1,7 @@
 """The basic kernel. Weights, inputs and states are all read from global memory at every use.
 
 Where neurons read each other, a block holds all neurons of its windows, so that a barrier can order
-them. Beyond 1,024 neurons, a thread then takes several.
+them. Beyond 512 neurons, a thread then takes several.
 """
 
 from typing import Any
@@ -13,7 +13,8 @@ from prelm_cuda.generator import Generator, indent
 
 real: Any = float  # set when the kernel is linked
 
-_MOST_THREADS = 1024
+_MOST_THREADS = 512  # with more, a thread has too few registers for a dense LSTM
+_SIDE = 16  # the most windows in a block, and the most neurons where they are independent
 
 
 def dot(weights: Any, end: int, values: Any, stop: int, stride: int, terms: int) -> Any:
@@ -31,23 +32,26 @@ class BasicGenerator(Generator):
     def launch(self) -> tuple[tuple[int, int], int]:
         hidden = self.shape.hidden
         if not self.program.couples_neurons:
-            return (16, min(hidden, 16)), -(-hidden // 16)
+            return (_SIDE, min(hidden, _SIDE)), -(-hidden // _SIDE)
         neurons = min(hidden, _MOST_THREADS)
         # A power of two, so that a warp covers aligned runs of windows.
-        return (min(16, 1 << (_MOST_THREADS // neurons).bit_length() - 1), neurons), 1
+        return (min(_SIDE, 1 << (_MOST_THREADS // neurons).bit_length() - 1), neurons), 1
+
+    def most_threads(self) -> int:
+        return _MOST_THREADS if self.program.couples_neurons else _SIDE * _SIDE
 
     def body(self) -> list[str]:
         step = [line for phase in self.phases for line in self.each_neuron(self.neuron(phase))]
         return [
             "row = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x",
             "first_neuron = cuda.blockIdx.y * cuda.blockDim.y + cuda.threadIdx.y",
-            f"stride = {self.launch()[0][1] * self.launch()[1]}",
+            "stride = cuda.gridDim.y * cuda.blockDim.y",
             *(self.each_neuron(self.remembered()) if self.depths else []),
             *self.each_step(step),
         ]
 
     def each_neuron(self, lines: list[str]) -> list[str]:
-        work = ["for j in range(first_neuron, NEURONS, stride):", *indent(lines)]
+        work = ["for j in range(first_neuron, neurons, stride):", *indent(lines)]
         barrier = ["cuda.syncthreads()"] * self.program.couples_neurons
         return ["if row < count:", *indent(work), *barrier]
 
@@ -84,9 +88,9 @@ class BasicGenerator(Generator):
         if product.row_length:
             stop, stride = f"row * {product.row_length} + {product.stop}", "1"
         elif op.kind == "own_lags":
-            stop, stride = "(t * NEURONS + j) * count + row", "NEURONS * count"
+            stop, stride = "(t * neurons + j) * count + row", "neurons * count"
         else:
             stop, stride = f"{product.stop} * count + row", "count"
-        row_end = f"{self.weight(op)}, (j + 1) * {product.width}"
+        row_end = f"{self.weight(op)}, (j + 1) * {product.width_in_code}"
         total = f"dot({row_end}, {product.values}, {stop}, {stride}, {product.terms})"
         return f"({total} + {self.weight(op, 1)}[j])" if op.kind == "input" else total

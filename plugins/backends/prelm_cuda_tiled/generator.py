@@ -18,13 +18,14 @@ from .tiles import DEVICE_FUNCTIONS
 _SHARED_BYTES = 48 * 1024
 _SHARING = 4  # products that go over one staged tile of values together
 _LOCAL_HISTORY = 256  # values in a thread; longer histories go to global memory
+_LEAST_PARTS = 32
 _SUMS = ("input", "mix", "own_lags", "mix_lags", "outputs", "residuals")
 _BARRIER = "cuda.syncthreads()"
-_WHO_AM_I = ["j = first_neuron + cuda.threadIdx.y", "live = row < count and j < NEURONS"]
+_WHO_AM_I = ["j = first_neuron + cuda.threadIdx.y", "live = row < count and j < neurons"]
 
 
 class TiledGenerator(Generator):
-    reserved = "tiles first_row first_neuron part live k span column TILE PARTS SHARED"
+    reserved = "tiles first_row first_neuron part parts live k span column held TILE SHARED"
     device_functions = DEVICE_FUNCTIONS
 
     def __init__(
@@ -33,7 +34,9 @@ class TiledGenerator(Generator):
         super().__init__(program, shape, dtype, carried)
         self.tile, self.coupled = tile, program.couples_neurons
         self.neuron_tiles = -(-shape.hidden // tile)
-        self.parts = self.neuron_tiles if self.coupled else 1
+        # A thread's arrays have room for more parts than needed, so that sizes share a kernel.
+        most_parts = max(_LEAST_PARTS, 1 << (self.neuron_tiles - 1).bit_length())
+        self.parts = most_parts if self.coupled else 1
         # Room is left for the tiles that stream and for X.
         self.room = _SHARED_BYTES // (tile * tile * dtype.itemsize) - _SHARING - 2
         self.slots: dict[object, int] = {}
@@ -44,19 +47,21 @@ class TiledGenerator(Generator):
     def launch(self) -> tuple[tuple[int, int], int]:
         return (self.tile, self.tile), 1 if self.coupled else self.neuron_tiles
 
+    def most_threads(self) -> int:
+        return self.tile * self.tile
+
     def body(self) -> list[str]:
         step = [line for phase in self.phases for line in self.each_part(self.phase(phase))]
         step = self.cached_inputs() + step
-        self.constants.update(
-            TILE=self.tile, PARTS=self.parts, SHARED=max(1, self.slots_used * self.tile**2)
-        )
-        fixed = ["part = 0", "first_neuron = cuda.blockIdx.y * TILE", *_WHO_AM_I]
+        self.constants.update(TILE=self.tile, SHARED=max(1, self.slots_used * self.tile**2))
+        fixed = ["part, parts = 0, 1", "first_neuron = cuda.blockIdx.y * TILE", *_WHO_AM_I]
         return [
             "tiles = cuda.shared.array(SHARED, real)",
             *(f"{name} = cuda.local.array({size}, real)" for name, size in self.locals.items()),
             "first_row = cuda.blockIdx.x * TILE",
             "row = first_row + cuda.threadIdx.x",
-            *([] if self.coupled else fixed),
+            *(["parts = (neurons + TILE - 1) // TILE"] if self.coupled else fixed),
+            *(["column = held = TILE // inputs * inputs"] if "x" in self.slots else []),
             *self.first_states(),
             *self.before_steps,
             *([_BARRIER] if self.before_steps else []),
@@ -67,13 +72,13 @@ class TiledGenerator(Generator):
         if not self.coupled:
             return lines
         work = ["first_neuron = part * TILE", *_WHO_AM_I, *lines]
-        return ["for part in range(PARTS):", *indent(work), _BARRIER]
+        return ["for part in range(parts):", *indent(work), _BARRIER]
 
     def first_states(self) -> list[str]:
         if self.depths:
             return self.each_part(["if live:", *indent(self.remembered())])
         cleared = [f"{self.names.of(name, 'state')}[k] = real(0)" for name in self.stepped_states()]
-        return ["for k in range(PARTS):", *indent(cleared)] if cleared else []
+        return ["for k in range(parts):", *indent(cleared)] if cleared else []
 
     def phase(self, phase: Phase) -> list[str]:
         """First the sums that the whole block stages, then each live thread's own work."""
@@ -134,7 +139,7 @@ class TiledGenerator(Generator):
         if op not in self.slots:
             total = self.names.value(position, "sum")
         elif op.kind == "input":
-            total = f"tile_dot(tiles, {self.slots[op]}, {self.slot('x')}, column, INPUTS)"
+            total = f"tile_dot(tiles, {self.slots[op]}, {self.slot('x')}, column, inputs)"
         else:
             terms = self.product(op).terms
             total = self.own_lags(
@@ -144,7 +149,7 @@ class TiledGenerator(Generator):
 
     def keep_staged(self, op: Op) -> bool:
         """Stage a sum's weights once, before the first step, if they can stay."""
-        width = self.product(op).width
+        width, in_code = self.product(op).width, self.product(op).width_in_code
         needed = -(-width // self.tile)
         suits = op.kind == "own_lags" or (op.kind == "input" and needed == 1)
         if self.coupled or not suits or needed > self.room:
@@ -153,7 +158,7 @@ class TiledGenerator(Generator):
         self.count_once(width / self.tile)
         first = self.slot(op, needed)
         self.before_steps += [
-            self.stage_weights(op, first + i, str(start), str(min(self.tile, width - start)))
+            self.stage_weights(op, first + i, str(start), f"min(TILE, {in_code} - {start})")
             for i, start in enumerate(range(0, width, self.tile))
         ]
         return True
@@ -162,15 +167,14 @@ class TiledGenerator(Generator):
         """One tile of X serves as many steps as it holds."""
         if "x" not in self.slots:
             return []
-        steps = self.tile // self.shape.inputs
         self.count_values(self.shape.inputs * len(self.steps))
-        span = f"min({steps}, steps - t) * INPUTS"
-        matrix = "x, first_row, count, steps * INPUTS"
-        load = f"stage_rows(tiles, {self.slots['x']}, {matrix}, t * INPUTS, {span})"
+        span = "min(held, (steps - t) * inputs)"
+        matrix = "x, first_row, count, hop * inputs"
+        load = f"stage_rows(tiles, {self.slots['x']}, {matrix}, t * inputs, {span})"
         return [
-            f"column = (t - first_step) % {steps} * INPUTS",
-            "if column == 0:",
-            *indent([_BARRIER, load, _BARRIER]),
+            "column += inputs",
+            "if column >= held:",
+            *indent(["column = 0", _BARRIER, load, _BARRIER]),
         ]
 
     def streamed(self, product: Product, members: list[int]) -> list[str]:
@@ -180,7 +184,7 @@ class TiledGenerator(Generator):
         for i, (position, total) in enumerate(zip(members, totals)):
             op, slot = self.program.ops[position], self.slot(("weights", i))
             self.reads += product.total_terms / self.tile
-            loads.append(self.stage_weights(op, slot, f"{product.width} + k", "span"))
+            loads.append(self.stage_weights(op, slot, f"{product.width_in_code} + k", "span"))
             if op.kind == "own_lags":
                 sums.append(f"{total} += {self.own_lags(op, slot, '0', 'span', 't + k')}")
             else:
@@ -203,7 +207,7 @@ class TiledGenerator(Generator):
         ]
 
     def stage_weights(self, op: Op, slot: int, column: str, span: str) -> str:
-        matrix = f"{self.weight(op)}, first_neuron, NEURONS, {self.product(op).width}"
+        matrix = f"{self.weight(op)}, first_neuron, neurons, {self.product(op).width_in_code}"
         return f"stage_rows(tiles, {slot}, {matrix}, {column}, {span})"
 
     def own_lags(self, op: Op, slot: int, column: str, span: str, time: str) -> str:
@@ -217,7 +221,7 @@ class TiledGenerator(Generator):
         name, lags = self.names.of(op.name, "past"), self.lags(op)
         if self.parts * lags <= _LOCAL_HISTORY:
             return self.local(name, lags), f"part * {lags}", "1"
-        return self.scratch(name, lags * self.shape.hidden), "j * count + row", "NEURONS * count"
+        return self.scratch(name, lags * self.shape.hidden), "j * count + row", "neurons * count"
 
     def per_neuron(self, op: Op, which: int = 0) -> str:
         """A bias or a diagonal weight: in a register if the thread keeps its neuron."""

@@ -20,7 +20,7 @@ def place(slot: int, line: int, column: int) -> int:
 def stage_rows(
     tiles: Any, slot: int, matrix: Any, first: int, rows: int, length: int, column: int, span: int
 ) -> None:
-    """Load `span` columns of the rows from `first` of a matrix (rows, length)."""
+    """Load `span` columns, from row `first` on, of a matrix whose rows start `length` apart."""
     tx, ty = cuda.threadIdx.x, cuda.threadIdx.y
     if first + ty < rows and tx < span:
         tiles[place(slot, ty, tx)] = matrix[(first + ty) * length + column + tx]
