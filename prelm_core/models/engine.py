@@ -103,7 +103,9 @@ class Engine:
     ) -> list[Factor]:
         """One factor of [1 | features | targets] for each span of rows."""
         width = 1 + self.features.count + targets
-        block = self._block_rows(width, least=min(2 * width, 2048))
+        # A backend that cuts windows makes the rows too, so their H takes no room here.
+        on_host = width - self._reader.cuts_windows * self.features.width
+        block = self._block_rows(on_host, least=min(2 * width, 2048))
         # Each task ends in a triangle and a merge, so it must hold several times `width` rows.
         size = max(block, 12 * width, min(examples.count // _TASKS, 64 * block))
         size = size if self.backend.threaded else max(examples.count, 1)
