@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from babel.dates import format_date, format_datetime, format_skeleton
+from babel.dates import format_date, format_skeleton
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -181,7 +181,8 @@ def test_dates_in_any_language(code):
 @pytest.mark.parametrize(
     "write",
     [
-        lambda time: format_datetime(time, "y년 M월 d일 a h:mm", locale="ko"),
+        lambda time: f"{time:%Y년 %m월 %d일} {'오전' if time.hour < 12 else '오후'} {time:%I:%M}",
+        lambda time: f"{time:%Y년 %m월 %d일 %p %I:%M}",
         lambda time: f"{time:%Y年%m月%d日%H時%M分}",
         lambda time: f"{time:%Y/%m/%d %H:%M}".translate({c: c + 0xFEE0 for c in range(47, 59)}),
         lambda time: f"{time:%Y%m%d %H%M%S}",

@@ -66,8 +66,9 @@ def halves_of_the_day() -> dict[str, str]:
     """The words that other scripts have for AM and PM."""
     from babel import Locale
 
-    names = {code: Locale.parse(code).day_periods["format"]["abbreviated"] for code in _OTHERS}
-    pairs = [(each[half], half) for each in names.values() for half in ("am", "pm")]
+    periods = [Locale.parse(code).day_periods["format"] for code in _OTHERS]
+    names = [each[width] for each in periods for width in ("wide", "abbreviated")]
+    pairs = [(each[half], half) for each in names for half in ("am", "pm") if half in each]
     return {name: half for name, half in pairs if not plain(name).isascii()}
 
 

@@ -57,7 +57,8 @@ def _clock_edits(example: str) -> list[tuple[str, str]]:
         return []
     edits = [("[\u00a0\u202f]", " "), *_EAST_ASIAN_CLOCKS]
     for half in ("am", "pm"):
-        names = "|".join(name for name, each in halves_of_the_day().items() if each == half)
+        words = [name for name, each in halves_of_the_day().items() if each == half]
+        names = "|".join([*map(re.escape, words), half.upper()])  # Korean also has "PM 3:00"
         edits.append((rf" *(?:{names}) *(\d\d?:[\d:]+)$", rf" \1 {half}"))
         edits.append((rf"(:\d\d) *(?:{names})$", rf"\1 {half}"))
     return edits
