@@ -2,11 +2,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench gpu
+.PHONY: demo test lint lowest bench gpu
 
 demo: .venv/has-demo
-	$(BIN)/prelm forecast "$$($(BIN)/python -c 'from vega_datasets import local_data; print(local_data.seattle_temps.filepath)')" \
-		--target temp --horizon 48 --plot demo.png
+	$(BIN)/prelm backtest "$$($(BIN)/python -c 'from vega_datasets import local_data; print(local_data.seattle_weather.filepath)')" \
+		--target temp_max --horizon 14 --plot demo.png
 
 test: .venv/has-test .venv/tried-cuda
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
@@ -16,6 +16,14 @@ lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	PYTHONPATH=.:plugins/architectures:plugins/backends $(BIN)/lint-imports
+
+# Reading, solving, saved models and the docs' examples, at the lowest versions that we allow.
+lowest: | $(BIN)/python
+	$(PYTHON) -m venv .venv/lowest
+	$(BIN)/python .ci/lowest.py > .venv/lowest/pins.txt
+	.venv/lowest/bin/pip install --quiet --requirement .venv/lowest/pins.txt --editable ".[test]"
+	.venv/lowest/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup \
+		tests/series tests/readout tests/storage tests/test_docs.py
 
 # DATA is a folder of real series. Without it, generated ones stand in.
 bench: .venv/has-bench
