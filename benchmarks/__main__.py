@@ -1,10 +1,10 @@
-"""`python -m benchmarks [DATA]` writes the tables and figures of docs/performance.md."""
+"""`python -m benchmarks [DATA]` writes docs/performance.md and docs/paper.md."""
 
 import sys
 import time
 from pathlib import Path
 
-from . import backpropagation, forecast_speed, kernels, paper, races, series
+from . import backpropagation, forecast_speed, kernels, paper, races, searches, series
 from .datasets import paper_sets
 from .pages import hardware, publish
 
@@ -15,11 +15,9 @@ if __name__ == "__main__":
     kernels.run()
     series.run()
     races.run(sets, folder)
+    searches.run(sets["energy"])
     backpropagation.run(sets)
     paper.run(sets)
     minutes = (time.monotonic() - start) / 60
-    publish(
-        "performance.md",
-        "hardware",
-        f"{hardware('torch', 'jax', 'reservoirpy')} The run took {minutes:.0f} minutes.",
-    )
+    measured = hardware("torch", "jax", "reservoirpy", "lightgbm", "mlforecast")
+    publish("performance.md", "hardware", f"{measured} The run took {minutes:.0f} minutes.")

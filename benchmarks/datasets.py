@@ -1,4 +1,4 @@
-"""The paper's ten shapes: real series where they are at hand, and generated ones elsewhere."""
+"""The paper's sets: real series where they are at hand, and else generated ones of their shapes."""
 
 import warnings
 from pathlib import Path
@@ -10,6 +10,15 @@ from scipy.signal import lfilter
 
 import prelm_core as prelm
 
+
+@attrs.frozen
+class Published:
+    """The paper's ratios for a set, on a Tesla K20m."""
+
+    over_sequential: str  # Opt-PR-ELM at M = 50: the least and the most of its six cells
+    over_backpropagation: str  # fully connected, LSTM, GRU
+
+
 # name, windows, Q, share for training, and the real file with its reading options
 _SHAPES = [
     ("Japan", 2540, 10, 0.8, "japan_population", {"target": "population", "time": "none"}),
@@ -17,12 +26,18 @@ _SHAPES = [
     ("exoplanet", 5657, 3197, 0.8, None, {}),
     ("S&P 500", 17_218, 10, 0.8, "sp500", {"target": "Volume"}),
     ("AEMO", 17_520, 10, 0.8, "aemo_nsw_2013", {}),
-    ("weather", 45_300, 50, 0.8, None, {}),
     ("energy", 119_000, 10, 0.7, "pjm_duq", {}),
-    ("load", 280_514, 10, 0.7, None, {}),
-    ("stocks", 619_000, 50, 0.7, None, {}),
     ("temperature", 998_000, 50, 0.7, None, {}),
 ]
+PUBLISHED = {
+    "Japan": Published("24–42", "15, 20, 17"),
+    "births": Published("23–42", "12, 16, 16"),
+    "exoplanet": Published("36–92", "2, 4, 3"),
+    "S&P 500": Published("51–79", "6, 5, 6"),
+    "AEMO": Published("83–100", "7, 5, 6"),
+    "energy": Published("326–438", "6, 10, 10"),
+    "temperature": Published("522–653", "8, 11, 11"),
+}
 
 
 @attrs.frozen(eq=False)

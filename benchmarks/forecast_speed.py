@@ -1,7 +1,6 @@
-"""`python -m benchmarks.forecast_speed [DATA]` times forecasting jobs beside mlforecast."""
+"""Forecasting jobs beside mlforecast."""
 
 import functools
-import sys
 import tempfile
 from pathlib import Path
 
@@ -14,7 +13,7 @@ import prelm_core as prelm
 
 from . import forecasting_peers as peers
 from .datasets import generated
-from .pages import hardware, publish, table
+from .pages import publish, table
 from .suite import ROWS, SUITE, Task, load
 from .timing import Timing, figure, race
 
@@ -90,10 +89,5 @@ def run(folder: Path | None) -> None:
     parts = [
         table(header, [*panel_rows(), hourly_row(hourly_task(folder))]),
         f"A saved model of 1,000 such monthly series takes {saved_megabytes(1000):.1f} MB.",
-        hardware("lightgbm", "mlforecast"),
     ]
     publish("performance.md", "forecasts", "\n\n".join(parts))
-
-
-if __name__ == "__main__":
-    run(Path(sys.argv[1]) if sys.argv[1:] else None)

@@ -72,10 +72,10 @@ def beside_peers() -> None:
     for peer in (scan, loop):
         np.testing.assert_allclose(peer(X[:64]), diagonal.transform(X[:64]), atol=1e-4)
     cases = [
-        ("diagonal LSTM", diagonal, "JAX `jit` of `scan`", scan, X, 4),
-        ("diagonal LSTM", diagonal, "the paper's loop in Numba `prange`", loop, X[:16_384], 80),
+        ("diagonal LSTM", diagonal, "JAX `jit` of `scan`", scan, X),
+        ("diagonal LSTM", diagonal, "the paper's loop in Numba `prange`", loop, X[:16_384]),
     ]
-    for name, goal in [("lstm", 2.5), ("gru", 4)]:
+    for name in ("lstm", "gru"):
         forward = peers.at_best_batch(peers.torch_forward(name, HIDDEN), X[:4096])
         cases.append(
             (
@@ -84,11 +84,10 @@ def beside_peers() -> None:
                 f"`torch.nn.{name.upper()}`",
                 forward,
                 X[:16_384],
-                goal,
             )
         )
     rows = []
-    for label, model, peer_label, peer, data, goal in cases:
+    for label, model, peer_label, peer, data in cases:
         a, b = race(
             {
                 "ours": functools.partial(model.transform, data),
@@ -104,10 +103,9 @@ def beside_peers() -> None:
                 peer_label,
                 b.text(unit),
                 f"**{figure(b.seconds / a.seconds)}×**",
-                f"{goal}×",
             ]
         )
-    publish("performance.md", "peers", table(["ours", "ns", "peer", "ns", "ratio", "goal"], rows))
+    publish("performance.md", "peers", table(["ours", "ns", "peer", "ns", "ratio"], rows))
 
 
 def share_of_peak() -> None:

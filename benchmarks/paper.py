@@ -17,26 +17,13 @@ from prelm_core.readout.factor import Solver
 from prelm_core.readout.ridge import solve
 from prelm_core.recurrence.costs import flops
 
-from .datasets import Dataset, rmse
+from .datasets import PUBLISHED, Dataset, rmse
 from .pages import DOCS, publish, table
 from .timing import figure, race, seconds
 
 CELLS = ["elman", "jordan", "narmax", "fully-connected", "lstm", "gru"]
 SIZES = [5, 10, 20, 50, 100]
 WATTS = {"reference": 30, "cpu": 30, "cuda-basic": 300, "cuda-tiled": 300}  # the paper's
-# Opt-PR-ELM on a Tesla K20m at M = 50: the least and the most of its six cells, for each set.
-PAPER_SPEED_UPS = [
-    "24–42",
-    "23–42",
-    "36–92",
-    "51–79",
-    "83–100",
-    "127–147",
-    "326–438",
-    "327–452",
-    "488–620",
-    "522–653",
-]
 
 
 @functools.cache
@@ -107,13 +94,13 @@ def speed_ups(sets: dict[str, Dataset]) -> None:
             data.window,
             backend,
             *(speed_up(name, data, 50, backend) for name in CELLS),
-            paper,
+            PUBLISHED[data.name].over_sequential,
         ]
-        for data, paper in zip(sets.values(), PAPER_SPEED_UPS)
+        for data in sets.values()
         for backend in fast_backends()
     ]
     publish(
-        "performance.md",
+        "paper.md",
         "speed-ups",
         table(["set", "Q", "backend", *CELLS, "the paper's GPU"], rows),
     )
@@ -139,19 +126,24 @@ def speed_ups(sets: dict[str, Dataset]) -> None:
         picture.legend(*grid[0, 0].get_legend_handles_labels(), loc="outside right upper")
 
 
+def _scores(name: str, data: Dataset, backend: str) -> np.ndarray:
+    """The test RMSE with each of five seeds."""
+    hidden, most = {10: (10, 4000), 50: (20, 1000)}.get(data.window, (10, 64))
+    X, y = data.testing(most)
+    models = (bare(cell_for(name, data), backend, hidden, seed) for seed in range(5))
+    return np.array([rmse(model.fit(*data.training(most)).predict(X), y) for model in models])
+
+
 def errors(sets: dict[str, Dataset]) -> None:
     rows = []
     for data in sets.values():
-        hidden, most = {10: (10, 4000), 50: (20, 1000)}.get(data.window, (10, 64))
-        X, y = data.testing(most)
-        for backend in ["reference", *fast_backends()]:
-            row = [data.label, backend]
-            for name in CELLS:
-                models = (bare(cell_for(name, data), backend, hidden, seed) for seed in range(5))
-                scores = [rmse(model.fit(*data.training(most)).predict(X), y) for model in models]
-                row.append(f"{np.mean(scores):.3f} ± {np.std(scores, ddof=1):.3f}")
-            rows.append(row)
-    publish("performance.md", "errors", table(["set", "backend", *CELLS], rows))
+        expected, *others = (
+            np.array([_scores(name, data, backend) for name in CELLS])
+            for backend in ["reference", *fast_backends()]
+        )
+        cells = [f"{scores.mean():.3f} ± {scores.std(ddof=1):.3f}" for scores in expected]
+        rows.append([data.label, *cells, f"{np.abs(np.array(others) / expected - 1).max():.0e}"])
+    publish("paper.md", "errors", table(["set", *CELLS, "gap"], rows))
 
 
 @serial_blas
@@ -203,7 +195,7 @@ def time_split(data: Dataset) -> None:
                 ]
             )
     publish(
-        "performance.md",
+        "paper.md",
         "split",
         table(["backend", "cell", "set-up", "transfer", "H", "β", "ms"], rows),
     )
@@ -244,7 +236,7 @@ def energy(data: Dataset) -> None:
         ["the paper's GPU", "", "3.71", "1,113 (estimate: 300 W)"],
     ]
     publish(
-        "performance.md",
+        "paper.md",
         "energy",
         table(["backend", "rows timed", "seconds for all rows", "joules"], rows),
     )

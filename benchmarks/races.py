@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from reservoirpy.nodes import Reservoir, Ridge
 from threadpoolctl import threadpool_limits
 
 import prelm_core as prelm
@@ -18,58 +17,16 @@ from prelm_core.models.parallel import ordered_map, serial_blas
 from prelm_core.readout.factor import Solver
 from prelm_core.readout.ridge import solve
 
-from .datasets import Dataset, generated, rmse
+from .datasets import Dataset, generated
 from .pages import publish, table
-from .timing import figure, race, seconds
+from .timing import figure, race
 
 Work = Callable[[], object]
 
 
-@functools.cache
-def _candidates(data: Dataset) -> list[tuple[float, float, str, Work]]:
-    found = []
-    for name in ("jordan", "elman"):
-        for hidden in (10, 20, 40, 80, 120, 160, 200, 240, 320):
-            model = prelm.RecurrentELM(name, "cpu", hidden)
-            fit = functools.partial(model.fit, *data.training())
-            spent = min(seconds(fit), seconds(fit))
-            X, y = data.testing()
-            found.append((spent, rmse(model.predict(X), y), f"{name}, M = {hidden}", fit))
-    return sorted(found, key=lambda each: each[0])
-
-
-def soonest(data: Dataset, goal: float) -> tuple[str, Work, float, list[tuple[float, float]]]:
-    """The quickest fit whose test error is at most `goal`, or else the most accurate; and all."""
-    tried = _candidates(data)
-    _, error, label, fit = next(
-        (each for each in tried if each[1] <= goal), min(tried, key=lambda each: each[1])
-    )
-    return label, fit, error, [each[:2] for each in tried]
-
-
-def _row(work: str, peer: str, goal: str, ours: Work, theirs: Work, repeats: int = 5) -> list[str]:
+def _row(work: str, peer: str, ours: Work, theirs: Work, repeats: int = 5) -> list[str]:
     a, b = race({"ours": ours, "peer": theirs}, repeats).values()
-    return [work, a.text(), peer, b.text(), f"**{figure(b.seconds / a.seconds)}×**", goal]
-
-
-def reservoir(data: Dataset) -> list[str]:
-    series, cut = data.series[:, None], data.cut + data.window
-
-    def fit() -> object:
-        network = Reservoir(200, sr=0.9, lr=1.0, seed=0) >> Ridge(ridge=1e-6)
-        return network.fit(series[: cut - 1], series[1:cut], warmup=100)
-
-    goal = rmse(fit().run(series[cut - 1 : -1])[:, 0], data.series[cut:])
-    label, ours, error, _ = soonest(data, goal)
-    outcome = "" if error <= goal else ", **which is worse**"
-    return _row(
-        f"fit {data.label} to RMSE {error:.4f}{outcome} ({label})",
-        f"reservoirpy, 200 units, RMSE {goal:.4f}",
-        "10×",
-        ours,
-        fit,
-        2,
-    )
+    return [work, a.text(), peer, b.text(), f"**{figure(b.seconds / a.seconds)}×**"]
 
 
 def readout() -> list[str]:
@@ -92,7 +49,7 @@ def readout() -> list[str]:
         return np.linalg.lstsq(rows[:, :-1], rows[:, -1:])[0]
 
     np.testing.assert_allclose(ours(), theirs(), atol=1e-12)
-    return _row("QR readout of 200,000 × 50", "`numpy.linalg.lstsq`", "8×", ours, theirs, 7)
+    return _row("QR readout of 200,000 × 50", "`numpy.linalg.lstsq`", ours, theirs, 7)
 
 
 def threads(data: Dataset) -> list[str]:
@@ -102,14 +59,14 @@ def threads(data: Dataset) -> list[str]:
         )
         for count in (2, 1)
     )
-    return _row("fit an LSTM, Q = 50, M = 50, on two threads", "one thread", "1.8×", two, one, 7)
+    return _row("fit an LSTM, Q = 50, M = 50, on two threads", "one thread", two, one, 7)
 
 
 def machine_threads() -> list[str]:
     """What two threads gain here on a job with no serial part."""
     matrix = np.ones((2048, 2048), np.float32)
     two, one = (threadpool_limits.wrap(limits=count)(lambda: matrix @ matrix) for count in (2, 1))
-    return _row("for comparison, `sgemm` on two threads", "one thread", "", two, one, 7)
+    return _row("for comparison, `sgemm` on two threads", "one thread", two, one, 7)
 
 
 def command(file: Path) -> list[str]:
@@ -122,7 +79,6 @@ def command(file: Path) -> list[str]:
     return _row(
         f"`prelm forecast {file.name}`, warm cache",
         "importing numba, pandas and scipy.linalg",
-        "0.5×",
         ours,
         python("-c", "import numba, pandas, scipy.linalg"),
     )
@@ -139,7 +95,6 @@ def reader(scratch: Path) -> list[str]:
     return _row(
         "read a million rows",
         "`pandas.read_csv` with dates",
-        "0.67×",
         lambda: prelm.read(file, "value"),
         lambda: pd.read_csv(file, parse_dates=["date"]),
     )
@@ -153,7 +108,6 @@ def run(sets: dict[str, Dataset], folder: Path | None) -> None:
                 {"month": pd.date_range("1949", periods=144, freq="MS"), "value": generated(144)}
             ).to_csv(monthly, index=False)
         rows = [
-            reservoir(sets["energy"]),
             readout(),
             threads(sets["temperature"]),
             machine_threads(),
@@ -163,5 +117,5 @@ def run(sets: dict[str, Dataset], folder: Path | None) -> None:
     publish(
         "performance.md",
         "races",
-        table(["ours", "seconds", "peer", "seconds", "ratio", "goal"], rows),
+        table(["ours", "seconds", "peer", "seconds", "ratio"], rows),
     )

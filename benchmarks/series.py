@@ -9,18 +9,18 @@ import prelm_core as prelm
 
 from . import peers
 from .kernels import CELLS, HIDDEN, WINDOW, ours, windows
-from .pages import hardware, publish, table
+from .pages import publish, table
 from .timing import figure, race, seconds
 
 STEPS = 200_000
 
 
 def _row(
-    label: str, work: Callable[[], object], peer_label: str, peer: Callable[[], object], goal: int
+    label: str, work: Callable[[], object], peer_label: str, peer: Callable[[], object]
 ) -> list[str]:
     a, b = race({"ours": work, "peer": peer}, 7).values()
     ratio = f"**{figure(b.seconds / a.seconds)}×**"
-    return [label, a.text(), peer_label, b.text(), ratio, f"{goal}×"]
+    return [label, a.text(), peer_label, b.text(), ratio]
 
 
 def beside_windows() -> list[str]:
@@ -32,7 +32,6 @@ def beside_windows() -> list[str]:
         functools.partial(model.states, series),
         f"our H of its windows, Q = {WINDOW}",
         functools.partial(model.transform, cut),
-        goal=8,
     )
 
 
@@ -49,7 +48,6 @@ def beside_reservoirpy() -> list[str]:
         functools.partial(ours(cell, windows(64), hidden=200).states, series),
         f"reservoirpy's `Reservoir.run` ({fastest})",
         functools.partial(forms[fastest], series.T),
-        goal=10,
     )
 
 
@@ -60,12 +58,10 @@ def beside_torch() -> list[str]:
         functools.partial(ours(CELLS["dense gru"], windows(64)).states, series),
         "`torch.nn.GRU`",
         functools.partial(peers.at_best_batch(peers.torch_states(HIDDEN), series), series),
-        goal=4,
     )
 
 
 def run() -> None:
     rows = [beside_windows(), beside_reservoirpy(), beside_torch()]
-    header = ["states of", "seconds", "beside", "seconds", "ratio", "goal"]
-    measured = hardware("torch", "jax", "reservoirpy")
-    publish("performance.md", "series", f"{table(header, rows)}\n\n{measured}")
+    header = ["states of", "seconds", "beside", "seconds", "ratio"]
+    publish("performance.md", "series", table(header, rows))
