@@ -83,7 +83,7 @@ class Code:
 
 
 class Device(abc.ABC):
-    multiprocessors = 2
+    multiprocessors = 2  # as a simulator pretends
 
     def __init__(self) -> None:
         self._compiled: dict[str, Launch] = {}
@@ -132,7 +132,10 @@ class Gpu(Device):
         kernel = code.dispatcher()
 
         def prepare(signature: tuple[Any, ...]) -> None:
-            """Numba's own cache needs a source file, which a generated kernel does not have."""
+            """Numba's own cache needs a source file, which a generated kernel does not have.
+
+            A kernel pickles with its machine code, in the release of numba-cuda that we pin.
+            """
             key = repr([availability.toolchain(), code.name, code.threads, signature])
             built = cached(key, lambda: pickle.dumps(kernel.compile(signature)))
             if signature not in kernel.overloads:

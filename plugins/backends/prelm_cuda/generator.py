@@ -110,16 +110,8 @@ class Generator(abc.ABC):
         # With one input, each gate's sum over the inputs needs no loop. That is worth a kernel.
         known = ["inputs = 1"] if self.shape.inputs == 1 else []
         body = [*known, *self._bounds(), *self.body()]
-        names = [
-            "count",
-            "steps",
-            "hop",
-            *_SIZES,
-            "out",
-            *self._inputs,
-            *self._weights,
-            *self._scratch,
-        ]
+        names = ["count", "steps", "hop", *_SIZES, "out"]
+        names += [*self._inputs, *self._weights, *self._scratch]
         names += [*self._histories, *(self.names.of(name, "memory") for name in self.depths)]
         names += ["reads", "stops", "slots"] * self.carried
         parameters = [", ".join(names[i : i + 8]) + "," for i in range(0, len(names), 8)]
@@ -186,52 +178,46 @@ class Generator(abc.ABC):
         lags, hidden, depth = self.lags(op), self.shape.hidden, len(self.shape.feedback)
         if op.kind == "input":
             self._inputs["x"] = None
-            each = self.shape.inputs
             return Product(
-                "x",
-                each,
-                "inputs",
-                "inputs",
-                "(t + 1) * inputs",
-                each * len(self.steps),
-                "hop * inputs",
+                values="x",
+                width=self.shape.inputs,
+                width_in_code="inputs",
+                terms="inputs",
+                stop="(t + 1) * inputs",
+                total_terms=self.shape.inputs * len(self.steps),
+                row_length="hop * inputs",
             )
         if op.kind == "mix":
             return Product(
-                self.published(op.args[0]),
-                hidden,
-                "neurons",
-                "neurons",
-                "neurons",
-                hidden * len(self.steps),
+                values=self.published(op.args[0]),
+                width=hidden,
+                width_in_code="neurons",
+                terms="neurons",
+                stop="neurons",
+                total_terms=hidden * len(self.steps),
             )
         if op.kind in ("outputs", "residuals"):
             source = "y" if op.kind == "outputs" else "e"
             self._inputs[source] = None
-            terms, total = (
-                f"min(t + 1, {lags}) * feedback",
-                depth * np.minimum(self.steps + 1, lags).sum(),
-            )
             return Product(
-                source,
-                lags * depth,
-                f"{lags} * feedback",
-                terms,
-                "(t + 1) * feedback",
-                total,
-                "hop * feedback",
+                values=source,
+                width=lags * depth,
+                width_in_code=f"{lags} * feedback",
+                terms=f"min(t + 1, {lags}) * feedback",
+                stop="(t + 1) * feedback",
+                total_terms=depth * np.minimum(self.steps + 1, lags).sum(),
+                row_length="hop * feedback",
             )
         past, total = self.names.of(op.name, "past"), np.minimum(self.steps, lags).sum()
         if op.kind == "own_lags":
             return Product(past, lags, str(lags), f"min(t, {lags})", "t", total)
-        self.past(op.name)
         return Product(
-            past,
-            lags * hidden,
-            f"{lags} * neurons",
-            f"min(t, {lags}) * neurons",
-            "t * neurons",
-            hidden * total,
+            values=self.past(op.name),
+            width=lags * hidden,
+            width_in_code=f"{lags} * neurons",
+            terms=f"min(t, {lags}) * neurons",
+            stop="t * neurons",
+            total_terms=hidden * total,
         )
 
     def published(self, position: int) -> str:

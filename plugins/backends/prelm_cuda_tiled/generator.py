@@ -164,7 +164,10 @@ class TiledGenerator(Generator):
         return True
 
     def cached_inputs(self) -> list[str]:
-        """One tile of X serves as many steps as it holds."""
+        """One tile of X serves as many steps as it holds, which take `held` of its columns.
+
+        `held` is computed before the steps: a division among them makes the compiler spill.
+        """
         if "x" not in self.slots:
             return []
         self.count_values(self.shape.inputs * len(self.steps))
