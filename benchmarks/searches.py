@@ -104,8 +104,16 @@ def _draw(searches: dict[str, Search], title: str) -> None:
         axes.legend()
 
 
+def _warm_up(data: Dataset) -> None:
+    """Our kernels compile, and the peers load what they load on first use."""
+    ours(data)
+    echo_states(data, [(min(_UNITS), 1.0)])
+    list(Trainer("lstm", *data.training(BATCH)).steps())
+
+
 def run(data: Dataset) -> None:
-    runs = [ours(data) for _ in range(4)][1:]  # the first compiles
+    _warm_up(data)
+    runs = [ours(data) for _ in range(3)]
     our = sorted(runs, key=lambda search: search.seconds)[1]
     peer, trained = echo_states(data, itertools.product(_UNITS, _LEAKS)), backpropagation(data)
     single = echo_states(data, [(max(_UNITS), 1.0)])
