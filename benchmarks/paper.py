@@ -148,7 +148,10 @@ def errors(sets: dict[str, Dataset]) -> None:
 
 @serial_blas
 def _stages(name: str, backend_name: str, X: np.ndarray, y: np.ndarray) -> list[float]:
-    """Each stage is timed with those before it, which are then taken off."""
+    """Each stage is timed with those before it, which are then taken off.
+
+    Noise would swamp a small difference of medians, so each time is the least of many runs.
+    """
     backend, cell = prelm.backend(backend_name), prelm.architecture(name)
     settings, compute = Settings(50, direct=False), Compute(backend, threads=1)
 
@@ -176,7 +179,7 @@ def _stages(name: str, backend_name: str, X: np.ndarray, y: np.ndarray) -> list[
         "β": lambda: solve(backend.reduce(engine.kernel, blocks, 52, Solver("qr")), 1, 0),
     }
     first, transfer, hidden, whole = (
-        timing.seconds for timing in race(stages, repeats=3, pause=0).values()
+        min(timing.runs) for timing in race(stages, repeats=15, pause=0).values()
     )
     return [first, transfer, hidden - transfer, whole - hidden]
 
