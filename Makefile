@@ -23,7 +23,7 @@ lowest: | $(BIN)/python
 	$(BIN)/python .ci/lowest.py > .venv/lowest/pins.txt
 	.venv/lowest/bin/pip install --quiet --requirement .venv/lowest/pins.txt --editable ".[test]"
 	.venv/lowest/bin/pytest -q -n auto --maxprocesses 4 --dist loadgroup \
-		tests/series tests/readout tests/storage tests/test_docs.py
+		tests/reading tests/readout tests/storage tests/test_docs.py
 
 # DATA is a folder of real series. Without it, generated ones stand in.
 bench: .venv/has-bench

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import prelm_core as prelm
-from prelm_core.machine import cores
+from prelm_core._base.machine import cores
 
 from .pages import hardware, publish, table
 from .suite import geometric_mean

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from reservoirpy.nodes import Reservoir, Ridge
 
-from prelm_core.models.moments import Moments, Scaling
+from prelm_core.readout.scaling import Moments, Scaling
 
 from .datasets import rmse
 from .plants import Record

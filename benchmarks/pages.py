@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from prelm_core.atomic import replacing
-from prelm_core.machine import cores
+from prelm_core._base.atomic import replacing
+from prelm_core._base.machine import cores
 from prelm_cpu.target import target
 
 DOCS = Path(__file__).parent.parent / "docs"

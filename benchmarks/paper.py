@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 import prelm_core as prelm
-from prelm_core.drawing import drawing
-from prelm_core.models.examples import Arrays
-from prelm_core.models.network import Sizes, prepare
-from prelm_core.models.parallel import serial_blas
-from prelm_core.models.settings import Compute, Settings
+from prelm_core._base.plotting import drawing
+from prelm_core._base.threads import serial_blas
+from prelm_core.engine.compute import Compute, Settings
+from prelm_core.engine.examples import Arrays
 from prelm_core.readout.factor import Solver
 from prelm_core.readout.ridge import solve
 from prelm_core.recurrence.costs import flops
+from prelm_core.regression.training import Sizes, prepare
 
 from .datasets import PUBLISHED, Dataset, rmse
 from .pages import DOCS, publish, table

@@ -12,8 +12,8 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import prelm_core as prelm
-from prelm_core.machine import cores
-from prelm_core.models.parallel import ordered_map, serial_blas
+from prelm_core._base.machine import cores
+from prelm_core._base.threads import ordered_map, serial_blas
 from prelm_core.readout.factor import Solver
 from prelm_core.readout.ridge import solve
 

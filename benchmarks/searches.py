@@ -14,7 +14,7 @@ import numpy as np
 from reservoirpy.nodes import Reservoir, Ridge
 
 import prelm_core as prelm
-from prelm_core.drawing import ACCENT, INK, drawing
+from prelm_core._base.plotting import ACCENT, INK, drawing
 
 from .backpropagation import BATCH, EPOCHS, HIDDEN, Trainer
 from .datasets import Dataset, rmse

@@ -6,14 +6,14 @@ Each name is imported on first use, so that the command line starts without NumP
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from . import machine as _machine
+from ._base import machine as _machine
 
 if TYPE_CHECKING:
+    from ._base.errors import DataWarning as DataWarning
+    from ._base.errors import InputError as InputError
+    from ._base.progress import show_progress as show_progress
     from .classification.classifier import Classifier as Classifier
-    from .errors import DataWarning as DataWarning
-    from .errors import InputError as InputError
     from .forecasting.forecaster import Forecaster as Forecaster
-    from .models.estimator import RecurrentELM as RecurrentELM
     from .plugin.architecture import Architecture as Architecture
     from .plugin.architecture import Counts as Counts
     from .plugin.backend import Backend as Backend
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .plugin.registry import architectures as architectures
     from .plugin.registry import backend as backend
     from .plugin.registry import backends as backends
-    from .progress import show_progress as show_progress
+    from .reading.reader import read as read
     from .readout.factor import Factor as Factor
     from .readout.factor import Solver as Solver
     from .recurrence.cell import Cell as Cell
@@ -46,21 +46,21 @@ if TYPE_CHECKING:
     from .recurrence.value import sigmoid as sigmoid
     from .recurrence.value import sin as sin
     from .recurrence.value import tanh as tanh
-    from .series.reader import read as read
+    from .regression.recurrent_elm import RecurrentELM as RecurrentELM
     from .storage.kinds import load as load
     from .systems.model import SystemModel as SystemModel
 
 _EXPORTS = {
     "classification.classifier": ["Classifier"],
-    "errors": ["DataWarning", "InputError"],
+    "_base.errors": ["DataWarning", "InputError"],
     "forecasting.forecaster": ["Forecaster"],
-    "models.estimator": ["RecurrentELM"],
+    "regression.recurrent_elm": ["RecurrentELM"],
     "plugin.architecture": ["Architecture", "Counts"],
     "plugin.backend": ["Backend", "Block", "Kernel"],
     "plugin.hooks": ["hookimpl"],
     "plugin.options": ["lag_count", "one_of"],
     "plugin.registry": ["architecture", "architectures", "backend", "backends"],
-    "progress": ["show_progress"],
+    "_base.progress": ["show_progress"],
     "readout.factor": ["Factor", "Solver"],
     "recurrence.cell": ["Cell", "States"],
     "recurrence.loop": ["Loop", "LoopKernel"],
@@ -68,7 +68,7 @@ _EXPORTS = {
     "recurrence.reservoir": ["Reservoir", "Shape"],
     "recurrence.segments": ["Memory", "Segments", "SeriesKernel"],
     "recurrence.value": ["ACTIVATIONS", "relu", "sigmoid", "sin", "tanh"],
-    "series.reader": ["read"],
+    "reading.reader": ["read"],
     "storage.kinds": ["load"],
     "systems.model": ["SystemModel"],
 }

@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 import attrs
 import numpy as np
 
+from ._base.cache import cached
 from .recurrence.costs import flops, step_flops
 from .recurrence.program import EXTRA_ARITY, LAGGED, Op, Program
 from .recurrence.reservoir import Reservoir, depths
-from .remembered import cached
 
 __all__ = [
     "Names",

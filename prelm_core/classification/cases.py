@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..ragged import Ragged, offsets_of
+from ..panel.ragged import Ragged, offsets_of
 
 
 @attrs.frozen(eq=False)

@@ -16,13 +16,13 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import validate_data
 
-from ..errors import InputError, whole_number
-from ..models.conventions import NotFitted
-from ..models.settings import MOST_HIDDEN, MOST_LAYERS, Compute, Seed, check_ridge, check_seed
+from .._base.errors import InputError, whole_number
+from ..engine.compute import MOST_HIDDEN, MOST_LAYERS, Compute, Seed, check_ridge, check_seed
+from ..estimators.scikit_learn import NotFitted
+from ..panel.ragged import Ragged
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
-from ..ragged import Ragged
 from ..recurrence.stacking import stack
 from .features import PooledFeatures
 from .inputs import Source, classes_of, codes_of, labels_of, weights_of

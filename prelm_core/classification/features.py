@@ -7,13 +7,13 @@ the coarse views cost little. Views take turns at reading the changes, and the v
 import attrs
 import numpy as np
 
-from ..models.moments import Moments, Scaling
-from ..models.parallel import checkpoint, ordered_map, serial_blas
-from ..models.pooled import PooledKernel
-from ..models.results import empty_result
-from ..models.runner import Runner
-from ..models.settings import Compute
-from ..ragged import Ragged, offsets_of, ranges
+from .._base.threads import checkpoint, ordered_map, serial_blas
+from ..engine.compute import Compute
+from ..engine.pooled import PooledKernel
+from ..engine.results import empty_result
+from ..engine.series import Runner
+from ..panel.ragged import Ragged, offsets_of, ranges
+from ..readout.scaling import Moments, Scaling
 from ..recurrence.pooling import Pooling
 from ..recurrence.program import Program
 from ..recurrence.reservoir import Reservoir, Shape, draw, generator_for

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d
 
-from ..errors import InputError, listing, warn
-from ..models.chunks import is_chunked
-from ..models.conventions import checked_numbers
-from ..models.examples import LARGEST
-from ..models.series_input import numbers_of
-from ..ragged import Ragged
+from .._base.errors import InputError, listing, warn
+from ..engine.dask_arrays import is_chunked
+from ..engine.examples import LARGEST
+from ..estimators.scikit_learn import checked_numbers
+from ..panel.ragged import Ragged
+from ..regression.inputs import numbers_of
 
 _BLOCK_SERIES, _BLOCK_VALUES = 2048, 2**22
 _FEW_STEPS = 12  # beside more than twice as many channels, they are taken for a mistake

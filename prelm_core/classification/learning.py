@@ -7,16 +7,16 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..models.chunks import is_chunked
-from ..models.cluster import tree_fold
-from ..models.moments import Scaling
-from ..models.parallel import serial_blas
-from ..models.settings import Compute
+from .._base.cluster import tree_fold
+from .._base.progress import track
+from .._base.threads import serial_blas
+from ..engine.compute import Compute
+from ..engine.dask_arrays import is_chunked
+from ..panel.ragged import Ragged
 from ..plugin.backend import rows_of
-from ..progress import track
-from ..ragged import Ragged
 from ..readout.factor import Factor, Solver
 from ..readout.leave_one_out import from_a_factor, in_the_dual
+from ..readout.scaling import Scaling
 from .cases import Cases
 from .features import PooledFeatures
 from .inputs import Source

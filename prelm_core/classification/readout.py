@@ -5,8 +5,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from ..models.moments import Scaling
 from ..readout.leave_one_out import Solution
+from ..readout.scaling import Scaling
 from .cases import Cases
 
 _LEAST_DEVIATION = 1e-6  # a feature that varies less is rounding, and is left out

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..drawing import ACCENT, MUTED, drawing, label
-from ..errors import listing, warn
-from ..ragged import Ragged
+from .._base.errors import listing, warn
+from .._base.plotting import ACCENT, MUTED, drawing, label
+from ..panel.ragged import Ragged
 from .classifier import Classifier
 from .tables import Labelled
 

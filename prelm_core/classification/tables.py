@@ -7,14 +7,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, warn
-from ..ragged import Ragged, offsets_of
-from ..series.columns.numbers import holds_words, numbers
-from ..series.columns.time_columns import with_time_columns
-from ..series.find.sources import table_of
-from ..series.reader import read_rows
-from ..series.schema import Schema
-from ..series.table import Table, texts
+from .._base.errors import InputError, listing, warn
+from ..panel.ragged import Ragged, offsets_of
+from ..reading.columns.numbers import holds_words, numbers
+from ..reading.columns.time_columns import with_time_columns
+from ..reading.find.sources import table_of
+from ..reading.reader import read_rows
+from ..reading.schema import Schema
+from ..reading.table import Table, texts
 
 UNNAMED = "column1"  # what the reader calls the first column of a file with no header
 

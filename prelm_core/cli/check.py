@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, listing, suggestion
+from .._base.errors import InputError, listing, suggestion
 from . import options
 from .output import printable
 

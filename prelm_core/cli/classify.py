@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import InputError
+from .._base.errors import InputError
 from . import options as o
 from .output import check_outputs, print_table, say, write_table
 
@@ -57,7 +57,7 @@ def classify(
     from ..classification.classifier import Classifier
     from ..classification.report import report_of
     from ..classification.tables import Layout
-    from ..series.schema import schema_of
+    from ..reading.schema import schema_of
 
     if (target or time) and not id:
         raise InputError("--target and --time are for a long table. Add its --id.")
@@ -89,7 +89,7 @@ def label_series(model: "Classifier", file: str | None, output: Path | None) -> 
     import pandas as pd
 
     from ..classification.tables import UNNAMED, Layout
-    from ..series.schema import Schema
+    from ..reading.schema import Schema
 
     if file is None:
         raise InputError("name the file of the series to label, after the model.")

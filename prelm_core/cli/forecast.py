@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..errors import collecting, listing
+from .._base.errors import collecting, listing
 from . import options as o
 from .output import check_outputs, say, write_table
 

@@ -22,7 +22,7 @@ def kernel(
     """Print the H kernel that a backend generates. It needs no GPU."""
     import numpy as np
 
-    from ..models.settings import Compute
+    from ..engine.compute import Compute
     from ..recurrence.reservoir import Shape, draw
     from ..recurrence.stacking import stack
 

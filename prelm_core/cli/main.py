@@ -8,9 +8,9 @@ import warnings
 
 import typer
 
-from ..errors import DataWarning, InputError
-from ..machine import require_address_space
-from ..progress import show_progress
+from .._base.errors import DataWarning, InputError
+from .._base.machine import require_address_space
+from .._base.progress import show_progress
 from . import (
     backtest,
     check,

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..errors import InputError
+from .._base.errors import InputError
 
 PLUGIN_HELP = "A name from `prelm plugins`, with any options after a colon"
 
@@ -140,7 +140,7 @@ def forecaster(given: dict[str, Any]) -> Any:
 
 def reading(given: dict[str, Any]) -> dict[str, Any]:
     """The reader's options among a command's parameters."""
-    from ..series.schema import READING
+    from ..reading.schema import READING
 
     chosen = {name: given[name] for name in READING if name in given}
     return {

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..atomic import check_writable, replacing
-from ..drawing import plot_format
-from ..errors import InputError
+from .._base.atomic import check_writable, replacing
+from .._base.errors import InputError
+from .._base.plotting import plot_format
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -81,7 +81,7 @@ def write_table(frame: "pd.DataFrame", path: Path | None = None) -> None:
 
 
 def _csv(frame: "pd.DataFrame") -> str:
-    from ..series.clock import iso
+    from ..panel.clock import iso
 
     frame = frame.copy()
     for place, (_, column) in enumerate(list(frame.items())):
@@ -99,7 +99,7 @@ def _parquet(frame: "pd.DataFrame") -> bytes:
     """Each column has one name of its own, and one type."""
     import pandas as pd
 
-    from ..series.table import distinct_names
+    from ..reading.table import distinct_names
 
     frame = frame.set_axis(distinct_names(list(map(str, frame.columns))), axis=1)
     mixed = [name for name, each in frame.items() if "mixed" in pd.api.types.infer_dtype(each)]
@@ -108,7 +108,7 @@ def _parquet(frame: "pd.DataFrame") -> bytes:
 
 def _workbook(frame: "pd.DataFrame") -> bytes:
     """A sheet has no time zones and no dates before 1900, so such times are written as text."""
-    from ..series.clock import iso
+    from ..panel.clock import iso
 
     if len(frame) >= _SHEET_ROWS:
         raise InputError(

@@ -2,13 +2,13 @@
 
 import inspect
 
-from ..errors import InputError
+from .._base.errors import InputError
 from .output import print_table
 
 
 def plugins() -> None:
     """List the architectures and backends, and why any of them cannot be used."""
-    from ..models.automatic import described
+    from ..engine.binding import described
     from ..plugin.discovery import installed
 
     rows = [

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError, collecting
+from .._base.errors import InputError, collecting
 from . import options as o
 from .classify import label_series
 from .output import check_outputs, write_table
@@ -28,7 +28,7 @@ def predict(
 ) -> None:
     """Forecast or label series with a saved model, without fitting."""
     check_outputs([model, file, future], output, plot=plot)
-    from ..series.find.sources import table_of
+    from ..reading.find.sources import table_of
     from .sources import future_of
 
     forecaster = o.saved(model, backend, "Forecaster", "Classifier")

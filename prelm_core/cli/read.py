@@ -3,15 +3,15 @@
 import sys
 from typing import TYPE_CHECKING
 
-from ..errors import listing
+from .._base.errors import listing
 from . import options as o
 from .output import check_outputs, say, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..series.panel import Panel
-    from ..series.schema import Schema
+    from ..panel.panel import Panel
+    from ..reading.schema import Schema
 
 _ROWS_AT_EACH_END = 5  # that a terminal is shown
 
@@ -37,9 +37,9 @@ def read(
     """Show what is understood of a file. With no --target, every column of numbers is read."""
     reading = o.reading(dict(locals()))
     check_outputs([file], output)
-    from ..series.find.sources import table_of
-    from ..series.reader import as_frame, read_panel, with_every_target
-    from ..series.schema import schema_of
+    from ..reading.find.sources import table_of
+    from ..reading.reader import as_frame, read_panel, with_every_target
+    from ..reading.schema import schema_of
 
     schema = schema_of(target, time, id, exog, (), reading)
     found = table_of(file, schema)
@@ -55,8 +55,8 @@ def read(
 def _summary(columns: list[str], panel: "Panel", schema: "Schema", frame: "pd.DataFrame") -> str:
     import pandas as pd
 
-    from ..series.clock import iso
-    from ..series.schema import ROW_ORDER
+    from ..panel.clock import iso
+    from ..reading.schema import ROW_ORDER
 
     times = frame.iloc[:, int(bool(schema.id))]
     first, last = iso(pd.Index([times.min(), times.max()]))

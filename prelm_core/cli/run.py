@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ..drawing import drawing, label
-from ..errors import InputError
+from .._base.errors import InputError
+from .._base.plotting import drawing, label
 from . import options as o
 from .output import check_outputs, print_table, say, write_table
 

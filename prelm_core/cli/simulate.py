@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..errors import InputError
+from .._base.errors import InputError
 from . import options as o
 from .output import check_outputs, say, write_table
 
@@ -62,8 +62,8 @@ def simulate(
     check_outputs([file, test, model], output, save, plot=plot)
     if steps and (input or test or test_target):
         raise InputError("--steps continues FILE itself, so it goes with no --input and no test.")
-    from ..series.find.sources import table_of
-    from ..series.schema import schema_of
+    from ..reading.find.sources import table_of
+    from ..reading.schema import schema_of
     from ..systems.model import SystemModel
     from ..systems.plots import plot_run
     from ..systems.tables import Measured, as_frame, errors_of

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError, collecting
-from ..series.find.buckets import BUCKET_ROWS, open_folder
-from ..series.find.sources import table_of
-from ..series.reader import read_panel
-from ..series.schema import Schema, schema_of
-from ..series.table import Table
+from .._base.errors import InputError, collecting
+from ..reading.find.buckets import BUCKET_ROWS, open_folder
+from ..reading.find.sources import table_of
+from ..reading.reader import read_panel
+from ..reading.schema import Schema, schema_of
+from ..reading.table import Table
 
 
 def source_of(

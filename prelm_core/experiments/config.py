@@ -9,12 +9,12 @@ from typing import Any
 
 import attrs
 
-from ..errors import InputError, choice, listing, suggestion, whole_number
+from .._base.errors import InputError, choice, listing, suggestion, whole_number
+from ..engine.compute import Compute, Settings
 from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
-from ..models.settings import Compute, Settings
 from ..plugin import registry
-from ..series.find.encodings import decoded
-from ..series.schema import READING, Schema, schema_of
+from ..reading.find.encodings import decoded
+from ..reading.schema import READING, Schema, schema_of
 
 MOST_RUNS = 100_000
 

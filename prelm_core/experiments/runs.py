@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..progress import track
+from .._base.errors import InputError
+from .._base.progress import track
 from . import classes, windows
 from .config import Config
 

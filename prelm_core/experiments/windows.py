@@ -8,13 +8,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..errors import InputError
-from ..models.examples import Batch, Examples
-from ..models.network import Sizes, train
-from ..models.settings import Compute
-from ..ragged import ranges
-from ..series.panel import Panel
-from ..series.reader import read_panel
+from .._base.errors import InputError
+from ..engine.compute import Compute
+from ..engine.examples import Batch, Examples
+from ..panel.panel import Panel
+from ..panel.ragged import ranges
+from ..reading.reader import read_panel
+from ..regression.training import Sizes, train
 from .config import Data, Model
 
 RESULTS = ["rmse", "mae", "fit_seconds", "h_distance"]

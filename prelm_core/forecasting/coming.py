@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..series.panel import Panel
+from ..panel.panel import Panel
 from .model import Model
 from .prepare.holidays import dates_of, days_at, kept_open
 

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from ..errors import InputError
-from ..models.parallel import ordered_map, serial_blas
-from ..models.settings import Compute
+from .._base.errors import InputError
+from .._base.threads import ordered_map, serial_blas
+from ..engine.compute import Compute
 from ..readout.factor import Factor
 from .distribution.demand import Demand
 from .distribution.quantiles import Distribution

@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 
-from ..errors import InputError, warn
-from ..models.moments import Scaling
-from ..models.settings import Compute
+from .._base.errors import InputError, warn
+from ..engine.compute import Compute
+from ..panel.panel import Panel
 from ..plugin.architecture import Architecture
-from ..series.panel import Panel
-from ..series.schema import Schema
+from ..reading.schema import Schema
+from ..readout.scaling import Scaling
 from .coming import open_holidays_of
 from .learning import increment, updated
 from .members.workload import Workload

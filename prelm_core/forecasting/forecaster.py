@@ -8,15 +8,15 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError
-from ..models.parameters import Parameters
-from ..models.settings import Compute, Seed
+from .._base.errors import InputError
+from ..engine.compute import Compute, Seed
+from ..estimators.options import Parameters
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
-from ..series.arguments import Columns, Data, Reading
-from ..series.reader import read_panel
-from ..series.schema import schema_of
+from ..reading.arguments import Columns, Data, Reading
+from ..reading.reader import read_panel
+from ..reading.schema import schema_of
 from . import joining, learning, partitions, reports
 from .evaluation.backtest import Backtest, Protocol, backtest
 from .fitting import Job, fit_model

@@ -5,13 +5,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..errors import InputError, listing, warn
-from ..series.clock import iso
-from ..series.grid.aggregation import with_zeros
-from ..series.grid.gaps import with_short_gaps_filled
-from ..series.panel import Panel
-from ..series.reader import read_panel
-from ..series.schema import ROW_ORDER
+from .._base.errors import InputError, listing, warn
+from ..panel.clock import iso
+from ..panel.panel import Panel
+from ..reading.grid.aggregation import with_zeros
+from ..reading.grid.gaps import with_short_gaps_filled
+from ..reading.reader import read_panel
+from ..reading.schema import ROW_ORDER
 from .coming import coming_steps
 from .model import Model
 

@@ -2,8 +2,8 @@
 
 import attrs
 
-from ..models.settings import Compute
-from ..series.panel import Panel
+from ..engine.compute import Compute
+from ..panel.panel import Panel
 from .ensemble import Factors
 from .model import Kept, Model, Part
 from .notes import note_mending

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from ..models.moments import Scaling
-from ..series.clock import Clock
-from ..series.panel import Panel, Timeline
-from ..series.schema import Schema
+from ..panel.clock import Clock
+from ..panel.panel import Panel, Timeline
+from ..reading.schema import Schema
+from ..readout.scaling import Scaling
 from .ensemble import Ensemble
 from .mend.mending import Mending
 from .mend.wall_clock import on_the_wall_clock, wall_positions

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..errors import InputError, warn
-from ..series.clock import iso
-from ..series.panel import Panel
+from .._base.errors import InputError, warn
+from ..panel.clock import iso
+from ..panel.panel import Panel
 from .model import Model, Part
 from .prepare.series import Status
 

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from ..errors import InputError, choice, flag, several, whole_number
-from ..models.settings import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
+from .._base.errors import InputError, choice, flag, several, whole_number
+from ..engine.compute import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
 
 MOST_HORIZON = 100_000
 MOST_WINDOW = 20_000

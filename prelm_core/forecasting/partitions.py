@@ -17,14 +17,14 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, collecting, warn
-from ..models.cluster import Sealed, tree, tree_fold
-from ..models.settings import Compute
-from ..progress import track
-from ..series.find import buckets
-from ..series.panel import key_of
-from ..series.reader import read_panel
-from ..series.schema import Schema
+from .._base.cluster import Sealed, tree, tree_fold
+from .._base.errors import InputError, collecting, warn
+from .._base.progress import track
+from ..engine.compute import Compute
+from ..panel.panel import key_of
+from ..reading.find import buckets
+from ..reading.reader import read_panel
+from ..reading.schema import Schema
 from .fitting import SAMPLE_ROWS, Job, choose, sample_of
 from .learning import Increment, increment, updated
 from .model import Model

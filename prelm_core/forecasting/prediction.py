@@ -4,12 +4,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing, warn
-from ..machine import require_memory
-from ..models.parallel import ordered_map, serial_blas
-from ..models.settings import Compute
-from ..series.clock import iso
-from ..series.panel import Panel
+from .._base.errors import InputError, listing, warn
+from .._base.machine import require_memory
+from .._base.threads import ordered_map, serial_blas
+from ..engine.compute import Compute
+from ..panel.clock import iso
+from ..panel.panel import Panel
 from .coming import coming_steps
 from .inputs.histories import Histories
 from .mend.mending import LEAST_VALUES

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..models.settings import Compute
+from ..engine.compute import Compute
 from .distribution.residuals import Residuals
 from .ensemble import Ensemble
 from .inputs.histories import Histories

@@ -7,8 +7,8 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from ..models.parallel import serial_blas
-from ..models.settings import Compute
+from .._base.threads import serial_blas
+from ..engine.compute import Compute
 from ..plugin import registry
 from ..plugin.architecture import Architecture, name_of
 from ..recurrence.reservoir import Shape, draw

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.settings import Compute
+from ..engine.compute import Compute
 from .ensemble import Ensemble
 from .inputs.histories import Histories, every_step
 from .mend.mending import LEAST_VALUES

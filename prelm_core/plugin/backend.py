@@ -8,7 +8,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ..errors import InputError
+from .._base.errors import InputError
 from ..readout.factor import Factor, Solver
 from ..recurrence.loop import LoopKernel, feed_back
 from ..recurrence.one_step import as_window, one_step

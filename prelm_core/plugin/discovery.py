@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import pluggy
 
-from ..errors import InputError, suggestion
+from .._base.errors import InputError, suggestion
 from . import hooks, reference
 from .architecture import Architecture
 from .backend import Backend

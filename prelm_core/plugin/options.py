@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import attrs
 
-from ..errors import choice, whole_number
+from .._base.errors import choice, whole_number
 from ..recurrence.cell import MOST_LAGS
 
 

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..errors import InputError, listing, suggestion
+from .._base.errors import InputError, listing, suggestion
 from .architecture import Architecture, name_of
 from .backend import Backend
 from .discovery import installed

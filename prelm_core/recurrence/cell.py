@@ -7,7 +7,7 @@ from pathlib import Path
 
 import attrs
 
-from ..errors import InputError, whole_number
+from .._base.errors import InputError, whole_number
 from .program import READS_STATE, Law, Op, Program
 from .value import Tape, Value
 

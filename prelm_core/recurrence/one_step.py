@@ -7,7 +7,7 @@ side as the channels of a window of one step, each such read is an `input`.
 import attrs
 import numpy as np
 
-from ..machine import require_memory
+from .._base.machine import require_memory
 from .program import LAGGED, Op, Program
 from .reservoir import Reservoir, Shape
 from .segments import Memory, blank_memory

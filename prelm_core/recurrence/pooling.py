@@ -8,7 +8,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from ..errors import InputError, choice, several
+from .._base.errors import InputError, choice, several
 from .program import Program
 from .reservoir import Reservoir, generator_for
 from .value import Tape, Value

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import attrs
 import numpy as np
 
-from ..errors import InputError
+from .._base.errors import InputError
 
 Law = Callable[[np.random.Generator, tuple[int, ...]], np.ndarray]
 """How a weight is drawn: a generator of its own and its shape in, its values out."""

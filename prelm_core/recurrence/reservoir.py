@@ -7,8 +7,8 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from ..errors import InputError, listing
-from ..machine import require_memory
+from .._base.errors import InputError, listing
+from .._base.machine import require_memory
 from .program import READS_STATE, Law, Op, Program
 
 # Each linear recurrence shrinks its state by at least this, so it is stable for any window.

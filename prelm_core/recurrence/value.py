@@ -5,7 +5,7 @@ import numbers
 from collections.abc import Callable
 from typing import Any, NoReturn
 
-from ..errors import InputError
+from .._base.errors import InputError
 from .program import Law, Op
 
 _ALLOWED = (

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ..atomic import replacing
-from ..errors import InputError
-from ..series.find.unpacking import most_unpacked, refuse_beyond
+from .._base.atomic import replacing
+from .._base.errors import InputError
+from ..reading.find.unpacking import most_unpacked, refuse_beyond
 
 FORMAT = "prelm-model"
 VERSION = 2

@@ -9,9 +9,9 @@ import cattrs
 import numpy as np
 import pandas as pd
 
-from ..models.engine import Features
-from ..models.network import Engines
+from ..engine.features import Features
 from ..recurrence.reservoir import Reservoir, weight_shapes
+from ..regression.training import Engines
 from .archive import Arrays
 from .records import Record
 

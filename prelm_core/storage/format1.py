@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..ragged import offsets_of
+from ..panel.ragged import offsets_of
 from .archive import Arrays
 from .conversion import TAG
 

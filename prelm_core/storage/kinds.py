@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import attrs
 import numpy as np
 
-from ..errors import InputError
+from .._base.errors import InputError
 from ..plugin.backend import Backend
 from . import archive, format1, labels, records
 from .conversion import converter_for
@@ -16,7 +16,7 @@ from .plugins import Choice, choice_of, restored
 if TYPE_CHECKING:
     from ..classification.classifier import Classifier
     from ..forecasting.forecaster import Forecaster
-    from ..models.estimator import RecurrentELM
+    from ..regression.recurrent_elm import RecurrentELM
     from ..systems.model import SystemModel
 
     Model = Forecaster | Classifier | SystemModel | RecurrentELM
@@ -38,7 +38,7 @@ class _Kind:
 
 
 _KINDS = {
-    "RecurrentELM": _Kind("models.estimator", "_network", records.ESTIMATOR),
+    "RecurrentELM": _Kind("regression.recurrent_elm", "_network", records.ESTIMATOR),
     "Forecaster": _Kind("forecasting.forecaster", "_model", records.FORECASTER),
     "Classifier": _Kind("classification.classifier", "_learned", records.CLASSIFIER),
     "SystemModel": _Kind("systems.model", "_committee", records.SYSTEM),

@@ -6,7 +6,7 @@ from typing import Any
 import cattrs
 import numpy as np
 
-from ..errors import InputError
+from .._base.errors import InputError
 from .records import CLASSIFIER
 
 

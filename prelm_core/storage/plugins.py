@@ -4,7 +4,7 @@ from typing import Any, NoReturn
 
 import attrs
 
-from ..errors import InputError
+from .._base.errors import InputError
 from ..plugin import registry
 from ..plugin.architecture import Architecture, name_of
 from ..plugin.discovery import installed

@@ -34,20 +34,20 @@ SHARED = {
     "shape": Record("recurrence.reservoir", "Shape", "window inputs hidden feedback"),
     "reservoir": Record("recurrence.reservoir", "Reservoir", "program shape weights"),
     "pooling": Record("recurrence.pooling", "Pooling", "pools thresholds"),
-    "scaling": Record("models.moments", "Scaling", "mean deviation"),
+    "scaling": Record("readout.scaling", "Scaling", "mean deviation"),
     "features": Record(
-        "models.engine", "Features", "reservoir scaling direct side first_stage pooling"
+        "engine.features", "Features", "reservoir scaling direct side first_stage pooling"
     ),
     "factor": Record("readout.factor", "Factor", "triangle"),
-    "rows": Record("ragged", "Ragged", "values offsets"),
+    "rows": Record("panel.ragged", "Ragged", "values offsets"),
 }
 
 ESTIMATOR = {
     "network": Record(
-        "models.network", "Network", "settings engines target_scaling tally ridge coefficients"
+        "regression.training", "Network", "settings engines target_scaling tally ridge coefficients"
     ),
     "network settings": Record(
-        "models.settings",
+        "engine.compute",
         "Settings",
         "hidden layers ridge direct standardize feedback solver forgetting seed pooling",
     ),
@@ -83,17 +83,17 @@ FORECASTER = {
         "robust holidays",
     ),
     "columns": Record(
-        "series.schema",
+        "reading.schema",
         "Schema",
         "targets time id exog past missing freq dayfirst decimal separator encoding sheet "
         "categories static weight aggregate layout table parts",
     ),
     "clock": Record(
-        "series.clock", "Clock", "unit period origin slots zone local day business time_of_day"
+        "panel.clock", "Clock", "unit period origin slots zone local day business time_of_day"
     ),
     "series": Record("forecasting.model", "Kept", "panel stats"),
-    "panel": Record("series.panel", "Panel", "ids times rows observed lengths static"),
-    "times": Record("series.panel", "Timeline", "clock shifts starts"),
+    "panel": Record("panel.panel", "Panel", "ids times rows observed lengths static"),
+    "times": Record("panel.panel", "Timeline", "clock shifts starts"),
     "stats": Record(
         "forecasting.prepare.stats",
         "Stats",

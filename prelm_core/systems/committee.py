@@ -5,11 +5,11 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from ..errors import listing, warn
-from ..models.moments import Scaling
-from ..models.network import Engines
-from ..models.settings import Compute
-from ..ragged import Ragged
+from .._base.errors import listing, warn
+from ..engine.compute import Compute
+from ..panel.ragged import Ragged
+from ..readout.scaling import Scaling
+from ..regression.training import Engines
 from .problem import LEEWAY
 from .regressor import signals_of
 from .structure import Structure

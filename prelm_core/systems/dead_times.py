@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.moments import Moments
+from ..readout.scaling import Moments
 from .filters import whitening_filter
 from .records import Records
 

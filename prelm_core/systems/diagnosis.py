@@ -6,7 +6,7 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from ..models.parallel import ordered_map
+from .._base.threads import ordered_map
 from ..recurrence.cell import trace
 from ..recurrence.value import tanh
 from .dead_times import suggested_delays

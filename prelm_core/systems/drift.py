@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from ..errors import collecting
-from ..models.settings import Compute
+from .._base.errors import collecting
+from ..engine.compute import Compute
 from .committee import Committee
 from .records import Records
 

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
-from ..models.runner import Runner
-from ..models.settings import Compute
+from ..engine.compute import Compute
+from ..engine.series import Runner
 from ..recurrence.cell import Cell, States, trace
 from ..recurrence.program import Program
 from ..recurrence.reservoir import Reservoir, Shape

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ..ragged import Ragged, offsets_of, ranges
+from ..panel.ragged import Ragged, offsets_of, ranges
 from .problem import Problem
 
 FOLDS = 4

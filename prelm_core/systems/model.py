@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, flag, warn, whole_number
-from ..models.parallel import serial_blas
-from ..models.parameters import Parameters
-from ..models.settings import Compute, Seed, Settings, check_ridge, check_seed
+from .._base.errors import InputError, flag, warn, whole_number
+from .._base.threads import serial_blas
+from ..engine.compute import Compute, Seed, Settings, check_ridge, check_seed
+from ..estimators.options import Parameters
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture

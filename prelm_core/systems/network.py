@@ -3,13 +3,13 @@
 import attrs
 import numpy as np
 
-from ..models.network import Engines
-from ..models.runner import Runner
-from ..models.settings import Compute
-from ..models.state import State
-from ..ragged import Ragged
+from ..engine.compute import Compute
+from ..engine.series import Runner
+from ..engine.state import State
+from ..panel.ragged import Ragged
 from ..recurrence.loop import Loop
 from ..recurrence.segments import Memory
+from ..regression.training import Engines
 from .regressor import Regressor
 
 _STEPS_AT_ONCE = 1024  # so that the rows of regressors stay in the processor's cache

@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from ..drawing import ACCENT, MUTED, drawing, label
+from .._base.plotting import ACCENT, MUTED, drawing, label
 from .tables import Run
 
 _MOST_OUTPUTS = 6

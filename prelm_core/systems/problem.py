@@ -5,8 +5,8 @@ import functools
 import attrs
 import numpy as np
 
-from ..models.moments import Moments, Scaling
-from ..ragged import Ragged
+from ..panel.ragged import Ragged
+from ..readout.scaling import Moments, Scaling
 from .filters import whitening_filter
 from .records import Records
 from .regressor import signals_of

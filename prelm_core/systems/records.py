@@ -6,9 +6,9 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..errors import InputError, listing
-from ..models.examples import finite
-from ..ragged import Ragged, offsets_of
+from .._base.errors import InputError, listing
+from ..engine.examples import finite
+from ..panel.ragged import Ragged, offsets_of
 
 LEAST_SAMPLES = 20  # in all
 LEAST_IN_A_RECORD = 10

@@ -12,9 +12,9 @@ import attrs
 import numpy as np
 from scipy.linalg import block_diag
 
-from ..models.runner import Runner
-from ..models.settings import Compute
-from ..ragged import Ragged
+from ..engine.compute import Compute
+from ..engine.series import Runner
+from ..panel.ragged import Ragged
 from .filters import state_space
 
 

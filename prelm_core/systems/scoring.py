@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from ..models.runner import Runner
+from ..engine.series import Runner
 from ..readout.factor import Factor
 from ..readout.ridge import solve
 from .folds import Folds

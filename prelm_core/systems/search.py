@@ -6,8 +6,8 @@ from typing import TypeVar
 import attrs
 import numpy as np
 
-from ..models.parallel import ordered_map
-from ..models.settings import Compute
+from .._base.threads import ordered_map
+from ..engine.compute import Compute
 from ..recurrence.program import Program
 from . import design as designs
 from .design import Design, allowed, mutated

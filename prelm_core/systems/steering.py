@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from ..models.runner import Runner
-from ..models.settings import Compute
-from ..ragged import Ragged
+from ..engine.compute import Compute
+from ..engine.series import Runner
+from ..panel.ragged import Ragged
 from ..recurrence.reservoir import Reservoir
 from .network import Network
 from .weights import Sample, Steering

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ..ragged import Ragged
+from ..panel.ragged import Ragged
 
 
 @attrs.frozen

@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..errors import InputError, listing
-from ..ragged import Ragged
-from ..series.find.sources import table_of
-from ..series.reader import read_panel
-from ..series.schema import Schema
-from ..series.table import Table
+from .._base.errors import InputError, listing
+from ..panel.ragged import Ragged
+from ..reading.find.sources import table_of
+from ..reading.reader import read_panel
+from ..reading.schema import Schema
+from ..reading.table import Table
 from .model import SystemModel
 
 

@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
-from ..models.engine import Features
-from ..models.moments import Scaling
-from ..models.network import Engines
-from ..models.runner import Runner
-from ..models.settings import Compute
-from ..ragged import Ragged
+from ..engine.compute import Compute
+from ..engine.features import Features
+from ..engine.series import Runner
+from ..panel.ragged import Ragged
 from ..readout.factor import Factor, Solver
+from ..readout.scaling import Scaling
 from ..recurrence.program import Program
+from ..regression.training import Engines
 from .design import Design
 from .filters import all_pole
 from .folds import FOLDS, Folds, Training

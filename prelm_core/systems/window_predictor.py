@@ -6,13 +6,13 @@ All values here are standardized. Step t of a window holds the outputs y[t−1] 
 import attrs
 import numpy as np
 
-from ..models.engine import Engine
-from ..models.examples import Batch
-from ..models.network import Engines
-from ..models.parallel import checkpoint
-from ..models.settings import Compute
-from ..progress import track
+from .._base.progress import track
+from .._base.threads import checkpoint
+from ..engine.compute import Compute
+from ..engine.examples import Batch
+from ..engine.features import Engine
 from ..recurrence.loop import Loop
+from ..regression.training import Engines
 
 _ROUNDING = 1e-9  # of the distance between the limits
 

@@ -9,7 +9,7 @@ import numpy as np
 from hypothesis import HealthCheck, Phase, find, settings
 from hypothesis.errors import NoSuchExample
 
-from ..errors import InputError
+from .._base.errors import InputError
 from ..plugin import registry
 from ..plugin.architecture import Architecture, name_of
 from ..plugin.backend import Backend

@@ -8,9 +8,9 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from ..panel.ragged import offsets_of, ranges
 from ..plugin.backend import Backend
 from ..plugin.reference import Reference
-from ..ragged import offsets_of, ranges
 from ..recurrence.loop import Loop
 from ..recurrence.pooling import POOLS, Pooling
 from ..recurrence.reservoir import Reservoir

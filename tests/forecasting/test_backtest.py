@@ -4,7 +4,7 @@ import pytest
 
 import prelm_core as prelm
 from prelm_core.forecasting.evaluation import metrics
-from prelm_core.ragged import Ragged
+from prelm_core.panel.ragged import Ragged
 
 
 @pytest.mark.filterwarnings("ignore::prelm_core.DataWarning")

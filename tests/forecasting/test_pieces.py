@@ -6,16 +6,16 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from prelm_core.engine.compute import Compute
 from prelm_core.forecasting.inputs.smoothers import Signal, smooth
 from prelm_core.forecasting.options import Options
 from prelm_core.forecasting.prepare.moving import moving_sums
 from prelm_core.forecasting.prepare.preparation import Preparation
 from prelm_core.forecasting.prepare.series import Origins, Series
 from prelm_core.forecasting.prepare.stats import Channels, Stats
-from prelm_core.models.settings import Compute
-from prelm_core.ragged import Ragged
-from prelm_core.series.reader import read_panel
-from prelm_core.series.schema import Schema
+from prelm_core.panel.ragged import Ragged
+from prelm_core.reading.reader import read_panel
+from prelm_core.reading.schema import Schema
 
 PANELS = st.lists(st.lists(st.floats(-9, 9), min_size=1, max_size=12), min_size=1, max_size=5)
 

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...series.panel import Timeline
+from ...panel.panel import Timeline
 from ..inputs.histories import Histories
 
 

@@ -7,11 +7,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, collecting, warn, whole_number
-from ...progress import track
-from ...ragged import Ragged, offsets_of
-from ...series.panel import Panel
-from ...series.schema import Schema
+from ..._base.errors import InputError, collecting, warn, whole_number
+from ..._base.progress import track
+from ...panel.panel import Panel
+from ...panel.ragged import Ragged, offsets_of
+from ...reading.schema import Schema
 from ..fitting import Job, fit_model
 from ..mend.mending import LEAST_VALUES
 from ..model import Model

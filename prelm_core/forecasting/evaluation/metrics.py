@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 
 
 def seasonal_naive(histories: Ragged, season: int, horizon: int) -> np.ndarray:

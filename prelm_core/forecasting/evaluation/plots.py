@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...drawing import ACCENT, INK, MUTED, drawing, label
-from ...series.panel import Panel, key_of
+from ..._base.plotting import ACCENT, INK, MUTED, drawing, label
+from ...panel.panel import Panel, key_of
 
 MOST_PANELS = 12
 

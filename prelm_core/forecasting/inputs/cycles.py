@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from ...models.settings import Compute
-from ...ragged import Ragged, offsets_of, ranges
+from ...engine.compute import Compute
+from ...panel.ragged import Ragged, offsets_of, ranges
 from ..prepare.moving import moving_means
 from ..prepare.series import Origins
 from .smoothers import Signal, smooth

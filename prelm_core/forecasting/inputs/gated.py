@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...ragged import Aligned
+from ...panel.ragged import Aligned
 from ..prepare import calendar
 from ..prepare.series import Origins
 from .candidates import Candidates

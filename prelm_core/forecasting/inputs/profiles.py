@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 from ..prepare.moving import moving_sums
 from ..prepare.series import Origins
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from ...models.runner import Runner
-from ...models.settings import Compute
-from ...ragged import Ragged
+from ...engine.compute import Compute
+from ...engine.series import Runner
+from ...panel.ragged import Ragged
 from ...recurrence.cell import Cell, States, trace
 from ...recurrence.program import Program
 from ...recurrence.reservoir import Reservoir, Shape

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from ...models.runner import Runner
-from ...models.settings import Compute
-from ...ragged import Aligned, Ragged
+from ...engine.compute import Compute
+from ...engine.series import Runner
+from ...panel.ragged import Aligned, Ragged
 from ...recurrence.reservoir import Reservoir
 from ..prepare.moving import moving_sums
 from ..prepare.preparation import Preparation

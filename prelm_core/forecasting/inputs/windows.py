@@ -4,8 +4,8 @@ import attrs
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...models.examples import Batch, Examples
-from ...ragged import Ragged, ranges
+from ...engine.examples import Batch, Examples
+from ...panel.ragged import Ragged, ranges
 from ..prepare import calendar
 from ..prepare.preparation import Preparation
 from ..prepare.series import Origins, Series

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from ...models.parallel import ordered_map
-from ...models.settings import Compute
+from ..._base.threads import ordered_map
+from ...engine.compute import Compute
 from ..distribution.quantiles import Quantiles
 from ..distribution.residuals import Residuals
 from ..inputs.histories import Histories

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...ragged import ranges
+from ...panel.ragged import ranges
 from ..inputs.histories import Histories
 from ..prepare.moving import running_sums
 from ..prepare.series import Origins, Series, Status

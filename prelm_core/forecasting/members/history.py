@@ -7,8 +7,8 @@ import attrs
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from ...models.parallel import ordered_map
-from ...models.settings import Compute
+from ..._base.threads import ordered_map
+from ...engine.compute import Compute
 from ...readout.factor import Factor, from_gram
 from ...readout.huber import Problem, solve_huber
 from ..inputs.gated import GatedRows, Gating

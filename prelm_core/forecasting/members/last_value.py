@@ -5,7 +5,7 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ...models.settings import Compute
+from ...engine.compute import Compute
 from ...readout.factor import Factor
 from ..inputs.histories import Histories
 from ..prepare.series import Series

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from ...models.parallel import ordered_map
-from ...ragged import ranges
+from ..._base.threads import ordered_map
+from ...panel.ragged import ranges
 from ...readout.huber import Problem
 from ..inputs.gated import GatedRows, Gating
 from ..inputs.histories import Histories

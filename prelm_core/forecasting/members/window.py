@@ -6,11 +6,11 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ...models.network import Engines, Sizes, blank_features, staged
-from ...models.settings import Compute, Settings
+from ...engine.compute import Compute, Settings
 from ...readout.factor import Factor, Solver
 from ...readout.ridge import held_out_errors, solve
 from ...recurrence.program import Program
+from ...regression.training import Engines, Sizes, blank_features, staged
 from ..inputs.histories import Histories
 from ..inputs.windows import WindowDesign, WindowRows, Windows
 from ..prepare.preparation import Preparation

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from ...models.settings import Settings
+from ...engine.compute import Settings
 from ...plugin.architecture import Architecture, name_of
 from ...recurrence.costs import flops
 from ...recurrence.program import Program

@@ -6,7 +6,7 @@ So every member follows at once, and still has the whole history to learn from.
 import numpy as np
 from scipy.special import expit
 
-from ...ragged import Ragged, ranges
+from ...panel.ragged import Ragged, ranges
 from ..prepare.gaps import medians
 from .excursions import Excursions
 

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...ragged import Aligned, ranges
+from ...panel.ragged import Aligned, ranges
 from ..prepare.gaps import medians
 from ..prepare.series import Series
 from .habits import Cycles, Habits

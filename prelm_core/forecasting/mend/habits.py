@@ -5,8 +5,8 @@ import functools
 import attrs
 import numpy as np
 
-from ...ragged import Ragged
-from ...series.clock import DAY
+from ...panel.clock import DAY
+from ...panel.ragged import Ragged
 from ..prepare.gaps import medians
 from ..prepare.series import Series
 

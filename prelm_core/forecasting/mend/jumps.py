@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from ...ragged import Aligned, Ragged
-from ...series.clock import DAY, YEAR_DAYS
+from ...panel.clock import DAY, YEAR_DAYS
+from ...panel.ragged import Aligned, Ragged
 from ..prepare.moving import moving_sums
 from ..prepare.series import Series
 

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...ragged import ranges
+from ...panel.ragged import ranges
 from ..options import Options
 from ..prepare.gaps import filled
 from ..prepare.holidays import Holidays

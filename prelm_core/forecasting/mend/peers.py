@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...ragged import Ragged, offsets_of
+from ...panel.ragged import Ragged, offsets_of
 from ..prepare.moving import moving_sums
 from ..prepare.series import Series
 

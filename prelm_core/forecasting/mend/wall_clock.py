@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from ...ragged import Ragged, offsets_of
-from ...series.clock import DAY, HOUR
-from ...series.panel import Panel, Timeline
+from ...panel.clock import DAY, HOUR
+from ...panel.panel import Panel, Timeline
+from ...panel.ragged import Ragged, offsets_of
 
 _CLEARLY_BETTER = 0.8  # the error by UTC over that by the local clock
 

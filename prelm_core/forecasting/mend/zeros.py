@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import gammaln
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 from ..prepare.series import Series
 
 _BY_CHANCE = 1e-3  # zeros that are less likely than this have a cause

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...series.clock import DAY, WEEK, YEAR_DAYS, Clock
+from ...panel.clock import DAY, WEEK, YEAR_DAYS, Clock
 
 CYCLES = {"day": DAY, "week": WEEK, "year": round(YEAR_DAYS * DAY)}
 _MOST_HARMONICS = {"day": 12, "week": 4, "year": 10}

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...ragged import Ragged, offsets_of
-from ...series.clock import WEEK
+from ...panel.clock import WEEK
+from ...panel.ragged import Ragged, offsets_of
 from .holidays import Holidays, days_at, is_within_days
 from .series import Origins, Series
 from .slopes import own_slopes, shared_slopes, slope_variances, sparse_slopes

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 
 _CYCLES = 3  # earlier values at the same phase that tell what a missing one would have been
 

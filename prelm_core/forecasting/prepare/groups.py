@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 from .stats import without_gaps
 
 _MOST_GROUPS = 8

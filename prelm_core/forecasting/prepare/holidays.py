@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...errors import InputError, suggestion
-from ...series.clock import DAY, Clock
+from ..._base.errors import InputError, suggestion
+from ...panel.clock import DAY, Clock
 from . import calendar
 
 _AROUND = (-2, -1, 1, 2)  # days that may have effects of their own; in coarser data, weeks

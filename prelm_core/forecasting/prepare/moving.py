@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 
 
 def running_sums(series: Ragged) -> np.ndarray:

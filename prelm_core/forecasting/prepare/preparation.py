@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 from ..options import Options
 from .effects import Effects, fit_effects
 from .gaps import filled

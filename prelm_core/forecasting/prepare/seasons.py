@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from ...ragged import Ragged
-from ...series.clock import Clock
+from ...panel.clock import Clock
+from ...panel.ragged import Ragged
 
 LONGEST = 2016  # a week of five-minute steps
 _LONGEST_IN_A_PANEL = 400

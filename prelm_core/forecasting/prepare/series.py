@@ -6,8 +6,8 @@ import functools
 import attrs
 import numpy as np
 
-from ...ragged import Aligned, Ragged, offsets_of, ranges
-from ...series.panel import Panel, Timeline
+from ...panel.panel import Panel, Timeline
+from ...panel.ragged import Aligned, Ragged, offsets_of, ranges
 from .stats import Channels, Stats
 
 NEVER = np.iinfo(np.int64).min  # the position up to which a new series has been learned

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 from ...readout.factor import Factor, Solver
 from ...readout.ridge import held_out_errors, solve
 

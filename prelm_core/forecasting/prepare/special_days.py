@@ -5,7 +5,7 @@ import calendar
 import numpy as np
 from dateutil.easter import easter
 
-from ...ragged import Ragged
+from ...panel.ragged import Ragged
 
 _SIGNIFICANT = 3.7  # standard errors; about a thousand days are tried
 _MOST_DAYS = 40

@@ -4,10 +4,10 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...models.moments import Scaling
-from ...ragged import Aligned, Ragged, offsets_of
-from ...series.panel import Panel
-from ...series.schema import Schema
+from ...panel.panel import Panel
+from ...panel.ragged import Aligned, Ragged, offsets_of
+from ...reading.schema import Schema
+from ...readout.scaling import Scaling
 
 KNOTS = (-0.8, 0.0, 0.8)  # deviations at which an input's effect may bend, as for heat and cold
 

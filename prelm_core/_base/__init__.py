@@ -1,0 +1,1 @@
+"""What every layer may use: errors, files, the cache, threads, progress, the machine's limits."""

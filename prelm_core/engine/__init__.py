@@ -1,0 +1,1 @@
+"""Running a reservoir on a backend, over windows, along series and in closed loops."""

@@ -1,1 +1,0 @@
-"""Trained networks and the estimators built on them."""

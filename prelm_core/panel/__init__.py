@@ -1,0 +1,1 @@
+"""The data structure for many series: one flat array with offsets, and a clock."""

@@ -1,0 +1,1 @@
+"""RecurrentELM: regression from windows of a series to targets."""
