@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from prelm_core._base.atomic import replacing
+from prelm_core._base.atomic import atomic_write
 from prelm_core._base.machine import cores
 from prelm_cpu.target import target
 
@@ -25,7 +25,7 @@ def publish(page: str, name: str, text: str) -> None:
     content, found = block.subn(lambda _: text + "\n", path.read_text("utf-8"))
     if not found:
         raise LookupError(f"{page} has no block {name!r}")
-    with replacing(path) as stream:
+    with atomic_write(path) as stream:
         stream.write(content.encode())
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import prelm_core as prelm
-from prelm_core._base.plotting import drawing
+from prelm_core._base.plotting import saved_figure
 from prelm_core._base.threads import serial_blas
 from prelm_core.engine.compute import Compute, Settings
 from prelm_core.engine.examples import Arrays
@@ -105,7 +105,7 @@ def speed_ups(sets: dict[str, Dataset]) -> None:
         table(["set", "Q", "backend", *CELLS, "the paper's GPU"], rows),
     )
     swept = [sets["energy"], sets["temperature"]]
-    with drawing(DOCS / "images/speed-ups.png") as picture:
+    with saved_figure(DOCS / "images/speed-ups.png") as picture:
         picture.set_size_inches(10, 3.4 * len(fast_backends()))
         grid = picture.subplots(len(fast_backends()), len(swept), squeeze=False, sharey=True)
         for backend, line in zip(fast_backends(), grid):

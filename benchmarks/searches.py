@@ -14,7 +14,7 @@ import numpy as np
 from reservoirpy.nodes import Reservoir, Ridge
 
 import prelm_core as prelm
-from prelm_core._base.plotting import ACCENT, INK, drawing
+from prelm_core._base.plotting import ACCENT, INK, saved_figure
 
 from .backpropagation import BATCH, EPOCHS, HIDDEN, Trainer
 from .datasets import Dataset, rmse
@@ -91,7 +91,7 @@ def backpropagation(data: Dataset) -> Search:
 
 
 def _draw(searches: dict[str, Search], title: str) -> None:
-    with drawing(DOCS / "images/error-against-time.png") as picture:
+    with saved_figure(DOCS / "images/error-against-time.png") as picture:
         axes = picture.subplots()
         for (label, search), colour in zip(searches.items(), (ACCENT, "grey", INK)):
             times = [each.seconds for each in search.candidates]

@@ -27,7 +27,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
 
 
 @contextlib.contextmanager
-def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     check_writable(path)
     try:
         if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
-from .atomic import replacing
+from .atomic import atomic_write
 from .errors import InputError
 
 _SEAL_BYTES = hashlib.sha256().digest_size
@@ -20,14 +20,14 @@ def cached(key: str, make: Callable[[], bytes]) -> bytes:
 
     The key must name all that the result depends on: the source, the compiler and the hardware.
     """
-    content = recall(key)
+    content = read_cached(key)
     if content is None:
         content = make()
         _remember(key, content)
     return content
 
 
-def recall(key: str) -> bytes | None:
+def read_cached(key: str) -> bytes | None:
     try:
         stored = _path(key).read_bytes()
     except OSError:
@@ -40,7 +40,7 @@ def _remember(key: str, content: bytes) -> None:
     """A cache that cannot be written costs time in the next process, and nothing else."""
     with contextlib.suppress(OSError, InputError):
         _folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-        with replacing(_path(key)) as stream:
+        with atomic_write(_path(key)) as stream:
             stream.write(_seal(key, content) + content)
 
 

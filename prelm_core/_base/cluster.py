@@ -15,13 +15,13 @@ _FAN_IN = 4
 
 
 @attrs.frozen
-class Sealed:
+class RemoteFunction:
     """A function that a worker unpickles only to call it, so that it can explain a failure."""
 
     content: bytes
 
     @classmethod
-    def of(cls, function: Callable[..., Any]) -> "Sealed":
+    def of(cls, function: Callable[..., Any]) -> "RemoteFunction":
         import cloudpickle
 
         return cls(cloudpickle.dumps(function))
@@ -49,9 +49,9 @@ def tree_fold(
     """Merge `work(*part)` over the parts, in their order. A part may hold delayed values."""
     import dask
 
-    job = dask.delayed(Sealed.of(work), pure=False, traverse=False)
+    job = dask.delayed(RemoteFunction.of(work), pure=False, traverse=False)
     leaves = [dask.delayed(_call)(job, *part) for part in parts]
-    merged = tree(leaves, functools.partial(functools.reduce, merge))
+    merged = combine_in_tree(leaves, functools.partial(functools.reduce, merge))
     client = _client()
     if client is None:
         return merged.compute()  # type: ignore[no-any-return]
@@ -67,7 +67,7 @@ def tree_fold(
         client.cancel([root, *marks])
 
 
-def tree(level: list[Any], combine: Callable[[list[Any]], Any]) -> Any:
+def combine_in_tree(level: list[Any], combine: Callable[[list[Any]], Any]) -> Any:
     """One delayed value from many, by combining a few neighbours at a time."""
     import dask
 

@@ -29,7 +29,7 @@ def warn(message: str) -> None:
 
 
 @contextlib.contextmanager
-def collecting() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[str]]:
     """Gather this thread's warnings, to give them later or elsewhere."""
     notes: list[str] = []
     token = _notes.set(notes)
@@ -53,14 +53,14 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     return ", ".join(texts[:most]) + more
 
 
-def several(given: Any) -> list[Any]:
+def as_list(given: Any) -> list[Any]:
     """An option that takes one value, several or None, as a list."""
     if given is None:
         return []
     return list(given) if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
 
 
-def whole_number(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+def check_integer(name: str, value: object, least: int = 1, most: int | None = None) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if most is not None and int(value) > most:
@@ -68,13 +68,13 @@ def whole_number(name: str, value: object, least: int = 1, most: int | None = No
     return int(value)
 
 
-def choice(name: str, value: object, allowed: Iterable[object]) -> None:
+def check_choice(name: str, value: object, allowed: Iterable[object]) -> None:
     allowed = list(allowed)
     if not any(isinstance(value, type(option)) and value == option for option in allowed):
         raise InputError(f"{name} must be one of {listing(map(repr, allowed))}, not {value!r}.")
 
 
-def flag(name: str, value: object) -> bool:
+def check_flag(name: str, value: object) -> bool:
     if not isinstance(value, bool) and type(value).__name__ != "bool":  # NumPy's has that name too
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)

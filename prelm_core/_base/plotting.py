@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .atomic import check_writable, replacing
+from .atomic import atomic_write, check_writable
 from .errors import InputError
 
 INK, ACCENT, MUTED = "#30343b", "#1f6fd0", "#98a0aa"
@@ -40,7 +40,7 @@ def plot_format(path: str | os.PathLike[str]) -> str:
 
 
 @contextlib.contextmanager
-def drawing(path: str | os.PathLike[str]) -> Iterator[Any]:
+def saved_figure(path: str | os.PathLike[str]) -> Iterator[Any]:
     """Gives a figure, and saves it at the end."""
     import matplotlib
     from matplotlib.figure import Figure
@@ -50,11 +50,11 @@ def drawing(path: str | os.PathLike[str]) -> Iterator[Any]:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure = Figure(figsize=(10, 4), dpi=110, layout="constrained")
         yield figure
-        with replacing(path) as stream:
+        with atomic_write(path) as stream:
             figure.savefig(stream, format=suffix)
 
 
-def label(text: object) -> str:
+def plot_label(text: object) -> str:
     """Short and on one line. A legend would hide a label that starts with an underscore."""
     plain = "".join(each if each.isprintable() else " " for each in str(text))
     return (" " if plain.startswith("_") else "") + (

@@ -16,7 +16,7 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import validate_data
 
-from .._base.errors import InputError, whole_number
+from .._base.errors import InputError, check_integer
 from ..engine.compute import MOST_HIDDEN, MOST_LAYERS, Compute, Seed, check_ridge, check_seed
 from ..estimators.scikit_learn import NotFitted
 from ..panel.ragged import Ragged
@@ -150,7 +150,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         return tags
 
     def _start(self, X: Any, y: Any, weights: Any, classes: Any, streamed: bool) -> "Classifier":
-        layers, compute = whole_number("layers", self.layers, 1, MOST_LAYERS), self._compute()
+        layers, compute = check_integer("layers", self.layers, 1, MOST_LAYERS), self._compute()
         program, source = stack(as_architecture(self.architecture).program(), layers), Source.of(X)
         source.check_axes()
         labels = labels_of(y, len(source))
@@ -159,7 +159,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         if not batch.weights.any():
             raise InputError("every series has a weight of zero.")
         usual = _HIDDEN_FOR_MANY if streamed or len(source) > FEW else _HIDDEN_FOR_FEW
-        hidden = whole_number(
+        hidden = check_integer(
             "hidden", usual if self.hidden is None else self.hidden, 1, MOST_HIDDEN
         )
         sample, seed = batch.sample(), check_seed(self.random_state)

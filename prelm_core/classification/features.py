@@ -42,7 +42,7 @@ class Resampling:
         series = _means(series, self.stride) if self.stride > 1 else series
         values = series.values - series.lagged(1) if self.differenced else series.values
         if self.backwards:
-            values = values[series.spread(series.stops - 1) - series.steps]
+            values = values[series.per_row(series.stops - 1) - series.steps]
         if channels > values.shape[1]:
             values = np.pad(values, ((0, 0), (0, channels - values.shape[1])))
         return series.with_values(values)

@@ -75,7 +75,7 @@ class Source:
         if np.abs(series.values).max(initial=0) <= LARGEST and series.lengths.all():
             return series
         for row in np.flatnonzero((np.abs(series.values) > LARGEST).any(axis=1))[:1]:
-            number = self.first + numbers[series.owners[row]]
+            number = self.first + numbers[series.series_of_row[row]]
             raise InputError(f"series {number:,} has a value that is infinite or too large.")
         present = ~np.isnan(series.values).all(axis=1)
         lengths = series.with_values((series.steps + 1) * present).reduce(np.maximum)

@@ -13,7 +13,7 @@ from .._base.threads import serial_blas
 from ..engine.compute import Compute
 from ..engine.dask_arrays import is_chunked
 from ..panel.ragged import Ragged
-from ..plugin.backend import rows_of
+from ..plugin.backend import design_rows
 from ..readout.factor import Factor, Solver
 from ..readout.leave_one_out import from_a_factor, in_the_dual
 from ..readout.scaling import Scaling
@@ -162,7 +162,7 @@ def _reduce(
             sample = sample.merge(cases.first(_SAMPLE)).first(_SAMPLE)
             if len(cases):
                 scaled = squashed(features.of(cases.series, compute), scaling)
-                yield rows_of(scaled, cases.targets(classes), np.sqrt(cases.weights))
+                yield design_rows(scaled, cases.targets(classes), np.sqrt(cases.weights))
 
     factor = Solver("gram").reduce(rows(), 1 + features.width + classes)
     return Reduced(factor, int(np.count_nonzero(weights)), sample)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import listing, warn
-from .._base.plotting import ACCENT, MUTED, drawing, label
+from .._base.plotting import ACCENT, MUTED, plot_label, saved_figure
 from ..panel.ragged import Ragged
 from .classifier import Classifier
 from .tables import Labelled
@@ -46,14 +46,14 @@ class Report:
     def plot(self, path: str | os.PathLike[str]) -> None:
         """The confusion matrix, beside examples of the classes that are most often missed."""
         recalls = self.scores()[1:].nsmallest(_MOST_CLASSES_SHOWN, "value").sort_index()
-        with drawing(path) as figure:
+        with saved_figure(path) as figure:
             figure.set_size_inches(11, max(4.5, 1.1 * len(recalls)))
             left, right = figure.subfigures(1, 2)
             self._matrix(left.subplots())
             column = right.subplots(len(recalls), sharex=True, squeeze=False)[:, 0]
             for axes, name, recall in zip(column, recalls["class"], recalls["value"]):
                 self._examples(axes, name)
-                axes.set_title(f"{label(name)}: recall {recall:.0%}", fontsize=9)
+                axes.set_title(f"{plot_label(name)}: recall {recall:.0%}", fontsize=9)
             channel = ", first channel" * (self.series.values.shape[1] > 1)
             column[-1].set_xlabel(f"step{channel}; red was labelled wrongly")
 
@@ -62,7 +62,7 @@ class Report:
         shares = counts.to_numpy() / counts.sum(axis=1).clip(lower=1).to_numpy()[:, None]
         axes.imshow(shares, cmap="Blues", vmin=0, vmax=1)
         axes.grid(False)
-        names, few = list(map(label, counts.index)), len(counts) <= _MOST_NUMBERED
+        names, few = list(map(plot_label, counts.index)), len(counts) <= _MOST_NUMBERED
         size, turned = 9 if few else 6, 90 * (max(map(len, names)) * len(names) > 50)
         axes.set_xticks(range(len(names)), names, fontsize=size, rotation=turned)
         axes.set_yticks(range(len(names)), names, fontsize=size)

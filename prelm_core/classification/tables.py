@@ -11,7 +11,7 @@ from .._base.errors import InputError, listing, warn
 from ..panel.ragged import Ragged, offsets_of
 from ..reading.columns.numbers import holds_words, numbers
 from ..reading.columns.time_columns import with_time_columns
-from ..reading.find.sources import table_of
+from ..reading.find.sources import read_table
 from ..reading.reader import read_rows
 from ..reading.schema import Schema
 from ..reading.table import Table, texts
@@ -55,7 +55,7 @@ class Layout:
 
     def _table(self, source: Any) -> Table:
         named = (*self.schema.targets, *filter(None, [self.label]))
-        return table_of(source, attrs.evolve(self.schema, targets=named))
+        return read_table(source, attrs.evolve(self.schema, targets=named))
 
 
 def _read(table: Table, schema: Schema, label: str | None) -> tuple[Labelled, Schema]:

@@ -57,11 +57,11 @@ def classify(
     from ..classification.classifier import Classifier
     from ..classification.report import report_of
     from ..classification.tables import Layout
-    from ..reading.schema import schema_of
+    from ..reading.schema import make_schema
 
     if (target or time) and not id:
         raise InputError("--target and --time are for a long table. Add its --id.")
-    training, layout = Layout(schema_of(target, time, id, (), (), reading), label).read(file)
+    training, layout = Layout(make_schema(target, time, id, (), (), reading), label).read(file)
     tested = None if test is None else layout.read(test)[0]
     model = Classifier(
         o.usable("architecture", architecture) or "legendre",

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._base.errors import collecting, listing
+from .._base.errors import collect_warnings, listing
 from . import options as o
 from .output import check_outputs, say, write_table
 
@@ -87,7 +87,7 @@ def forecast(
     result = model.predict(future=coming, level=request.levels, quantiles=request.quantiles)
     say(_explanation(model.chosen_, model.effects_) if explain else _summary(model.chosen_))
     if plot:
-        with collecting():  # they have just been given
+        with collect_warnings():  # they have just been given
             model.plot(plot, future=coming, level=request.levels or (80, 95))
     if save:
         model.save(save)

@@ -140,9 +140,9 @@ def forecaster(given: dict[str, Any]) -> Any:
 
 def reading(given: dict[str, Any]) -> dict[str, Any]:
     """The reader's options among a command's parameters."""
-    from ..reading.schema import READING
+    from ..reading.schema import READING_OPTIONS
 
-    chosen = {name: given[name] for name in READING if name in given}
+    chosen = {name: given[name] for name in READING_OPTIONS if name in given}
     return {
         **chosen,
         "separator": "\t" if given["separator"] in ("\\t", "tab") else given["separator"],

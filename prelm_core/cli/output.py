@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._base.atomic import check_writable, replacing
+from .._base.atomic import atomic_write, check_writable
 from .._base.errors import InputError
 from .._base.plotting import plot_format
 
@@ -71,7 +71,7 @@ def write_table(frame: "pd.DataFrame", path: Path | None = None) -> None:
         sys.stdout.write(_csv(frame))
         return
     suffix = path.suffix.lower()
-    with replacing(path) as stream:
+    with atomic_write(path) as stream:
         if suffix in (".parquet", ".pq"):
             stream.write(_parquet(frame))
         elif suffix == ".xlsx":

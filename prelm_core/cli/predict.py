@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .._base.errors import InputError, collecting
+from .._base.errors import InputError, collect_warnings
 from . import options as o
 from .classify import label_series
 from .output import check_outputs, write_table
@@ -28,7 +28,7 @@ def predict(
 ) -> None:
     """Forecast or label series with a saved model, without fitting."""
     check_outputs([model, file, future], output, plot=plot)
-    from ..reading.find.sources import table_of
+    from ..reading.find.sources import read_table
     from .sources import future_of
 
     forecaster = o.saved(model, backend, "Forecaster", "Classifier")
@@ -38,11 +38,11 @@ def predict(
                 f"{model} holds a Classifier, which takes only --backend and --output."
             )
         return label_series(forecaster, file, output)
-    history = None if file is None else table_of(file, forecaster._fitted().schema)
+    history = None if file is None else read_table(file, forecaster._fitted().schema)
     forecaster.set_params(point=point or forecaster.point, bounds=bounds or forecaster.bounds)
     coming = future_of(future, forecaster._fitted().schema)
     result = forecaster.predict(history, coming, level, quantile)
     if plot:
-        with collecting():  # they have just been given
+        with collect_warnings():  # they have just been given
             forecaster.plot(plot, history, coming, level or (80, 95))
     write_table(result, output)

@@ -37,12 +37,12 @@ def read(
     """Show what is understood of a file. With no --target, every column of numbers is read."""
     reading = o.reading(dict(locals()))
     check_outputs([file], output)
-    from ..reading.find.sources import table_of
+    from ..reading.find.sources import read_table
     from ..reading.reader import as_frame, read_panel, with_every_target
-    from ..reading.schema import schema_of
+    from ..reading.schema import make_schema
 
-    schema = schema_of(target, time, id, exog, (), reading)
-    found = table_of(file, schema)
+    schema = make_schema(target, time, id, exog, (), reading)
+    found = read_table(file, schema)
     panel, schema = read_panel(found, with_every_target(found, schema))
     frame = as_frame(panel, schema)
     say(_summary(list(found.frame.columns), panel, schema, frame))

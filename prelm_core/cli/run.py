@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from .._base.errors import InputError
-from .._base.plotting import drawing, label
+from .._base.plotting import plot_label, saved_figure
 from . import options as o
 from .output import check_outputs, print_table, say, write_table
 
@@ -54,7 +54,7 @@ def _plot(table: Any, keys: list[str], score: str, path: Path) -> None:
     """A colour for each architecture, a mark for each backend, and a line through a sweep."""
     means = table.groupby(keys, sort=False)[["fit_seconds", score]].mean().reset_index()
     cells, backends = list(means["architecture"].unique()), list(means["backend"].unique())
-    with drawing(path) as figure:
+    with saved_figure(path) as figure:
         axes = figure.subplots()
         for (cell, backend), rows in means.groupby(keys[:2], sort=False):
             style = {
@@ -65,7 +65,7 @@ def _plot(table: Any, keys: list[str], score: str, path: Path) -> None:
                 rows["fit_seconds"],
                 rows[score],
                 linewidth=0.7,
-                label=label(f"{cell} on {backend}"),
+                label=plot_label(f"{cell} on {backend}"),
                 **style,
             )
         name = "test RMSE" if score == "rmse" else score

@@ -62,20 +62,20 @@ def simulate(
     check_outputs([file, test, model], output, save, plot=plot)
     if steps and (input or test or test_target):
         raise InputError("--steps continues FILE itself, so it goes with no --input and no test.")
-    from ..reading.find.sources import table_of
-    from ..reading.schema import schema_of
+    from ..reading.find.sources import read_table
+    from ..reading.schema import make_schema
     from ..systems.model import SystemModel
     from ..systems.plots import plot_run
     from ..systems.tables import Measured, as_frame, errors_of
 
-    schema = schema_of(target, time, id, input, None, o.reading(given))
-    source = table_of(file, schema)
+    schema = make_schema(target, time, id, input, None, o.reading(given))
+    source = read_table(file, schema)
     fitted = tested = Measured.read(source, schema)
     if model is not None:
         system = o.saved(model, backend, "SystemModel")
     else:
         if test or test_input or test_target:
-            other = schema_of(
+            other = make_schema(
                 test_target or target, time, id, test_input or input, None, o.reading(given)
             )
             tested = Measured.read(test or source, other, id_is_optional=True)

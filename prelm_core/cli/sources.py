@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.errors import InputError, collecting
+from .._base.errors import InputError, collect_warnings
 from ..reading.find.buckets import BUCKET_ROWS, open_folder
-from ..reading.find.sources import table_of
+from ..reading.find.sources import read_table
 from ..reading.reader import read_panel
-from ..reading.schema import Schema, schema_of
+from ..reading.schema import Schema, make_schema
 from ..reading.table import Table
 
 
@@ -22,13 +22,13 @@ def source_of(
     return (
         file
         if os.path.isdir(file)
-        else table_of(file, schema_of(target, time, id, exog, past, reading))
+        else read_table(file, make_schema(target, time, id, exog, past, reading))
     )
 
 
 def future_of(file: str | None, schema: Schema) -> Table | None:
     """Read once, as standard input or a pipe cannot be read again for the plot."""
-    return None if file is None else table_of(file, schema.of_the_future())
+    return None if file is None else read_table(file, schema.of_the_future())
 
 
 def knows_ahead(
@@ -37,8 +37,8 @@ def knows_ahead(
     """Whether the table goes on after its last target value, with inputs."""
     if not isinstance(source, Table):
         return False
-    with collecting():  # the fit reads it again, and warns then
-        panel, schema = read_panel(source, schema_of(target, time, id, exog, (), reading))
+    with collect_warnings():  # the fit reads it again, and warns then
+        panel, schema = read_panel(source, make_schema(target, time, id, exog, (), reading))
     given = panel.rows.with_values(panel.observed[:, len(schema.targets) :].sum(axis=1) > 0)
     return bool(given.cut(panel.lengths, given.lengths).reduce(np.logical_or).all())
 

@@ -10,7 +10,7 @@ import time
 import attrs
 import numpy as np
 
-from .._base.cache import cached, recall
+from .._base.cache import cached, read_cached
 from .._base.machine import cores
 from ..plugin import registry
 from ..plugin.architecture import name_of
@@ -89,7 +89,7 @@ def _speed(backend: Backend) -> Speed:
 
 
 def _recalled(backend: Backend) -> Speed | None:
-    return _speed(backend) if recall(_key(backend)) else None
+    return _speed(backend) if read_cached(_key(backend)) else None
 
 
 def _key(backend: Backend) -> str:

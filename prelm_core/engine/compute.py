@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.errors import InputError, choice, flag, whole_number
+from .._base.errors import InputError, check_choice, check_flag, check_integer
 from .._base.machine import cores
 from ..plugin.backend import Backend
 from ..plugin.reference import Reference
@@ -46,12 +46,12 @@ def check_seed(state: Any) -> int:
         return int(np.random.default_rng(state).integers(2**31))
     if isinstance(state, np.random.RandomState):
         return int(state.randint(2**31 - 1))
-    return whole_number("random_state", state, least=0)
+    return check_integer("random_state", state, least=0)
 
 
 def _channels(feedback: Any) -> tuple[int, ...]:
     listed = np.atleast_1d(np.asarray(feedback, dtype=object)).tolist()
-    channels = tuple(whole_number("each feedback channel", channel, least=0) for channel in listed)
+    channels = tuple(check_integer("each feedback channel", channel, least=0) for channel in listed)
     if len(set(channels)) < len(channels):
         raise InputError(f"feedback names a channel twice: {feedback!r}.")
     return channels
@@ -80,11 +80,11 @@ class Settings:
     pooling: tuple[str, ...] = attrs.field(default=(), converter=check_pools)
 
     def __attrs_post_init__(self) -> None:
-        whole_number("hidden", self.hidden, 0, MOST_HIDDEN)
-        whole_number("layers", self.layers, 1, MOST_LAYERS)
-        flag("direct", self.direct)
-        flag("standardize", self.standardize)
-        choice("solver", self.solver, ["auto", "qr", "gram"])
+        check_integer("hidden", self.hidden, 0, MOST_HIDDEN)
+        check_integer("layers", self.layers, 1, MOST_LAYERS)
+        check_flag("direct", self.direct)
+        check_flag("standardize", self.standardize)
+        check_choice("solver", self.solver, ["auto", "qr", "gram"])
 
     def reducer(self) -> Solver:
         return Solver(self.solver, float(RIDGES[0]) if self.ridge is None else self.ridge)
@@ -100,7 +100,7 @@ class Compute:
 
     def __attrs_post_init__(self) -> None:
         if self.threads is not None:
-            whole_number("threads", self.threads, 1, 4096)
+            check_integer("threads", self.threads, 1, 4096)
 
     def resolved(self) -> tuple[Backend, int]:
         """The backend, and the number of threads to call it from."""

@@ -11,7 +11,7 @@ from .._base.errors import InputError
 from .._base.progress import track
 from .._base.threads import checkpoint, ordered_map, serial_blas
 from ..panel.ragged import Ragged, offsets_of, ranges
-from ..plugin.backend import rows_of
+from ..plugin.backend import design_rows
 from ..readout.factor import Factor, Solver
 from ..recurrence.loop import Loop, LoopKernel
 from ..recurrence.program import Op, Program
@@ -137,7 +137,7 @@ class Runner:
 
         def reduce(calls: Iterator[_Call]) -> Factor:
             rows = (
-                rows_of(hidden, columns[places], None if scale is None else scale[places])
+                design_rows(hidden, columns[places], None if scale is None else scale[places])
                 for places, hidden in self._blocks(calls)
             )
             return solver.reduce(rows, width)

@@ -9,12 +9,12 @@ from typing import Any
 
 import attrs
 
-from .._base.errors import InputError, choice, listing, suggestion, whole_number
+from .._base.errors import InputError, check_choice, check_integer, listing, suggestion
 from ..engine.compute import Compute, Settings
 from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
 from ..plugin import registry
 from ..reading.find.encodings import decoded
-from ..reading.schema import READING, Schema, schema_of
+from ..reading.schema import READING_OPTIONS, Schema, make_schema
 
 MOST_RUNS = 100_000
 
@@ -52,8 +52,8 @@ class Data:
             raise InputError(f"train must be a share between 0 and 1, not {self.train}.")
 
     def schema(self) -> Schema:
-        reading = {name: getattr(self, name) for name in READING}
-        return schema_of(self.target, self.time, self.id, self.exog, (), reading)
+        reading = {name: getattr(self, name) for name in READING_OPTIONS}
+        return make_schema(self.target, self.time, self.id, self.exog, (), reading)
 
 
 @attrs.frozen
@@ -72,8 +72,8 @@ class Model:
     threads: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        whole_number("horizon", self.horizon, 1, MOST_HORIZON)
-        whole_number("window", self.window, 1, MOST_WINDOW)
+        check_integer("horizon", self.horizon, 1, MOST_HORIZON)
+        check_integer("window", self.window, 1, MOST_WINDOW)
         self.settings(0, 1)
         Compute("auto", self.dtype, self.threads)
 
@@ -104,7 +104,7 @@ class Classifying:
 
     def __attrs_post_init__(self) -> None:
         Settings(1 if self.hidden is None else self.hidden, self.layers, self.ridge)
-        choice("class_weight", self.class_weight, [None, "balanced"])
+        check_choice("class_weight", self.class_weight, [None, "balanced"])
         Compute("auto", self.dtype, self.threads)
 
 
@@ -158,7 +158,7 @@ def _config(content: dict[str, Any], folder: Path) -> Config:
         ),
         _plugins("architecture", top.architectures),
         _plugins("backend", top.backends),
-        [whole_number(f"seeds[{i}]", seed, least=0) for i, seed in enumerate(top.seeds)],
+        [check_integer(f"seeds[{i}]", seed, least=0) for i, seed in enumerate(top.seeds)],
         [
             _built(
                 Classifying if data.label else Model,

@@ -56,7 +56,7 @@ def _split(panel: Panel, targets: int, share: float, model: Model) -> tuple[Wind
     counts = np.maximum(rows.lengths - model.horizon + 1 - model.window, 0)
     steps = ranges(rows.starts + model.window, counts)
     steps = steps[gaps[steps + model.horizon] == gaps[steps - model.window]]
-    cuts = (rows.starts + (share * rows.lengths).astype(int))[rows.owners[steps]]
+    cuts = (rows.starts + (share * rows.lengths).astype(int))[rows.series_of_row[steps]]
     fitted = Windows(rows.values, steps[steps + model.horizon <= cuts], model, targets)
     tested = Windows(rows.values, steps[steps >= cuts], model, targets)
     if not (fitted.count and tested.count):

@@ -12,7 +12,7 @@ def open_holidays_of(panel: Panel, targets: int, place: str) -> tuple[str, ...] 
     if len(panel.clock.slots) == 1:
         return None
     rows = np.flatnonzero(panel.observed[:, :targets].any(axis=1))
-    ticks = panel.times.ticks(panel.rows.owners[rows], panel.rows.steps[rows])
+    ticks = panel.times.ticks(panel.rows.series_of_row[rows], panel.rows.steps[rows])
     return kept_open(place, np.unique(days_at(panel.clock, np.unique(ticks))))
 
 

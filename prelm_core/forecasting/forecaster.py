@@ -16,7 +16,7 @@ from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
 from ..reading.arguments import Columns, Data, Reading
 from ..reading.reader import read_panel
-from ..reading.schema import schema_of
+from ..reading.schema import make_schema
 from . import joining, learning, partitions, reports
 from .evaluation.backtest import Backtest, Protocol, backtest
 from .fitting import Job, fit_model
@@ -106,7 +106,10 @@ class Forecaster(Parameters):
         static : columns that describe a whole series.
         reading : the options of `read`.
         """
-        job, schema = self._job(), schema_of(target, time, id, exog, past, reading, static, weight)
+        job, schema = (
+            self._job(),
+            make_schema(target, time, id, exog, past, reading, static, weight),
+        )
         if partitions.is_partitioned(frame):
             model, ends = partitions.fit_partitioned(frame, schema, job), None
         else:
@@ -206,7 +209,7 @@ class Forecaster(Parameters):
         An object with two frames: `scores`, and every one of the `forecasts`.
         """
         protocol, job = Protocol(train, origins, self._request(level), refit), self._job()
-        schema = schema_of(target, time, id, exog, past, reading, static, weight)
+        schema = make_schema(target, time, id, exog, past, reading, static, weight)
         panel, schema = read_panel(frame, schema)
         check_bounds(panel, schema.targets, protocol.request.bounds)
         return backtest(panel, schema, job, protocol)

@@ -8,8 +8,8 @@ import numpy as np
 from .._base.errors import InputError, listing, warn
 from ..panel.clock import iso
 from ..panel.panel import Panel
-from ..reading.grid.aggregation import with_zeros
-from ..reading.grid.gaps import with_short_gaps_filled
+from ..reading.grid.aggregation import fill_with_zeros
+from ..reading.grid.gaps import fill_short_gaps
 from ..reading.reader import read_panel
 from ..reading.schema import ROW_ORDER
 from .coming import coming_steps
@@ -34,7 +34,7 @@ def with_future(model: Model, panel: Panel, future: Any) -> Panel:
     )
     joined, homes = panel.resized(sizes), panel.keys.get_indexer(coming.keys)
     firsts = coming.times.starts - (0 if schema.time == ROW_ORDER else panel.ends[homes])
-    owners, steps = coming.rows.spread(homes), coming.rows.spread(firsts) + coming.rows.steps
+    owners, steps = coming.rows.per_row(homes), coming.rows.per_row(firsts) + coming.rows.steps
     wanted = (owners >= 0) & (steps >= 0) & (steps < (sizes - panel.lengths)[owners])
     rows = (joined.rows.starts + panel.lengths)[owners[wanted]] + steps[wanted]
     cells = np.ix_(rows, model.channels.known_ahead)
@@ -62,25 +62,27 @@ def continued(model: Model, kept: Panel, new_rows: Any) -> Panel:
     joined = Panel.joined([_appended(old.take(longer), again.take(longer)), fresh])
     if model.schema.totals:
         return _to_the_end_of_the_log(kept, joined, targets)
-    return with_short_gaps_filled(joined, model.schema)
+    return fill_short_gaps(joined, model.schema)
 
 
 def _to_the_end_of_the_log(kept: Panel, changed: Panel, targets: int) -> Panel:
     """A series with no new rows has had steps in which nothing happened."""
     panel = Panel.joined([changed, kept.take(np.flatnonzero(~kept.keys.isin(changed.keys)))])
     lengths = panel.ends.max() - panel.times.starts
-    grid = with_zeros(panel.resized(np.maximum(lengths, panel.rows.lengths)).rows, targets, lengths)
+    grid = fill_with_zeros(
+        panel.resized(np.maximum(lengths, panel.rows.lengths)).rows, targets, lengths
+    )
     return attrs.evolve(panel, rows=grid, observed=~np.isnan(grid.values), lengths=lengths)
 
 
 def _steps_in(old: Panel, new: Panel) -> np.ndarray:
     """For each row of `new`, the step of its match in `old` that it stands at."""
-    return new.rows.steps + new.rows.spread(new.times.starts - old.times.starts)
+    return new.rows.steps + new.rows.per_row(new.times.starts - old.times.starts)
 
 
 def _count_repeats(old: Panel, new: Panel, targets: int) -> int:
     """Old rows may be sent again, but they cannot be changed."""
-    steps, owners = _steps_in(old, new), new.rows.owners
+    steps, owners = _steps_in(old, new), new.rows.series_of_row
     seen = steps < old.lengths[owners]
     shared = np.flatnonzero(seen & (steps >= 0))
     rows = old.rows.starts[owners[shared]] + steps[shared]
@@ -109,8 +111,8 @@ def _appended(old: Panel, new: Panel) -> Panel:
         )
     joined = old.resized(new.times.starts + new.rows.lengths - old.times.starts)
     values, steps = np.where(joined.observed, joined.rows.values, np.nan), _steps_in(old, new)
-    later = steps >= new.rows.spread(old.lengths)
-    rows = (new.rows.spread(joined.rows.starts) + steps)[later]
+    later = steps >= new.rows.per_row(old.lengths)
+    rows = (new.rows.per_row(joined.rows.starts) + steps)[later]
     values[rows] = np.where(new.observed[later], new.rows.values[later], values[rows])
     lengths = new.ends - old.times.starts
     grid = joined.rows.with_values(values)

@@ -36,7 +36,7 @@ def note_mending(model: Model, panel: Panel, parts: list[Part], only_new: bool =
 def _runs(part: Part, status: Status, only_new: bool) -> np.ndarray:
     """(runs, 2): the first and last row of each, those nearest to their series' end first."""
     values, rows = part.series.values, np.flatnonzero(part.series.status == status)
-    owners = values.owners[rows]
+    owners = values.series_of_row[rows]
     apart = (np.diff(rows, prepend=-2) > 1) | (values.steps[rows] == 0)
     lasts = np.roll(apart, -1)
     runs, owners = np.column_stack([rows[apart], rows[lasts]]), owners[apart]
@@ -46,7 +46,7 @@ def _runs(part: Part, status: Status, only_new: bool) -> np.ndarray:
 
 def _place(panel: Panel, part: Part, first: int, last: int) -> str:
     values = part.series.values
-    series = int(values.owners[first])
+    series = int(values.series_of_row[first])
     times = iso(part.series.times.stamps(series, values.steps[[first, last]]))
     span = " to ".join(dict.fromkeys(times))
     number = part.numbers[series]

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from .._base.errors import InputError, choice, flag, several, whole_number
+from .._base.errors import InputError, as_list, check_choice, check_flag, check_integer
 from ..engine.compute import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
 
 MOST_HORIZON = 100_000
@@ -21,16 +21,16 @@ def _is_number(given: object) -> bool:
 def _seasons(given: Any) -> tuple[float, ...] | None:
     if given is None:
         return None
-    for each in several(given):
+    for each in as_list(given):
         if not (_is_number(each) and (each == 1 or each >= 2)):
             raise InputError(f"season must be 1 or a number of at least 2, not {each!r}.")
         if each > MOST_WINDOW:
             raise InputError(f"season is {each:,}, above the limit of {MOST_WINDOW:,}.")
-    return tuple(sorted(set(map(float, several(given))) - {1}))
+    return tuple(sorted(set(map(float, as_list(given))) - {1}))
 
 
 def _bounds(given: Any) -> tuple[float, float]:
-    pair = [None, None] if given is None else several(given)
+    pair = [None, None] if given is None else as_list(given)
     if len(pair) != 2 or not all(each is None or _is_number(each) for each in pair):
         raise InputError(
             f"bounds must be two numbers, such as (0, 100) or (0, None), not {given!r}."
@@ -63,20 +63,20 @@ class Options:
     holidays: str | None = None
 
     def __attrs_post_init__(self) -> None:
-        whole_number("horizon", self.horizon, 1, MOST_HORIZON)
-        whole_number("layers", self.layers, 1, MOST_LAYERS)
+        check_integer("horizon", self.horizon, 1, MOST_HORIZON)
+        check_integer("layers", self.layers, 1, MOST_LAYERS)
         for name, least, most in [
             ("window", 1, MOST_WINDOW),
             ("hidden", 0, MOST_HIDDEN),
             ("members", 1, MOST_MEMBERS),
         ]:
             if getattr(self, name) is not None:
-                whole_number(name, getattr(self, name), least, most)
+                check_integer(name, getattr(self, name), least, most)
         for name in ("log", "calendar"):
             if getattr(self, name) is not None:
-                flag(name, getattr(self, name))
-        flag("scale", self.scale)
-        flag("robust", self.robust)
+                check_flag(name, getattr(self, name))
+        check_flag("scale", self.scale)
+        check_flag("robust", self.robust)
 
     def is_single(self, architecture: object) -> bool:
         """Whether one network is fixed in all but its weights."""
@@ -84,10 +84,10 @@ class Options:
 
 
 def _fractions(name: str, given: Any, low: float, high: float, meaning: str) -> tuple[float, ...]:
-    for each in several(given):
+    for each in as_list(given):
         if not (_is_number(each) and low <= float(each) < high):
             raise InputError(f"{name} must be {meaning}, not {each!r}.")
-    return tuple(dict.fromkeys(map(float, several(given))))
+    return tuple(dict.fromkeys(map(float, as_list(given))))
 
 
 def _levels(given: Any) -> tuple[float, ...]:
@@ -112,7 +112,7 @@ class Request:
     bounds: tuple[float, float] = attrs.field(default=None, converter=_bounds)
 
     def __attrs_post_init__(self) -> None:
-        choice("point", self.point, ["auto", "median", "mean"])
+        check_choice("point", self.point, ["auto", "median", "mean"])
 
     @property
     def columns(self) -> list[str]:

@@ -17,11 +17,11 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from .._base.cluster import Sealed, tree, tree_fold
-from .._base.errors import InputError, collecting, warn
+from .._base.cluster import RemoteFunction, combine_in_tree, tree_fold
+from .._base.errors import InputError, collect_warnings, warn
 from .._base.progress import track
 from ..engine.compute import Compute
-from ..panel.panel import key_of
+from ..panel.panel import id_key
 from ..reading.find import buckets
 from ..reading.reader import read_panel
 from ..reading.schema import Schema
@@ -97,8 +97,10 @@ def _choose_on_a_worker(
 ) -> tuple[Model, int]:
     import dask
 
-    sample = tree([dask.delayed(draw)(part) for part in parts], functools.partial(_redraw, draw))
-    return dask.delayed(Sealed.of(settle))(sample).compute()  # type: ignore[no-any-return]
+    sample = combine_in_tree(
+        [dask.delayed(draw)(part) for part in parts], functools.partial(_redraw, draw)
+    )
+    return dask.delayed(RemoteFunction.of(settle))(sample).compute()  # type: ignore[no-any-return]
 
 
 def _redraw(draw: Callable[..., pd.DataFrame], samples: list[pd.DataFrame]) -> pd.DataFrame:
@@ -113,7 +115,7 @@ def _draw(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
     codes = grouped.ngroup().to_numpy()
     firsts = np.unique(codes, return_index=True)[1]
     keys = [
-        "/".join(key_of(part).strip() for part in row)
+        "/".join(id_key(part).strip() for part in row)
         for row in frame[ids].iloc[firsts].itertuples(index=False)
     ]
     queue = np.argsort(sample_keys(pd.Index(keys)))
@@ -124,7 +126,7 @@ def _draw(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
 
 def _choose(schema: Schema, job: Job, frame: pd.DataFrame) -> tuple[Model, int]:
     """Also the position at which the sample ends."""
-    with collecting():  # every row is read again, and reported then
+    with collect_warnings():  # every row is read again, and reported then
         panel, schema = read_panel(frame.reset_index(drop=True), schema)
     return choose(sample_of(panel.with_values_only()), schema, job), int(panel.ends.max())
 
@@ -134,7 +136,7 @@ def _learn(
 ) -> tuple[Increment, Notes]:
     if frame.empty:
         return Increment({}, None), []
-    with collecting() as notes:
+    with collect_warnings() as notes:
         panel, _ = read_panel(frame.reset_index(drop=True), model.schema, model.clock, log_end=end)
         new, _ = increment(model, panel.with_values_only(), compute)
     return new, notes

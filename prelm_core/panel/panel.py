@@ -9,11 +9,11 @@ import pandas as pd
 
 from .._base.errors import listing
 from .clock import Clock
-from .ragged import Aligned, Ragged, offsets_of, ranges
+from .ragged import Ragged, RowAligned, offsets_of, ranges
 
 
 @attrs.frozen(eq=False)
-class Timeline(Aligned):
+class Timeline(RowAligned):
     """When each step of each series is."""
 
     clock: Clock
@@ -69,10 +69,10 @@ class Panel:
     def keys(self) -> pd.Index:
         """The same for an id that one file holds as a number and another as text."""
         mixed = self.ids.dtype == object or self.ids.dtype.kind == "f"
-        return self.ids.map(key_of) if mixed else self.ids.astype(str)
+        return self.ids.map(id_key) if mixed else self.ids.astype(str)
 
     def label(self, series: int) -> str:
-        return label_of(self.ids[series])
+        return id_label(self.ids[series])
 
     def labels(self, marked: np.ndarray) -> str:
         return listing(map(self.label, np.flatnonzero(marked).tolist()))
@@ -111,19 +111,19 @@ class Panel:
     def until(self, lengths: np.ndarray, ahead: int, known_ahead: range) -> "Panel":
         """As it stood after `lengths` rows, with `ahead` more of the channels known ahead."""
         panel = self.cut(np.zeros_like(lengths), lengths, ahead)
-        later = panel.rows.steps >= panel.rows.spread(lengths)
+        later = panel.rows.steps >= panel.rows.per_row(lengths)
         for channel in range(self.observed.shape[1]):
             if channel not in known_ahead:
                 panel.observed[later, channel] = False
                 # A gap that was still open then was filled from a later value.
-                still_open = panel.rows.soonest(panel.observed[:, channel]) < 0
+                still_open = panel.rows.next_marked(panel.observed[:, channel]) < 0
                 panel.rows.values[still_open, channel] = np.nan
         return panel
 
 
-def label_of(id: Hashable) -> str:
+def id_label(id: Hashable) -> str:
     return "the series" if id is None else f"series {str(id)!r}"
 
 
-def key_of(id: Hashable) -> str:
+def id_key(id: Hashable) -> str:
     return "" if id is None else str(int(id) if isinstance(id, float) and id.is_integer() else id)

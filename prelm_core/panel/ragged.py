@@ -42,34 +42,34 @@ class Ragged:
         return np.diff(self.offsets)
 
     @functools.cached_property
-    def owners(self) -> np.ndarray:
+    def series_of_row(self) -> np.ndarray:
         """The series of each row."""
-        return self.spread(np.arange(len(self)))
+        return self.per_row(np.arange(len(self)))
 
     @functools.cached_property
     def steps(self) -> np.ndarray:
         """The place of each row in its series."""
         return ranges(np.zeros(len(self), np.int64), self.lengths)
 
-    def spread(self, each: np.ndarray) -> np.ndarray:
+    def per_row(self, each: np.ndarray) -> np.ndarray:
         """From a value for each series to a value for each row."""
         return np.repeat(each, self.lengths, axis=0)
 
     def with_values(self, values: np.ndarray) -> "Ragged":
         other = Ragged(values, self.offsets)
         # The rows are the same, so what has been worked out about them holds.
-        vars(other).update({k: v for k, v in vars(self).items() if k in ("owners", "steps")})
+        vars(other).update({k: v for k, v in vars(self).items() if k in ("series_of_row", "steps")})
         return other
 
     def take(self, series: np.ndarray) -> "Ragged":
         """The series with these numbers, in that order."""
-        return self.stretches(self.starts[series], self.lengths[series])
+        return self.slices(self.starts[series], self.lengths[series])
 
     def cut(self, firsts: np.ndarray | int, stops: np.ndarray) -> "Ragged":
         """Those steps of each series, as a copy."""
         if not np.any(firsts) and np.array_equal(stops, self.lengths):
             return self.with_values(self.values.copy())
-        return self.stretches(self.starts + firsts, stops - firsts)
+        return self.slices(self.starts + firsts, stops - firsts)
 
     def last(self, count: int) -> "Ragged":
         return self.cut(np.maximum(self.lengths - count, 0), self.lengths)
@@ -98,13 +98,13 @@ class Ragged:
     def sorted(self) -> np.ndarray:
         """Each series' values, ascending and rounded to float32. None may be negative."""
         bits = self.values.astype(np.float32).view(np.int32)  # which ascend as the values do
-        return np.sort(self.owners << 32 | bits).astype(np.int32).view(np.float32)
+        return np.sort(self.series_of_row << 32 | bits).astype(np.int32).view(np.float32)
 
     def around(
         self, rows: np.ndarray, offsets: np.ndarray, outside: float | None = None
     ) -> np.ndarray:
         """(rows, offsets). Outside a row's series, the nearest value stands unless one is given."""
-        owners, wanted = self.owners[rows, None], rows[:, None] + offsets
+        owners, wanted = self.series_of_row[rows, None], rows[:, None] + offsets
         inside = wanted.clip(self.starts[owners], self.stops[owners] - 1)
         values = self.values[inside]
         return values if outside is None else np.where(wanted == inside, values, outside)
@@ -115,16 +115,16 @@ class Ragged:
         earlier[early] = self.values[early]
         return earlier
 
-    def latest(self, marked: np.ndarray) -> np.ndarray:
+    def last_marked(self, marked: np.ndarray) -> np.ndarray:
         """For each row, the last marked row of its series up to it, or −1."""
         rows = np.maximum.accumulate(np.where(marked, np.arange(len(marked)), -1))
-        return np.where(rows >= self.spread(self.starts), rows, -1)
+        return np.where(rows >= self.per_row(self.starts), rows, -1)
 
-    def soonest(self, marked: np.ndarray) -> np.ndarray:
+    def next_marked(self, marked: np.ndarray) -> np.ndarray:
         """For each row, the first marked row of its series from it on, or −1."""
         rows = np.where(marked, np.arange(len(marked)), len(marked))
         rows = np.minimum.accumulate(rows[::-1])[::-1]
-        return np.where(rows < self.spread(self.stops), rows, -1)
+        return np.where(rows < self.per_row(self.stops), rows, -1)
 
     def gaps(self, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
         """The other rows; the known row before and after each; and how far between them it is.
@@ -132,17 +132,17 @@ class Ragged:
         At an end of a series, the one known neighbour stands for both. With none, both are −1.
         """
         rows = np.flatnonzero(~known)
-        before, after = self.latest(known)[rows], self.soonest(known)[rows]
+        before, after = self.last_marked(known)[rows], self.next_marked(known)[rows]
         before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
         share = (rows - before) / np.maximum(after - before, 1) * (after > before)
         return rows, before, after, share
 
-    def stretches(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
+    def slices(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
         """A series for each of these runs of rows."""
         return Ragged(self.values.take(ranges(firsts, lengths), axis=0), offsets_of(lengths))
 
 
-class Aligned:
+class RowAligned:
     """For an attrs class in which every array has a row for each of the same things."""
 
     def take(self, rows: np.ndarray | slice) -> Self:

@@ -78,7 +78,7 @@ class Backend(abc.ABC):
 
     def reduce(self, kernel: Kernel, blocks: Iterable[Block], width: int, solver: Solver) -> Factor:
         """The Factor (width, width) of all the blocks' rows. This default works on the host."""
-        rows = (rows_of(kernel(block.windows), block.columns, block.scale) for block in blocks)
+        rows = (design_rows(kernel(block.windows), block.columns, block.scale) for block in blocks)
         return solver.reduce(rows, width)
 
     def project(self, kernel: Kernel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -106,7 +106,7 @@ class Backend(abc.ABC):
         return None
 
 
-def rows_of(hidden: np.ndarray, columns: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
+def design_rows(hidden: np.ndarray, columns: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
     """`scale × [1 | hidden | columns]`, as a Solver takes it."""
     count, neurons = np.shape(hidden)
     rows = np.empty((count, 1 + neurons + columns.shape[1]), order="F")

@@ -4,16 +4,16 @@ from collections.abc import Callable
 
 import attrs
 
-from .._base.errors import choice, whole_number
+from .._base.errors import check_choice, check_integer
 from ..recurrence.cell import MOST_LAGS
 
 
 def one_of(*allowed: object) -> Callable[[object, attrs.Attribute, object], None]:
     """A validator that accepts only these values."""
-    return lambda owner, field, value: choice(field.name, value, allowed)
+    return lambda owner, field, value: check_choice(field.name, value, allowed)
 
 
 def lag_count(owner: object, field: attrs.Attribute, value: object) -> None:
     """A number of lags, or None for the whole window."""
     if value is not None:
-        whole_number(field.name, value, most=MOST_LAGS)
+        check_integer(field.name, value, most=MOST_LAGS)

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from .._base.errors import InputError, collecting
+from .._base.errors import InputError, collect_warnings
 from ..panel.clock import Clock
 from ..panel.panel import Panel
 from .arguments import Columns, Data, Reading
@@ -19,12 +19,12 @@ from .columns.channels import (
 )
 from .columns.ids import ids_of
 from .columns.times import times
-from .find.sources import table_of
+from .find.sources import read_table
 from .grid.regular import Rows, regular
 from .grid.repeats import refuse_mostly_repeats, refuse_stacked
 from .reshape.tidying import tidied
 from .roles import columns_of_numbers, sole_target, understood
-from .schema import ROW_ORDER, Schema, schema_of
+from .schema import ROW_ORDER, Schema, make_schema
 from .table import Table
 
 
@@ -51,16 +51,18 @@ def read(
     A frame with the id (if any), `time`, the targets and the inputs. An input of text has a column
     of 0 and 1 for each category.
     """
-    return as_frame(*read_panel(source, schema_of(target, time, id, exog, (), reading)))
+    return as_frame(*read_panel(source, make_schema(target, time, id, exog, (), reading)))
 
 
 def as_frame(panel: Panel, schema: Schema) -> pd.DataFrame:
     names = schema.channel_names((*schema.targets, *schema.exog))
     rows = panel.rows
     frame = pd.DataFrame(rows.values, columns=names)
-    frame.insert(0, "time", panel.times.stamps(rows.owners, rows.steps), allow_duplicates=True)
+    frame.insert(
+        0, "time", panel.times.stamps(rows.series_of_row, rows.steps), allow_duplicates=True
+    )
     if schema.id:
-        frame.insert(0, "/".join(schema.id), panel.ids[rows.owners], allow_duplicates=True)
+        frame.insert(0, "/".join(schema.id), panel.ids[rows.series_of_row], allow_duplicates=True)
     return frame
 
 
@@ -72,7 +74,7 @@ def read_panel(
     log_end: int | None = None,
 ) -> tuple[Panel, Schema]:
     """Also the schema with all that was found, so that later data is read the same way."""
-    table = table_of(source, schema)
+    table = read_table(source, schema)
     rows, schema = read_rows(table, schema)
     if not (schema.freq or schema.aggregate):
         refuse_mostly_repeats(table.name, schema, rows)
@@ -82,7 +84,7 @@ def read_panel(
 
 
 def read_rows(source: Any, schema: Schema) -> tuple[Rows, Schema]:
-    table, schema = understood(table_of(source, schema), schema)
+    table, schema = understood(read_table(source, schema), schema)
     if not (schema.targets or schema.fitted):
         schema = attrs.evolve(schema, targets=sole_target(table, schema))
     table = tidied(table, schema)
@@ -110,7 +112,7 @@ def read_rows(source: Any, schema: Schema) -> tuple[Rows, Schema]:
 
 def with_every_target(table: Table, schema: Schema) -> Schema:
     """Where none is named and the table is long, all its columns of numbers."""
-    with collecting():  # it is read again, and warns then
+    with collect_warnings():  # it is read again, and warns then
         long, found = understood(table, schema)
     return (
         schema if found.targets else attrs.evolve(schema, targets=columns_of_numbers(long, found))

@@ -5,13 +5,13 @@ from typing import Any
 
 import attrs
 
-from .._base.errors import InputError, choice, listing, several, whole_number
+from .._base.errors import InputError, as_list, check_choice, check_integer, listing
 
 ROW_ORDER = ("none",)  # as the time
 
 
 def _names(given: Any) -> tuple[str, ...]:
-    return tuple(map(str, several(given)))
+    return tuple(map(str, as_list(given)))
 
 
 def _text(given: Any) -> str | None:
@@ -43,12 +43,14 @@ class Schema:
     parts: tuple[str, ...] = ()  # what each of the time's columns holds
 
     def __attrs_post_init__(self) -> None:
-        choice("dayfirst", self.dayfirst, [None, True, False])
-        choice("decimal", self.decimal, [None, ".", ","])
-        choice("aggregate", self.aggregate, [None, "sum", "count", "mean", "min", "max", "last"])
-        choice("layout", self.layout, [None, "long", "wide"])
+        check_choice("dayfirst", self.dayfirst, [None, True, False])
+        check_choice("decimal", self.decimal, [None, ".", ","])
+        check_choice(
+            "aggregate", self.aggregate, [None, "sum", "count", "mean", "min", "max", "last"]
+        )
+        check_choice("layout", self.layout, [None, "long", "wide"])
         if self.table is not None:
-            whole_number("table", self.table)
+            check_integer("table", self.table)
         if self.separator is not None and not (
             len(self.separator) == 1
             and self.separator.isascii()
@@ -112,7 +114,7 @@ class Schema:
         ]
 
 
-READING = [
+READING_OPTIONS = [
     "missing",
     "freq",
     "dayfirst",
@@ -126,7 +128,7 @@ READING = [
 ]
 
 
-def schema_of(
+def make_schema(
     target: Any,
     time: Any,
     id: Any,
@@ -136,8 +138,8 @@ def schema_of(
     static: Any = (),
     weight: str | None = None,
 ) -> Schema:
-    for option in sorted(reading.keys() - set(READING)):
+    for option in sorted(reading.keys() - set(READING_OPTIONS)):
         raise InputError(
-            f"there is no option {option!r}. Those for reading are: {listing(READING)}."
+            f"there is no option {option!r}. Those for reading are: {listing(READING_OPTIONS)}."
         )
     return Schema(target, time, id, exog, past, static=static, weight=weight, **reading)

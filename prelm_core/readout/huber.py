@@ -15,7 +15,7 @@ _FIRST_CLIP = 8.0  # of the targets in the least-squares start
 
 
 @attrs.frozen(eq=False)
-class Problem:
+class WeightedRows:
     """Weighted rows X, known by their products alone."""
 
     gram: np.ndarray  # Xᵀ W X
@@ -24,7 +24,7 @@ class Problem:
     targets: np.ndarray  # (rows,), of a size of about 1
 
 
-def solve_huber(problem: Problem, penalties: np.ndarray, steps: int = _STEPS) -> np.ndarray:
+def solve_huber(problem: WeightedRows, penalties: np.ndarray, steps: int = _STEPS) -> np.ndarray:
     """Each step is a ridge solve for the clipped residuals, on the same Cholesky factor."""
     factor = cho_factor(problem.gram + np.diag(penalties), check_finite=False)
 

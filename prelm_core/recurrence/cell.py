@@ -7,7 +7,7 @@ from pathlib import Path
 
 import attrs
 
-from .._base.errors import InputError, whole_number
+from .._base.errors import InputError, check_integer
 from .program import READS_STATE, Law, Op, Program
 from .value import Tape, Value
 
@@ -71,7 +71,7 @@ class Cell:
     ) -> Value:
         _check_name(name)
         if lags is not None:
-            lags = whole_number("the number of lags", lags, most=MOST_LAGS)
+            lags = check_integer("the number of lags", lags, most=MOST_LAGS)
         taken = {weight for op in self._tape.ops for weight in op.weights}
         for weight in taken.intersection(Op(kind, name=name).weights):
             raise InputError(

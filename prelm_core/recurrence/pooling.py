@@ -8,7 +8,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from .._base.errors import InputError, choice, several
+from .._base.errors import InputError, as_list, check_choice
 from .program import Program
 from .reservoir import Reservoir, generator_for
 from .value import Tape, Value
@@ -113,9 +113,9 @@ POOLS = {
 
 def check_pools(given: object) -> tuple[str, ...]:
     """One name, several or None."""
-    pools = tuple(several(given))
+    pools = tuple(as_list(given))
     for pool in pools:
-        choice("each pool", pool, POOLS)
+        check_choice("each pool", pool, POOLS)
     if len(set(pools)) < len(pools):
         raise InputError(f"pooling names a pool twice: {given!r}.")
     return pools

@@ -15,7 +15,7 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import check_array, validate_data
 
-from .._base.errors import InputError, flag, whole_number
+from .._base.errors import InputError, check_flag, check_integer
 from ..engine.compute import Compute, Seed, Settings
 from ..engine.dask_arrays import dataset, each_row
 from ..engine.examples import Examples, finite
@@ -90,7 +90,7 @@ class RecurrentELM(
     def fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
         """Fit to windows X (n, Q) or (n, Q, S) and y (n,) or (n, D). Returns the model."""
         settings = Settings(
-            whole_number("hidden", self.hidden), self.layers, self.ridge, self.direct,
+            check_integer("hidden", self.hidden), self.layers, self.ridge, self.direct,
             self.standardize, self.feedback, self.solver, self.forgetting, self.random_state,
             self.pooling,
         )  # fmt: skip
@@ -160,7 +160,7 @@ class RecurrentELM(
         """
         engine, wants_state = (
             self._fitted().engines.on(self._compute()),
-            flag("return_state", return_state),
+            check_flag("return_state", return_state),
         )
         series = series_of(X, engine.features.reservoir.shape.inputs)
         if state is not None:

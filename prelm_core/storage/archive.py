@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.atomic import replacing
+from .._base.atomic import atomic_write
 from .._base.errors import InputError
 from ..reading.find.unpacking import most_unpacked, refuse_beyond
 
@@ -53,7 +53,7 @@ class Arrays:
 
 def write(path: str | os.PathLike[str], content: dict[str, Any], arrays: Arrays) -> None:
     text = json.dumps({"format": FORMAT, "version": VERSION, **content}, default=_plain)
-    with replacing(path) as stream, zipfile.ZipFile(stream, "w") as archive:
+    with atomic_write(path) as stream, zipfile.ZipFile(stream, "w") as archive:
         archive.writestr(zipfile.ZipInfo("model.json"), text)
         for name, flat in arrays.joined().items():
             with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:

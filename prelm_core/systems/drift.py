@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from .._base.errors import collecting
+from .._base.errors import collect_warnings
 from ..engine.compute import Compute
 from .committee import Committee
 from .records import Records
@@ -22,7 +22,7 @@ def without_drift(committee: Committee, records: Records, compute: Compute) -> C
     for record in np.argsort(-records.outputs.lengths, kind="stable")[:_MOST_RECORDS]:
         u, y = records.inputs[record][:_MOST_STEPS], records.outputs[record][:_MOST_STEPS]
         known = min(_MOST_KNOWN + max(structure.delays), len(y) // 2)
-        with collecting():
+        with collect_warnings():
             run, state = committee.run(
                 committee.start(u[:known], y[:known], compute), u[known:], compute
             )

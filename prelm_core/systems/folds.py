@@ -66,12 +66,12 @@ class Folds:
         """A record's first rows are left out, as a network would `reach` back beyond its start."""
         signals = self.problem.signals
         firsts, stops = self.firsts[fold::FOLDS], self.stops[fold::FOLDS]
-        records = signals.owners[firsts]
+        records = signals.series_of_row[firsts]
         starts = signals.starts[records]
         left_out = np.minimum(self.problem.unknown + reach, signals.lengths[records] // 3)
         firsts = np.clip(starts + left_out, firsts, stops - 1)
         lengths, warm_ups = stops - firsts, np.minimum(2 * reach, firsts - starts)
-        blocks = signals.stretches(firsts - warm_ups, warm_ups + lengths)
+        blocks = signals.slices(firsts - warm_ups, warm_ups + lengths)
         fitted = Ragged(ranges(blocks.starts + warm_ups, lengths), offsets_of(lengths))
         return Training(blocks, fitted, self.problem.outputs.values[ranges(firsts, lengths)])
 
@@ -113,7 +113,7 @@ def _runs(problem: Problem, folds: np.ndarray, firsts: np.ndarray, stops: np.nda
     """Through these blocks. One at a record's start spends up to half its rows as known ones."""
     signals = problem.signals
     known = int(np.clip(problem.usual_length * _KNOWN_SHARE, *_KNOWN_RANGE))
-    earliest = signals.starts[signals.owners[firsts]] + known + problem.unknown
+    earliest = signals.starts[signals.series_of_row[firsts]] + known + problem.unknown
     firsts = np.clip(earliest, firsts, (firsts + stops) // 2)
     if not problem.driven:
         each = np.clip((stops - firsts).max() // _UNDRIVEN_STEPS, 1, _MOST_RUNS // len(firsts))
@@ -123,7 +123,7 @@ def _runs(problem: Problem, folds: np.ndarray, firsts: np.ndarray, stops: np.nda
     before = np.minimum(known, signals.steps[firsts])
     wanted = firsts[:, None] + np.arange((stops - firsts).max())
     rows = np.minimum(wanted, stops[:, None] - 1)
-    given = signals.stretches(firsts - before, before + 1)
+    given = signals.slices(firsts - before, before + 1)
     return Runs(folds, given, problem.inputs[rows], problem.outputs.values[rows], rows == wanted)
 
 

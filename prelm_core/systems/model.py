@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import InputError, flag, warn, whole_number
+from .._base.errors import InputError, check_flag, check_integer, warn
 from .._base.threads import serial_blas
 from ..engine.compute import Compute, Seed, Settings, check_ridge, check_seed
 from ..estimators.options import Parameters
@@ -129,7 +129,7 @@ class SystemModel(Parameters):
         return_state : whether to return `(outputs, state)`.
         """
         committee, compute = self._fitted(), self._compute()
-        flag("return_state", return_state)
+        check_flag("return_state", return_state)
         inputs = _inputs(committee, u)
         if (y0 is None) == (state is None):
             raise InputError("give either y0, the first outputs, or the state of an earlier call.")
@@ -183,11 +183,11 @@ class SystemModel(Parameters):
         Settings(self.hidden or 0, self.layers)
         return Request(
             stack(for_a_regressor(as_architecture(self.architecture).program()), self.layers),
-            None if self.window is None else whole_number("window", self.window, most=ALL),
+            None if self.window is None else check_integer("window", self.window, most=ALL),
             self.hidden,
             check_ridge(self.ridge),
-            whole_number("members", self.members),
-            whole_number("trials", self.trials),
+            check_integer("members", self.members),
+            check_integer("trials", self.trials),
             check_seed(self.random_state),
             self._compute(),
         )
@@ -206,7 +206,7 @@ def _inputs(committee: Committee, u: ArrayLike | int) -> np.ndarray:
         return _as_wide("u", signal("u", u), count)
     if np.ndim(u):
         raise InputError("this system was fitted with no input, so u is the number of steps.")
-    return np.empty((whole_number("the number of steps", u), 0))
+    return np.empty((check_integer("the number of steps", u), 0))
 
 
 def _known_outputs(committee: Committee, y0: ArrayLike, steps: int) -> np.ndarray:

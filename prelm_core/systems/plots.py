@@ -4,7 +4,7 @@ import os
 
 import numpy as np
 
-from .._base.plotting import ACCENT, MUTED, drawing, label
+from .._base.plotting import ACCENT, MUTED, plot_label, saved_figure
 from .tables import Run
 
 _MOST_OUTPUTS = 6
@@ -18,13 +18,13 @@ def plot_run(names: list[str], runs: list[Run], path: str | os.PathLike[str]) ->
     starts = np.cumsum([0] + [len(each.measured) + 1 for each in runs[:-1]])
     for start, each in zip(starts, runs):
         simulated[start : start + each.known - 1] = np.nan
-    with drawing(path) as figure:
+    with saved_figure(path) as figure:
         count = min(len(names), _MOST_OUTPUTS)
         figure.set_size_inches(10, 1.4 + 2.4 * count)
         for i, axes in enumerate(figure.subplots(count, squeeze=False)[:, 0]):
             axes.plot(measured[:, i], color=MUTED, linewidth=2.5, label="measured")
             axes.plot(simulated[:, i], color=ACCENT, linewidth=1, label="free run")
-            axes.set(title=label(names[i]), xlabel="step")
+            axes.set(title=plot_label(names[i]), xlabel="step")
         figure.legend(
             *figure.axes[0].get_legend_handles_labels(), ncols=2, loc="outside upper right"
         )

@@ -75,7 +75,7 @@ class Problem:
     @functools.cached_property
     def usual_length(self) -> int:
         """Of the record that the median row is in."""
-        return int(np.median(self.outputs.spread(self.outputs.lengths)))
+        return int(np.median(self.outputs.per_row(self.outputs.lengths)))
 
     @functools.cached_property
     def resonances(self) -> np.ndarray:

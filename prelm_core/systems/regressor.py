@@ -78,7 +78,7 @@ class Regressor:
 
     def along(self, signals: Ragged, chains: Runner) -> Ragged:
         """The regressor at each step. Before its start, a series has rested at its first values."""
-        rest = signals.spread(signals.values[signals.starts])
+        rest = signals.per_row(signals.values[signals.starts])
         moves = chains.states(signals.with_values(signals.values - rest))[0]
         moves += self.at_rest(rest)
         return signals.with_values(moves)

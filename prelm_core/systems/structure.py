@@ -20,7 +20,7 @@ class Structure:
         if not any(self.delays):
             return inputs.values
         steps = np.maximum(inputs.steps[:, None] - np.array(self.delays, int), 0)
-        rows = inputs.spread(inputs.starts)[:, None] + steps
+        rows = inputs.per_row(inputs.starts)[:, None] + steps
         return np.take_along_axis(inputs.values, rows, axis=0)
 
     def differenced(self, outputs: Ragged) -> np.ndarray:

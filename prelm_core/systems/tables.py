@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base.errors import InputError, listing
 from ..panel.ragged import Ragged
-from ..reading.find.sources import table_of
+from ..reading.find.sources import read_table
 from ..reading.reader import read_panel
 from ..reading.schema import Schema
 from ..reading.table import Table
@@ -31,7 +31,7 @@ class Measured:
 
     @classmethod
     def read(cls, source: str | Table, schema: Schema, id_is_optional: bool = False) -> "Measured":
-        table = table_of(source, schema)
+        table = read_table(source, schema)
         if id_is_optional and not any(map(table.find, schema.id)):
             schema = attrs.evolve(schema, id=())
         panel, schema = read_panel(table, schema)
@@ -52,7 +52,7 @@ class Measured:
 
     def fit(self, system: SystemModel) -> None:
         y, u = np.hsplit(self.rows.values, [len(self.targets)])
-        id = self.ids[self.rows.owners] if len(self.ids) > 1 else None
+        id = self.ids[self.rows.series_of_row] if len(self.ids) > 1 else None
         system.fit(u if u.shape[1] else None, y, id)
 
     def simulated(self, system: SystemModel, most_known: int) -> list[Run]:
@@ -108,6 +108,6 @@ def as_frame(runs: list[Run], names: list[str], id_name: str) -> pd.DataFrame:
         }
     )
     if runs[0].id is not None:
-        ids = np.array([each.id for each in runs], object)[simulated.owners]
+        ids = np.array([each.id for each in runs], object)[simulated.series_of_row]
         frame.insert(0, id_name, np.tile(ids, len(names)), allow_duplicates=True)
     return frame

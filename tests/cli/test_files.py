@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from prelm_core._base.atomic import replacing
+from prelm_core._base.atomic import atomic_write
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 SHOPS = [EXAMPLES / "shops.csv", "--target", "sales", "--id", "shop"]
@@ -50,12 +50,15 @@ def test_a_small_file_under_a_memory_cap_works_or_says_why(cap, words, python):
 
 
 def test_a_killed_save_leaves_no_draft_for_good(python, tmp_path):
-    code = "import os, sys, prelm_core._base.atomic as a\nwith a.atomic_write(sys.argv[1]): os._exit(9)"
+    code = (
+        "import os, sys, prelm_core._base.atomic as atomic\n"
+        "with atomic.atomic_write(sys.argv[1]): os._exit(9)"
+    )
     assert python("-c", code, tmp_path / "model").returncode == 9
     (tmp_path / ".model.0123abcd.part").touch()
     for draft in tmp_path.iterdir():
         os.utime(draft, (0, 0))
-    with replacing(tmp_path / "model") as stream:
+    with atomic_write(tmp_path / "model") as stream:
         stream.write(b"whole")
     assert [each.name for each in tmp_path.iterdir()] == ["model"]
 

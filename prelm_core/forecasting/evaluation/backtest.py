@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import InputError, collecting, warn, whole_number
+from ..._base.errors import InputError, check_integer, collect_warnings, warn
 from ..._base.progress import track
 from ...panel.panel import Panel
 from ...panel.ragged import Ragged, offsets_of
@@ -47,7 +47,7 @@ class Protocol:
     refit: bool
 
     def __attrs_post_init__(self) -> None:
-        whole_number("origins", self.origins, 1, 10_000)
+        check_integer("origins", self.origins, 1, 10_000)
         if not isinstance(self.train, numbers.Real) or not 0 < self.train < 1:
             raise InputError(f"train must be a share between 0 and 1, not {self.train!r}.")
 
@@ -77,7 +77,7 @@ def backtest(panel: Panel, schema: Schema, job: Job, protocol: Protocol) -> Back
 
 def _fitted(training: Panel, schema: Schema, jobs: dict[str, Job]) -> dict[str, Model]:
     """They skip no holidays, as those have no values to be scored on."""
-    with collecting() as notes:
+    with collect_warnings() as notes:
         models = {name: fit_model(training, schema, job)[0] for name, job in jobs.items()}
     for note in dict.fromkeys(notes):
         warn(note)
@@ -102,8 +102,8 @@ def _cuts(panel: Panel, channels: Channels, horizon: int, protocol: Protocol) ->
     firsts = np.minimum((protocol.train * panel.lengths).astype(int), lasts)
     unknown = np.cumsum(np.isnan(rows.values[:, channels.known_ahead]).any(axis=1))
     seen = rows.steps + 1
-    fitting = (seen >= rows.spread(firsts)) & (seen <= rows.spread(lasts))
-    fitting &= rows.spread(firsts >= LEAST_VALUES) & panel.observed[:, : channels.targets].all(
+    fitting = (seen >= rows.per_row(firsts)) & (seen <= rows.per_row(lasts))
+    fitting &= rows.per_row(firsts >= LEAST_VALUES) & panel.observed[:, : channels.targets].all(
         axis=1
     )
     possible = np.flatnonzero(fitting & (np.roll(unknown, -horizon) == unknown))
@@ -111,7 +111,9 @@ def _cuts(panel: Panel, channels: Channels, horizon: int, protocol: Protocol) ->
     low, high = possible[low[high > low]], possible[high[high > low] - 1]
     wanted = low + np.linspace(0, high - low, protocol.origins).astype(int)
     chosen = np.unique(possible[np.searchsorted(possible, wanted)])
-    return Ragged(seen[chosen], offsets_of(np.bincount(rows.owners[chosen], minlength=len(panel))))
+    return Ragged(
+        seen[chosen], offsets_of(np.bincount(rows.series_of_row[chosen], minlength=len(panel)))
+    )
 
 
 def _before_any_origin(panel: Panel, seen: np.ndarray, channels: Channels) -> Panel:

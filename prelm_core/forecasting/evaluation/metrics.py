@@ -8,16 +8,16 @@ from ...panel.ragged import Ragged
 def seasonal_naive(histories: Ragged, season: int, horizon: int) -> np.ndarray:
     """(series, horizon): the last known value at each phase, or of all where a phase has none."""
     known = np.flatnonzero(~np.isnan(histories.values))
-    phases = (histories.steps - histories.spread(histories.lengths)) % season
+    phases = (histories.steps - histories.per_row(histories.lengths)) % season
     latest = np.full((len(histories), season), -1)
-    np.maximum.at(latest, (histories.owners[known], phases[known]), known)
+    np.maximum.at(latest, (histories.series_of_row[known], phases[known]), known)
     latest = np.where(latest < 0, latest.max(axis=1, keepdims=True), latest)
     return histories.values[latest[:, np.arange(horizon) % season]]
 
 
 def naive_errors(histories: Ragged, season: int) -> np.ndarray:
     """MASE's denominators: the mean absolute change over a season, or a step if shorter."""
-    lags = histories.spread(np.where(histories.lengths > season, season, 1))
+    lags = histories.per_row(np.where(histories.lengths > season, season, 1))
     earlier = histories.values[np.arange(len(lags)) - lags]
     changes = np.where(histories.steps >= lags, np.abs(histories.values - earlier), np.nan)
     return histories.with_values(changes).means()

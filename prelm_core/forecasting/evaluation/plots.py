@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._base.plotting import ACCENT, INK, MUTED, drawing, label
-from ...panel.panel import Panel, key_of
+from ..._base.plotting import ACCENT, INK, MUTED, plot_label, saved_figure
+from ...panel.panel import Panel, id_key
 
 MOST_PANELS = 12
 
 
 def plot_forecast(table: pd.DataFrame, series: Panel, path: str | os.PathLike[str]) -> None:
     panels = _panels(table, series)
-    with drawing(path) as figure:
+    with saved_figure(path) as figure:
         for axes, (title, part, each, target) in zip(
             _grid(figure, len(panels[:MOST_PANELS])), panels
         ):
@@ -30,7 +30,7 @@ def plot_backtest(
     table: pd.DataFrame, model: str, series: Panel, path: str | os.PathLike[str]
 ) -> None:
     panels = _panels(table[table["model"] == model], series)
-    with drawing(path) as figure:
+    with saved_figure(path) as figure:
         *grid, last = _grid(figure, len(panels[:5]) + 1, columns=1)
         for axes, (title, part, each, target) in zip(grid, panels):
             origins = [rows for _, rows in part.groupby("origin")]
@@ -75,7 +75,7 @@ def _panels(table: pd.DataFrame, panel: Panel) -> list[tuple[str, pd.DataFrame, 
         (
             f"{id}: {target}" if "id" in table else target,
             part,
-            panel.take(panel.keys.get_indexer([key_of(id)])),
+            panel.take(panel.keys.get_indexer([id_key(id)])),
             targets.index(target),
         )
         for (id, target), part in table.groupby([ids, table["target"]], sort=False)
@@ -125,7 +125,7 @@ def _forecast(
 
 
 def _finish(axes: Any, title: str, series: Panel) -> None:
-    axes.set_title(label(title))
+    axes.set_title(plot_label(title))
     axes.margins(x=0.01)
     if not series.clock.dated:
         axes.set_xlabel("step")

@@ -38,9 +38,9 @@ class Cycle:
     def of(cls, values: Ragged, zeros: np.ndarray, season: int, compute: Compute) -> "Cycle":
         """`zeros` is where 0 lies for each series, or NaN if it may be negative."""
         means = moving_means(values, season)
-        sizes = np.nan_to_num(np.abs(means - values.spread(zeros)), nan=1.0)
+        sizes = np.nan_to_num(np.abs(means - values.per_row(zeros)), nan=1.0)
         deviations = values.values - means
-        largest = np.where(np.isnan(values.spread(zeros)), np.inf, _LARGEST_RATIO)
+        largest = np.where(np.isnan(values.per_row(zeros)), np.inf, _LARGEST_RATIO)
         ratios = (deviations / np.maximum(sizes, 1e-9)).clip(-largest, largest)
         order = _by_phase(values, season)
         signals = {
@@ -93,6 +93,6 @@ class Cycle:
 def _by_phase(values: Ragged, season: int) -> Ragged:
     """Row numbers, with each phase of each series as a series of its own."""
     firsts = values.with_values(values.steps).cut(0, np.minimum(values.lengths, season))
-    cycles = -((firsts.values - values.lengths[firsts.owners]) // season)
-    rows = np.repeat(values.starts[firsts.owners] + firsts.values, cycles)
+    cycles = -((firsts.values - values.lengths[firsts.series_of_row]) // season)
+    rows = np.repeat(values.starts[firsts.series_of_row] + firsts.values, cycles)
     return Ragged(rows + season * ranges(np.zeros_like(cycles), cycles), offsets_of(cycles))

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from ...panel.ragged import Aligned
+from ...panel.ragged import RowAligned
 from ..prepare import calendar
 from ..prepare.series import Origins
 from .candidates import Candidates
@@ -19,7 +19,7 @@ _STEP_GAIN = 0.5
 
 
 @attrs.frozen(eq=False)
-class GatedRows(Aligned):
+class GatedRows(RowAligned):
     """The matrix [gates ⊗ departures | waves], which is seldom formed."""
 
     gates: np.ndarray  # (pairs, gates)

@@ -79,7 +79,7 @@ class Deseasonalize:
 
 def _deviations(series: Ragged, season: int) -> tuple[np.ndarray, np.ndarray]:
     """1 where a centred average exists, and the values less that average; both are 0 elsewhere."""
-    half, lengths = season // 2, series.spread(series.lengths)
+    half, lengths = season // 2, series.per_row(series.lengths)
     trend = np.roll(moving_sums(series, season), -half) / season
     if season % 2 == 0:
         trend = (trend + np.roll(trend, 1)) / 2

@@ -5,7 +5,7 @@ import numpy as np
 
 from ...engine.compute import Compute
 from ...engine.series import Runner
-from ...panel.ragged import Aligned, Ragged
+from ...panel.ragged import Ragged, RowAligned
 from ...recurrence.reservoir import Reservoir
 from ..prepare.moving import moving_sums
 from ..prepare.preparation import Preparation
@@ -37,7 +37,7 @@ _MEMORY_CYCLES = 15
 
 
 @attrs.frozen(eq=False)
-class States(Aligned):
+class States(RowAligned):
     """With a row for each origin. The series are prepared, so their usual step is 1."""
 
     anchor: np.ndarray  # the level, with the season taken out

@@ -10,7 +10,7 @@ from scipy.linalg import cho_factor, cho_solve
 from ..._base.threads import ordered_map
 from ...engine.compute import Compute
 from ...readout.factor import Factor, from_gram
-from ...readout.huber import Problem, solve_huber
+from ...readout.huber import WeightedRows, solve_huber
 from ..inputs.gated import GatedRows, Gating
 from ..inputs.gates import Gates, main_directions
 from ..inputs.histories import Histories, every_step
@@ -168,7 +168,7 @@ def gate_count(work: Workload) -> int:
     return min(work.enough(_GATES_FOR_ONE_SERIES, _MOST_GATES), work.rows // _VALUES_FOR_A_GATE)
 
 
-def _path(problem: Problem, choices: list[np.ndarray], threads: int) -> list[np.ndarray]:
+def _path(problem: WeightedRows, choices: list[np.ndarray], threads: int) -> list[np.ndarray]:
     """The coefficients under each of the penalties."""
     solve = functools.partial(solve_huber, problem, steps=_TRIAL_STEPS)
     return list(ordered_map(solve, choices, threads, "choosing the ridge"))

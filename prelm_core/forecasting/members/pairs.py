@@ -5,7 +5,7 @@ import numpy as np
 
 from ..._base.threads import ordered_map
 from ...panel.ragged import ranges
-from ...readout.huber import Problem
+from ...readout.huber import WeightedRows
 from ..inputs.gated import GatedRows, Gating
 from ..inputs.histories import Histories
 
@@ -66,11 +66,11 @@ class Pairs:
         blocks = ordered_map(block, range(0, len(self.rows), _BLOCK), threads, "fitting")
         return sum(blocks, np.zeros((self.features.width,) * 2))
 
-    def problem(self, gram: np.ndarray) -> Problem:
+    def problem(self, gram: np.ndarray) -> WeightedRows:
         def gather(residuals: np.ndarray) -> np.ndarray:
             return self.features.gather(self.weights * residuals)
 
-        return Problem(gram, self.features.apply, gather, self.targets)
+        return WeightedRows(gram, self.features.apply, gather, self.targets)
 
     def residuals(self, coefficients: np.ndarray) -> np.ndarray:
         return self.targets - self.features.apply(coefficients)

@@ -26,7 +26,7 @@ _LOWEST = 0.1  # of the lowest value of a series that is never negative
 
 def with_steps_restated(values: Ragged, steps: Excursions, season: int) -> np.ndarray:
     """The past is scaled if the series' swings changed with its level, and else moved."""
-    owners = values.owners[steps.rows]
+    owners = values.series_of_row[steps.rows]
     lowest = values.reduce(np.minimum)[owners]
     ratios = np.maximum(1 + steps.sizes / np.maximum(steps.levels, 1e-300), _LEAST_GAIN)
     ratios[(lowest < 0) | (steps.levels < _LEAST_GAIN * steps.sizes)] = 1
@@ -126,4 +126,4 @@ def _distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 def _floored(values: Ragged, restated: np.ndarray) -> np.ndarray:
     lowest = values.reduce(np.minimum)
-    return np.maximum(restated, values.spread(np.where(lowest < 0, -np.inf, _LOWEST * lowest)))
+    return np.maximum(restated, values.per_row(np.where(lowest < 0, -np.inf, _LOWEST * lowest)))

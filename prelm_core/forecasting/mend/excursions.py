@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from ...panel.ragged import Aligned, ranges
+from ...panel.ragged import RowAligned, ranges
 from ..prepare.gaps import medians
 from ..prepare.series import Series
 from .habits import Cycles, Habits
@@ -28,7 +28,7 @@ _PLAUSIBLE_OVERSHOOT, _OVERSHOOT_OF_A_SPURT = 0.5, 1.5
 
 
 @attrs.frozen(eq=False)
-class Excursions(Aligned):
+class Excursions(RowAligned):
     rows: np.ndarray  # their first
     lengths: np.ndarray
     sizes: np.ndarray
@@ -140,9 +140,9 @@ def _measured_by_cycles(found: Excursions, habits: Habits) -> Excursions:
 
 def _while_zero(series: Series, found: Excursions) -> Excursions:
     values = series.values
-    stops = values.soonest(values.values != 0)[found.rows]
+    stops = values.next_marked(values.values != 0)[found.rows]
     ended = stops >= 0
-    lengths = np.where(ended, stops, values.stops[values.owners[found.rows]]) - found.rows
+    lengths = np.where(ended, stops, values.stops[values.series_of_row[found.rows]]) - found.rows
     return attrs.evolve(found, lengths=lengths, ended=ended)
 
 

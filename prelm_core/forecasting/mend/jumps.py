@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ...panel.clock import DAY, YEAR_DAYS
-from ...panel.ragged import Aligned, Ragged
+from ...panel.ragged import Ragged, RowAligned
 from ..prepare.moving import moving_sums
 from ..prepare.series import Series
 
@@ -41,7 +41,7 @@ _IN_DAYS = [
 
 
 @attrs.frozen(eq=False)
-class Jumps(Aligned):
+class Jumps(RowAligned):
     """In the order of their rows."""
 
     rows: np.ndarray  # of the first value after each
@@ -58,14 +58,14 @@ def find_jumps(series: Series, seasons: tuple[int, ...], width: int) -> Jumps:
     values, season = series.values, min(seasons, default=1)
     plain = _moves(values, width)
     moves = _surprises(plain, width, season)
-    rows = np.arange(len(moves.values)) + moves.spread(values.starts - moves.starts + width)
+    rows = np.arange(len(moves.values)) + moves.per_row(values.starts - moves.starts + width)
     sizes = np.abs(moves.values)
     rules = _OF_ONE_STEP if width == 1 else _OF_A_CYCLE
     limits = _limits(series, moves.with_values(sizes * series.known[rows]), rules)
     limits[moves.lengths < 2 * season] = np.inf  # some phase has no other cycle to go by
     to_zero = _rare_zeros(series)[rows] & (width == 1)
     sizes[to_zero] *= _EMPHASIS_ON_A_ZERO
-    at = np.flatnonzero(sizes > moves.spread(limits))
+    at = np.flatnonzero(sizes > moves.per_row(limits))
     at = at[plain.values[at] / moves.values[at] > _VISIBLE]
     at = at[~_undo_a_move(moves, at) | to_zero[at]]
     at = at[_stands_out(moves, at, width) | to_zero[at]]
@@ -73,12 +73,14 @@ def find_jumps(series: Series, seasons: tuple[int, ...], width: int) -> Jumps:
     if len(at) and series.inputs.values.shape[1]:
         inputs = _moves(series.inputs.padded(0, series.lengths), width)
         at = at[~_explained(moves, inputs, at, width, season)]
-    return Jumps(rows[at], moves.values[at], sizes[at] / limits[moves.owners[at]], to_zero[at])
+    return Jumps(
+        rows[at], moves.values[at], sizes[at] / limits[moves.series_of_row[at]], to_zero[at]
+    )
 
 
 def _rare_zeros(series: Series) -> np.ndarray:
     zero = series.values.values == 0
-    return zero & series.values.spread(series.count(zero) < _RARE * series.lengths + _LEAST_ABOVE)
+    return zero & series.values.per_row(series.count(zero) < _RARE * series.lengths + _LEAST_ABOVE)
 
 
 def _surprises(moves: Ragged, width: int, season: int) -> Ragged:
@@ -86,9 +88,9 @@ def _surprises(moves: Ragged, width: int, season: int) -> Ragged:
     if width == 1 or not len(moves.values):
         return moves.with_values(moves.values - _usual(moves, season))
     lowest = moves.reduce(np.minimum)
-    ordered = moves.with_values(moves.values - moves.spread(lowest)).sorted()
+    ordered = moves.with_values(moves.values - moves.per_row(lowest)).sorted()
     trends = lowest + ordered.take(moves.starts + moves.lengths // 2, mode="clip")
-    return moves.with_values(moves.values - moves.spread(trends))
+    return moves.with_values(moves.values - moves.per_row(trends))
 
 
 def _moves(values: Ragged, width: int) -> Ragged:
@@ -100,7 +102,7 @@ def _moves(values: Ragged, width: int) -> Ragged:
 
 def _usual(moves: Ragged, lag: int) -> np.ndarray:
     """The median of the moves at the same phase in the nearest other cycles."""
-    steps, lengths = moves.steps, moves.spread(moves.lengths)
+    steps, lengths = moves.steps, moves.per_row(moves.lengths)
     others = [np.roll(moves.values, cycles * lag, axis=0) for cycles in _OTHER_CYCLES]
     edge = np.flatnonzero((steps < 2 * lag) | (steps >= lengths - 2 * lag))
     cycle = steps[edge] // lag
@@ -142,7 +144,7 @@ def _stands_out(moves: Ragged, at: np.ndarray, width: int) -> np.ndarray:
     """From a wild spell, and from the moves that overlap it."""
     sizes = np.abs(moves.values[at])
     if width == 1:
-        firsts = np.maximum(at - _NEARBY, moves.starts[moves.owners[at]])
+        firsts = np.maximum(at - _NEARBY, moves.starts[moves.series_of_row[at]])
         nearby = np.abs(moves.around(firsts, np.arange(_NEARBY), outside=0))
         return sizes > _ABOVE_NEARBY * np.quantile(nearby, 0.75, axis=1)
     return sizes >= _largest(moves, at, at - width, at + width)
@@ -170,9 +172,9 @@ def _recurs(moves: Ragged, at: np.ndarray, periods: list[Period]) -> np.ndarray:
 
 def _largest(moves: Ragged, at: np.ndarray, firsts: np.ndarray, lasts: np.ndarray) -> np.ndarray:
     """Among those rows of each jump's series, the largest move in its direction; or 0."""
-    owners = moves.owners[at]
+    owners = moves.series_of_row[at]
     firsts, stops = np.array([firsts, lasts + 1]).clip(moves.starts[owners], moves.stops[owners])
-    spans = moves.stretches(firsts, stops - firsts)
+    spans = moves.slices(firsts, stops - firsts)
     return np.where(moves.values[at] > 0, spans.reduce(np.maximum), -spans.reduce(np.minimum))
 
 
@@ -180,7 +182,7 @@ def _explained(
     moves: Ragged, inputs: Ragged, at: np.ndarray, width: int, season: int
 ) -> np.ndarray:
     """By how the series answers an input at other times. One that has no other times may."""
-    explained, owners = np.zeros(len(at), bool), moves.owners[at]
+    explained, owners = np.zeros(len(at), bool), moves.series_of_row[at]
     offsets = np.arange(-width, width + 1)
     for column in inputs.values.T:
         pushes = _surprises(moves.with_values(column), width, season)

@@ -42,7 +42,7 @@ class Mending:
         else:
             seasons = tuple(dict.fromkeys(map(round, options.seasons)))
         if options.holidays:
-            ticks = series.times.ticks(values.owners, values.steps)
+            ticks = series.times.ticks(values.series_of_row, values.steps)
             holidays = Holidays.met_in(options.holidays, clock, ticks)
         return cls(seasons, options.robust, holidays, wall_clock, zeros.closing_in_a_panel(series))
 
@@ -64,9 +64,9 @@ class Mending:
             return series
         series = attrs.evolve(series, closing=zeros.closing_in_each_series(series, self.closing))
         values = series.values
-        closed = zeros.is_closed(series, values.owners, values.steps) & (values.values == 0)
+        closed = zeros.is_closed(series, values.series_of_row, values.steps) & (values.values == 0)
         ever_open = series.count(series.known & ~closed) > 0
-        return series.marked(closed & values.spread(ever_open), Status.CLOSED)
+        return series.marked(closed & values.per_row(ever_open), Status.CLOSED)
 
     def _whole(self, series: Series) -> Series:
         return series.with_values(filled(series.values, series.known, self.seasons))
@@ -103,7 +103,7 @@ class Mending:
             series.values,
             series.learned - _CYCLES_TO_SEE_A_CHANGE * max(self.seasons, default=1),
         )
-        changed = (series.status == Status.CHANGE) & (values.steps >= values.spread(lately))
+        changed = (series.status == Status.CHANGE) & (values.steps >= values.per_row(lately))
         stale = np.flatnonzero(
             np.where(series.new, series.count(series.status > 0), series.count(changed))
         )
@@ -116,7 +116,7 @@ class Mending:
         if self.holidays is None:
             return np.zeros(len(values.values), bool)
         return self.holidays.near(
-            series.times.clock, series.times.ticks(values.owners, values.steps)
+            series.times.clock, series.times.ticks(values.series_of_row, values.steps)
         )
 
 
@@ -131,16 +131,16 @@ def _in_use(series: Series) -> Series:
     if series.weights is None:
         return series
     any_left = series.count(series.known & (series.weights > 0)) > 0
-    return series.marked((series.weights == 0) & series.values.spread(any_left))
+    return series.marked((series.weights == 0) & series.values.per_row(any_left))
 
 
 def _doubts(series: Series, found: Excursions) -> np.ndarray:
     """For each series, how far off the other reading of its latest jump is, and its chance."""
     doubts, found = series.doubts.copy(), found.take(~found.ended)
     values = series.values
-    found = found.take(found.rows + found.lengths == values.stops[values.owners[found.rows]])
+    found = found.take(found.rows + found.lengths == values.stops[values.series_of_row[found.rows]])
     sureness = (found.lengths / found.holds - 1) / (_HOLDS_UNTIL_SURE - 1)
     distances = np.where(found.lasting, -found.sizes, found.sizes)
     chances = _CHANCE_IF_OPEN * (1 - sureness.clip(0, 1))
-    doubts[values.owners[found.rows]] = np.column_stack([distances, chances])
+    doubts[values.series_of_row[found.rows]] = np.column_stack([distances, chances])
     return doubts

@@ -45,7 +45,9 @@ class Peers:
         some = series.take(young)
         profiles, starts, own = _features(some) @ self.profiles, some.times.starts, some.values
         factors = np.maximum(1 + profiles, _LEAST_FACTOR)
-        seen = own.with_values(factors[own.owners, (own.spread(starts) + own.steps) % season])
+        seen = own.with_values(
+            factors[own.series_of_row, (own.per_row(starts) + own.steps) % season]
+        )
         phases = (starts[:, None] + np.arange(_BORROWED_CYCLES * season)) % season
         shares = np.take_along_axis(factors, phases, axis=1) / seen.means()[:, None]
         levels = own.means()[:, None]
@@ -62,8 +64,8 @@ def _deviations(series: Series, season: int) -> np.ndarray:
     values, half = series.values, season // 2
     trend = np.roll(moving_sums(values, season), -half) / season
     inside = values.with_values(values.values - trend).cut(half, values.lengths - half)
-    phases = (inside.spread(series.times.starts) + half + inside.steps) % season
-    cells, size = inside.owners * season + phases, len(series) * season
+    phases = (inside.per_row(series.times.starts) + half + inside.steps) % season
+    cells, size = inside.series_of_row * season + phases, len(series) * season
     means = np.bincount(cells, inside.values, size) / np.bincount(cells, minlength=size)
     table = means.reshape(-1, season)
     return table - table.mean(axis=1, keepdims=True)

@@ -16,7 +16,7 @@ def follows_the_wall_clock(panel: Panel, target: int) -> bool:
     if clock.zone is None or clock.local or HOUR % clock.period:
         return False
     values, day = panel.channel(target), DAY // clock.period
-    offsets = values.with_values(_offsets(panel.times, values.owners, values.steps))
+    offsets = values.with_values(_offsets(panel.times, values.series_of_row, values.steps))
     moved = offsets.values - offsets.lagged(day)
     rows = np.flatnonzero((moved != 0) & (values.steps > day + np.abs(moved)))
     changes = values.values - values.lagged(1)
@@ -33,10 +33,10 @@ def wall_positions(times: Timeline, series: np.ndarray, steps: np.ndarray) -> np
 def on_the_wall_clock(panel: Panel) -> Panel:
     """A skipped hour is a gap, and of a repeated hour the first counts."""
     rows = panel.rows
-    positions = rows.with_values(wall_positions(panel.times, rows.owners, rows.steps))
+    positions = rows.with_values(wall_positions(panel.times, rows.series_of_row, rows.steps))
     starts = positions.reduce(np.minimum)
     offsets = offsets_of((positions.reduce(np.maximum) + 1 - starts) * (rows.lengths > 0))
-    places = positions.values + rows.spread(offsets[:-1] - starts)
+    places = positions.values + rows.per_row(offsets[:-1] - starts)
     places, sources = np.unique(places, return_index=True)
     values = np.full((offsets[-1], rows.values.shape[1]), np.nan)
     observed = np.zeros(values.shape, bool)

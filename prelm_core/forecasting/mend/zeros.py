@@ -19,7 +19,7 @@ def launches(values: Ragged) -> np.ndarray:
     if values.values[values.starts].all():
         return np.zeros(len(values), np.int64)
     active = np.abs(values.values) > 0
-    firsts = np.maximum(values.soonest(active)[values.starts] - values.starts, 0)
+    firsts = np.maximum(values.next_marked(active)[values.starts] - values.starts, 0)
     # The chance that so many values, put anywhere, would all have come so late.
     count = values.with_values(active).reduce(np.add)
     log_chance = _log_ways(values.lengths - firsts, count) - _log_ways(values.lengths, count)
@@ -71,7 +71,7 @@ def _counts(series: Series) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Steps with each setting; zeros among them; and, last, zeros and steps among all others."""
     values, count = series.values, series.count
     zero = (values.values == 0) & series.known
-    settings = _settings(series, values.owners, values.steps) & series.known[:, None, None]
+    settings = _settings(series, values.series_of_row, values.steps) & series.known[:, None, None]
     cases, zeros = count(settings), count(settings & zero[:, None, None])
     others = [count(zero)[:, None, None] - zeros, count(series.known)[:, None, None] - cases]
     return cases, zeros, np.stack(others, axis=-1)

@@ -45,7 +45,7 @@ class Effects:
     def forward(self, values: np.ndarray, series: Series) -> np.ndarray:
         if not self.any:
             return values
-        return values - self.at(series, series.values.owners, series.values.steps)
+        return values - self.at(series, series.values.series_of_row, series.values.steps)
 
     def inverse(self, forecasts: np.ndarray, series: Series, origins: Origins) -> np.ndarray:
         if not self.any:
@@ -86,10 +86,10 @@ class Effects:
     def changes(self, series: Series, values: Ragged) -> tuple[Ragged, np.ndarray]:
         """Of `columns`, and of the values less the panel's effects."""
         rows = _comparable(series, self.lag)
-        columns = self.columns(series, values.owners, values.steps)
+        columns = self.columns(series, values.series_of_row, values.steps)
         columns = columns[rows] - columns[rows - self.lag]
         residuals = values.values[rows] - values.values[rows - self.lag] - columns @ self.shared
-        counts = np.bincount(values.owners[rows], minlength=len(series))
+        counts = np.bincount(values.series_of_row[rows], minlength=len(series))
         return Ragged(columns, offsets_of(counts)), residuals
 
     def _calendar(self, series: Series, owners: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -119,7 +119,7 @@ def fit_effects(
     # Among a few slow movers, any large order would make a special day.
     lumpy = np.mean(series.values.values == 0) > _LUMPY and len(series) < _ENOUGH_LUMPY_SERIES
     if with_days and is_within_days(clock) and not lumpy:
-        days = days_at(clock, series.times.ticks(values.owners, values.steps))
+        days = days_at(clock, series.times.ticks(values.series_of_row, values.steps))
         effects = attrs.evolve(
             effects, days=special_days(rest(), days, round(clock.steps_in(WEEK)))
         )
@@ -146,7 +146,7 @@ def _with_inputs(blank: Effects, series: Series, values: Ragged) -> Effects:
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
     if len(rows) < _LEAST_ROWS:
         return attrs.evolve(blank, inputs=0)
-    owners, steps = values.owners[rows], values.steps[rows]
+    owners, steps = values.series_of_row[rows], values.steps[rows]
     now, before = series.inputs_at(owners, steps), series.inputs_at(owners, steps - lag)
     effects = attrs.evolve(blank, bent=varied(now[:, : blank.inputs]))
     weights = np.minimum(series.weights_at(rows), series.weights_at(rows - lag))
@@ -161,7 +161,7 @@ def _with_holidays(effects: Effects, series: Series, values: Ragged, holidays: H
     rows, lag, times = _comparable(series, effects.lag), effects.lag, series.times
     if len(rows) < _LEAST_ROWS:
         return effects
-    owners, steps = values.owners[rows], values.steps[rows]
+    owners, steps = values.series_of_row[rows], values.steps[rows]
     ticks, firsts, places = np.unique(
         times.ticks(owners, steps), return_index=True, return_inverse=True
     )

@@ -36,14 +36,16 @@ def _without_nan(series: Ragged, seasons: tuple[int, ...]) -> np.ndarray:
         estimate = usual + (1 - share) * early + share * late
         values[missing] = np.where(np.isnan(estimate), values[missing], estimate)
     low, high = series.reduce(np.fmin), series.reduce(np.fmax)
-    return values.clip(series.spread(low), series.spread(high))
+    return values.clip(series.per_row(low), series.per_row(high))
 
 
 def _usual(series: Ragged, rows: np.ndarray, season: int) -> np.ndarray:
     """The median of the latest known values at each row's phase, before it; or NaN."""
     # Known rows in the order of their series, their phase and their time.
     cycles = series.lengths.max() // season + 1
-    places = (series.owners * season + series.steps % season) * cycles + series.steps // season
+    places = (
+        series.series_of_row * season + series.steps % season
+    ) * cycles + series.steps // season
     known = np.flatnonzero(~np.isnan(series.values))
     known = known[np.argsort(places[known])]
     earlier = np.searchsorted(places[known], places[rows])[:, None] - np.arange(1, _CYCLES + 1)

@@ -21,7 +21,7 @@ def signatures(series: Ragged, seasons: tuple[int, ...]) -> np.ndarray:
     changes = [_changes(series, lag) for lag in (1, *seasons)]
     changes.append(_changes(changes[1] if seasons else changes[0], 1))
     moves = np.column_stack([each.with_values(np.abs(each.values)).means() for each in changes])
-    centred = series.values - series.spread(series.means())
+    centred = series.values - series.per_row(series.means())
     deviation = np.sqrt(series.with_values(centred**2).means())
     moves /= np.where(deviation > 0, deviation, 1)[:, None]
     has_log = series.reduce(np.minimum) > 0

@@ -9,11 +9,13 @@ from ...panel.ragged import Ragged
 def running_sums(series: Ragged) -> np.ndarray:
     if series.values.dtype == bool:
         sums = np.cumsum(series.values)
-        return sums - series.spread(np.append(0, sums)[series.starts])
+        return sums - series.per_row(np.append(0, sums)[series.starts])
     if len(series) == 1:
         return np.cumsum(series.values, axis=0, dtype=np.float64)
     table = pd.DataFrame(series.values, dtype=np.float64, copy=False)
-    owners = pd.Categorical.from_codes(series.owners, pd.RangeIndex(len(series)), validate=False)
+    owners = pd.Categorical.from_codes(
+        series.series_of_row, pd.RangeIndex(len(series)), validate=False
+    )
     return table.groupby(owners, observed=False).cumsum().to_numpy().reshape(series.values.shape)
 
 
@@ -29,5 +31,5 @@ def moving_means(series: Ragged, width: int) -> np.ndarray:
     """Until there are `width` values, the mean is that of the first so many."""
     sums, counts = moving_sums(series, width), np.minimum(series.lengths, width)
     early = np.flatnonzero(series.steps < width - 1)
-    sums[early] = sums[(series.starts + counts - 1)[series.owners[early]]]
-    return (sums.T / series.spread(counts)).T
+    sums[early] = sums[(series.starts + counts - 1)[series.series_of_row[early]]]
+    return (sums.T / series.per_row(counts)).T

@@ -50,7 +50,7 @@ def _begins_to_repeat(series: Ragged, season: int) -> bool:
     """With less than two cycles: whether the moves in the second are like those in the first."""
     changes = series.with_values(series.values - series.lagged(1))
     sizes = changes.with_values(np.abs(changes.values)).means()
-    changes = changes.with_values(changes.values / changes.spread(np.where(sizes > 0, sizes, 1)))
+    changes = changes.with_values(changes.values / changes.per_row(np.where(sizes > 0, sizes, 1)))
     again = changes.steps > season
     now, before = changes.values[again], changes.lagged(season)[again]
     if len(now) < _LEAST_REPEATED:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from ...panel.panel import Panel, Timeline
-from ...panel.ragged import Aligned, Ragged, offsets_of, ranges
+from ...panel.ragged import Ragged, RowAligned, offsets_of, ranges
 from .stats import Channels, Stats
 
 NEVER = np.iinfo(np.int64).min  # the position up to which a new series has been learned
@@ -27,7 +27,7 @@ class Status(enum.IntEnum):
 
 
 @attrs.frozen(eq=False)
-class Origins(Aligned):
+class Origins(RowAligned):
     """Moments to forecast from, in the order of the series and then of time."""
 
     series: np.ndarray
@@ -188,17 +188,20 @@ def _spans(panel: Panel, target: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros_like(panel.lengths), panel.lengths
     values = panel.channel(target)
     present = ~np.isnan(values.values)
-    first, last = values.soonest(present)[values.starts], values.latest(present)[values.stops - 1]
+    first, last = (
+        values.next_marked(present)[values.starts],
+        values.last_marked(present)[values.stops - 1],
+    )
     return first - values.starts, last + 1 - values.starts
 
 
 def _inputs(panel: Panel, channels: Channels, stats: Stats) -> Ragged:
     """A missing input keeps its last value for a few steps, and then takes the series' mean."""
     rows = panel.rows
-    inputs = rows.values[:, channels.inputs] - rows.spread(stats.input_mean)
-    inputs /= rows.spread(stats.input_deviation)
+    inputs = rows.values[:, channels.inputs] - rows.per_row(stats.input_mean)
+    inputs /= rows.per_row(stats.input_deviation)
     for channel in np.flatnonzero(np.isnan(inputs).any(axis=0)):
-        latest = rows.latest(~np.isnan(inputs[:, channel]))
+        latest = rows.last_marked(~np.isnan(inputs[:, channel]))
         fresh = (latest >= 0) & (np.arange(len(latest)) - latest <= panel.clock.short_gap())
         inputs[:, channel] = np.where(fresh, inputs[latest, channel], 0)
     return rows.with_values(inputs)

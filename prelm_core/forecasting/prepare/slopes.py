@@ -57,7 +57,7 @@ def own_slopes(columns: Ragged, residuals: np.ndarray, variances: np.ndarray) ->
             column = columns.values[:, i]
             pulls = columns.with_values(column * residuals).reduce(np.add)
             slope = (pulls + powers[:, i] * slopes[:, i]) / (powers[:, i] + noises / variances[i])
-            residuals = residuals - column * columns.spread(slope - slopes[:, i])
+            residuals = residuals - column * columns.per_row(slope - slopes[:, i])
             slopes[:, i] = slope
     return slopes
 

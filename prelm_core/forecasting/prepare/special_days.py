@@ -72,7 +72,7 @@ def special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | No
     A day is compared with the same weekday in the weeks around. Names are taken greedily, the
     clearest first, so that a holiday is counted under one name only.
     """
-    margin, lengths = max(_WEEKS_AROUND) * week, series.spread(series.lengths)
+    margin, lengths = max(_WEEKS_AROUND) * week, series.per_row(series.lengths)
     inside = (series.steps >= margin) & (series.steps < lengths - margin) & (lengths > 3 * margin)
     rows = np.flatnonzero(inside)
     if not len(rows):

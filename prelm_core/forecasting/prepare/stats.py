@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 from ...panel.panel import Panel
-from ...panel.ragged import Aligned, Ragged, offsets_of
+from ...panel.ragged import Ragged, RowAligned, offsets_of
 from ...reading.schema import Schema
 from ...readout.scaling import Scaling
 
@@ -38,7 +38,7 @@ class Channels:
 
 
 @attrs.frozen(eq=False)
-class Stats(Aligned):
+class Stats(RowAligned):
     """Of one target, with a row for each series."""
 
     present: np.ndarray  # whether the series had a value. If not, the rest means nothing.
@@ -95,7 +95,7 @@ def without_gaps(series: Ragged) -> Ragged:
 
 
 def _moments(values: Ragged) -> tuple[np.ndarray, np.ndarray]:
-    positive = values.spread(values.reduce(np.minimum) > 0)
+    positive = values.per_row(values.reduce(np.minimum) > 0)
     logs = values.with_values(np.log(np.where(positive, values.values, 1)))
     means = np.column_stack([values.means(), logs.means()])
     return means, np.column_stack([_usual_step(values), _usual_step(logs)])
@@ -113,7 +113,7 @@ def _input_scaling(inputs: Ragged) -> tuple[np.ndarray, np.ndarray]:
     mean = inputs.means()
     if not mean.size:
         return mean, mean
-    deviation = np.sqrt(inputs.with_values((inputs.values - inputs.spread(mean)) ** 2).means())
+    deviation = np.sqrt(inputs.with_values((inputs.values - inputs.per_row(mean)) ** 2).means())
     low, high = inputs.reduce(np.fmin, np.nan), inputs.reduce(np.fmax, np.nan)
     on_or_off = np.where(np.isnan(inputs.values), np.nan, np.isin(inputs.values, (0, 1)))
     switch = (low >= 0) & (high <= 1) & (inputs.with_values(on_or_off).means() > 0.5)

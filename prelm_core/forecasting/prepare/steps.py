@@ -23,7 +23,7 @@ class Log:
     """A series with values of 0 or less becomes flat, and its forecasts must not be used."""
 
     def forward(self, values: np.ndarray, series: Series) -> np.ndarray:
-        return np.log(np.where(series.values.spread(series.positive), values, 1))
+        return np.log(np.where(series.values.per_row(series.positive), values, 1))
 
     def inverse(self, forecasts: np.ndarray, series: Series, origins: Origins) -> np.ndarray:
         return np.exp(forecasts.clip(max=_LARGEST_LOG))
@@ -37,7 +37,7 @@ class Standardize:
     scale: bool
 
     def forward(self, values: np.ndarray, series: Series) -> np.ndarray:
-        mean, step = map(series.values.spread, self._moments(series))
+        mean, step = map(series.values.per_row, self._moments(series))
         return (values - mean) / step
 
     def inverse(self, forecasts: np.ndarray, series: Series, origins: Origins) -> np.ndarray:

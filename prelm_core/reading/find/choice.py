@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import InputError, collecting, listing, warn
+from ..._base.errors import InputError, collect_warnings, listing, warn
 from ..columns.numbers import holds_words
 from ..columns.times import times
 from ..reshape.tidying import tidied
@@ -63,7 +63,7 @@ def _has_numbers(table: Table) -> bool:
 def _step(table: Table, schema: Schema, longest: bool) -> float:
     """The usual one, in microseconds. It is endless where there are no dates."""
     try:
-        with collecting():
+        with collect_warnings():
             table, schema = understood(table, schema)
             stamps = times(tidied(table, schema), schema)[0]
     except InputError:

@@ -18,7 +18,7 @@ from .choice import chosen
 from .encodings import decoded
 
 
-def table_of(source: Any, schema: Schema, name: str = "the data") -> Table:
+def read_table(source: Any, schema: Schema, name: str = "the data") -> Table:
     if isinstance(source, Table):  # standard input can be read only once
         return source
     if isinstance(source, str | os.PathLike):

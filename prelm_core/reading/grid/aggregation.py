@@ -20,12 +20,12 @@ def aggregated(slots: np.ndarray, column: np.ndarray, size: int, how: str) -> np
     return values.reindex(pd.RangeIndex(size)).to_numpy()  # type: ignore[no-any-return]
 
 
-def with_zeros(grid: Ragged, targets: int, stops: np.ndarray) -> Ragged:
+def fill_with_zeros(grid: Ragged, targets: int, stops: np.ndarray) -> Ragged:
     """Nothing happened in an empty step, from a series' first value up to its step `stops`."""
     values = grid.values.copy()
     for column in values.T[:targets]:
         empty = np.isnan(column)
-        column[empty & (grid.latest(~empty) >= 0) & (grid.steps < grid.spread(stops))] = 0
+        column[empty & (grid.last_marked(~empty) >= 0) & (grid.steps < grid.per_row(stops))] = 0
     return grid.with_values(values)
 
 

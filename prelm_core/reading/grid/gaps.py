@@ -8,10 +8,10 @@ from ...panel.panel import Panel
 from ..schema import Schema
 
 
-def with_short_gaps_filled(panel: Panel, schema: Schema, usual: np.ndarray | int = 0) -> Panel:
+def fill_short_gaps(panel: Panel, schema: Schema, usual: np.ndarray | int = 0) -> Panel:
     """`usual` is a distance between a series' rows that is no gap. Says what it did in warnings."""
     rows, targets = panel.rows, len(schema.targets)
-    missing = ~panel.observed & (rows.steps < rows.spread(panel.lengths))[:, None]
+    missing = ~panel.observed & (rows.steps < rows.per_row(panel.lengths))[:, None]
     if schema.weight:
         missing[:, -1] = False
     if not missing.any():
@@ -20,17 +20,17 @@ def with_short_gaps_filled(panel: Panel, schema: Schema, usual: np.ndarray | int
     values, filled, gaps = rows.values.copy(), 0, 0
     broken = np.zeros(len(panel), bool)
     for channel in np.flatnonzero(missing.any(axis=0)):
-        known = panel.observed[:, channel] & (rows.steps < rows.spread(panel.lengths))
-        before, after = rows.latest(known), rows.soonest(known)
+        known = panel.observed[:, channel] & (rows.steps < rows.per_row(panel.lengths))
+        before, after = rows.last_marked(known), rows.next_marked(known)
         inside = np.flatnonzero(missing[:, channel] & (before >= 0) & (after >= 0))
-        short = after[inside] - before[inside] - 1 <= longest[rows.owners[inside]]
+        short = after[inside] - before[inside] - 1 <= longest[rows.series_of_row[inside]]
         if short.any():
             column = values[:, channel]
             column[inside[short]] = np.interp(inside[short], np.flatnonzero(known), column[known])
         filled += int(short.sum())
         if channel < targets:
             gaps += len(np.unique(before[inside[~short]]))
-            broken[rows.owners[inside[~short]]] = True
+            broken[rows.series_of_row[inside[~short]]] = True
     if filled:
         warn(f"filled {filled:,} missing value(s) in short gaps.")
     if gaps:

@@ -9,11 +9,11 @@ import pandas as pd
 from ..._base.errors import InputError, warn
 from ..._base.machine import require_memory
 from ...panel.clock import Clock, iso
-from ...panel.panel import Panel, Timeline, label_of
+from ...panel.panel import Panel, Timeline, id_label
 from ...panel.ragged import Ragged, offsets_of
 from ..schema import Schema
-from .aggregation import FOR_A_LOG, aggregated, note_an_unfinished_step, with_zeros
-from .gaps import with_short_gaps_filled
+from .aggregation import FOR_A_LOG, aggregated, fill_with_zeros, note_an_unfinished_step
+from .gaps import fill_short_gaps
 from .spacing import find_clock, likely_freq, named_clock, shifts_of
 from .statics import of_each_series
 
@@ -68,7 +68,7 @@ def regular(
         clock = named_clock(freq, stamps) if freq else find_clock(stamps, follows)
     ticks = values.with_values(clock.ticks(stamps))
     shifts = np.zeros(len(ids), np.int64) if freq else shifts_of(clock, ticks)
-    on_clock = ticks.values - ticks.spread(shifts)
+    on_clock = ticks.values - ticks.per_row(shifts)
     positions = ticks.with_values(clock.positions(on_clock, floor=bool(freq)))
     if schema.totals:
         _refuse_strays(*_as_one_series(positions, stamps), pd.Index([None]))
@@ -86,7 +86,7 @@ def regular(
     panel = _trimmed(panel, len(schema.targets))
     if not fill:
         return panel
-    return with_short_gaps_filled(panel, schema, _usual_distances(positions) if freq else 0)
+    return fill_short_gaps(panel, schema, _usual_distances(positions) if freq else 0)
 
 
 def _by_series(rows: Rows) -> tuple[pd.Index, Rows, np.ndarray]:
@@ -138,7 +138,7 @@ def _refuse_strays(positions: Ragged, stamps: pd.Index, ids: pd.Index) -> None:
             row = positions.starts[series] + at
             before, after = iso(stamps[row - 1 : row + 1])
             raise InputError(
-                f"the times of {label_of(ids[series])} jump from {before} to {after}, which would "
+                f"the times of {id_label(ids[series])} jump from {before} to {after}, which would "
                 f"stretch {count:,} rows over {span + 1:,} steps. Mend or drop the stray time, or "
                 "choose a longer step with --freq."
             )
@@ -156,7 +156,7 @@ def _totals(
     grid = _on_grid(
         positions, rows.values, np.maximum(positions.reduce(np.maximum) + 1, end), schema
     )
-    return with_zeros(grid, targets, end - positions.reduce(np.minimum))
+    return fill_with_zeros(grid, targets, end - positions.reduce(np.minimum))
 
 
 def _on_grid(positions: Ragged, values: np.ndarray, ends: np.ndarray, schema: Schema) -> Ragged:
@@ -164,7 +164,7 @@ def _on_grid(positions: Ragged, values: np.ndarray, ends: np.ndarray, schema: Sc
     firsts, targets = positions.reduce(np.minimum), len(schema.targets)
     offsets = offsets_of(ends - firsts)
     require_memory(24 * values.shape[1] * int(offsets[-1]), "The regular grid")
-    slots = positions.values + positions.spread(offsets[:-1] - firsts)
+    slots = positions.values + positions.per_row(offsets[:-1] - firsts)
     grid = np.full((offsets[-1], values.shape[1]), np.nan)
     if not (repeats := np.count_nonzero(np.diff(slots) == 0)):
         grid[slots] = values
@@ -184,13 +184,13 @@ def _trimmed(panel: Panel, targets: int) -> Panel:
     grid, present = panel.rows, np.any(panel.observed[:, :targets], axis=1)
     if not targets or (present[grid.starts] & present[grid.stops - 1]).all():
         return panel
-    firsts = np.maximum(grid.soonest(present)[grid.starts] - grid.starts, 0)
-    lengths = np.maximum(grid.latest(present)[grid.stops - 1] + 1 - grid.starts, 0)
+    firsts = np.maximum(grid.next_marked(present)[grid.starts] - grid.starts, 0)
+    lengths = np.maximum(grid.last_marked(present)[grid.stops - 1] + 1 - grid.starts, 0)
     return panel.cut(firsts, lengths, ahead=len(present))
 
 
 def _usual_distances(positions: Ragged) -> np.ndarray:
     """In resampled data, the usual distance between rows is no gap."""
     distances = pd.Series(positions.values - positions.lagged(1)).where(positions.steps > 0)
-    usual = distances.groupby(positions.owners).quantile(0.99).fillna(0).to_numpy()
+    usual = distances.groupby(positions.series_of_row).quantile(0.99).fillna(0).to_numpy()
     return np.minimum(usual.astype(int), _MOST_USUAL_DISTANCE)

@@ -77,12 +77,12 @@ def shifts_of(clock: Clock, ticks: Ragged) -> np.ndarray:
 
 def _usual_phases(phases: Ragged, period: int) -> np.ndarray:
     """Each series' commonest; or where none prevails their middle, and 0 if that is near."""
-    pairs = pd.DataFrame({"series": phases.owners, "phase": phases.values})
+    pairs = pd.DataFrame({"series": phases.series_of_row, "phase": phases.values})
     counts = pairs.groupby(["series", "phase"], as_index=False).size()
     commonest = counts.loc[counts.groupby("series")["size"].idxmax()]
     phase, half = commonest["phase"].to_numpy(), period // 2
-    offsets = pd.Series((phases.values - phases.spread(phase) + half) % period - half)
-    middle = (phase + offsets.groupby(phases.owners).median().to_numpy()).astype(np.int64)
+    offsets = pd.Series((phases.values - phases.per_row(phase) + half) % period - half)
+    middle = (phase + offsets.groupby(phases.series_of_row).median().to_numpy()).astype(np.int64)
     middle[np.abs((middle + half) % period - half) < 0.1 * period] = 0
     return np.where(2 * commonest["size"].to_numpy() < phases.lengths, middle, phase)
 
