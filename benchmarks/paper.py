@@ -10,12 +10,13 @@ import numpy as np
 import prelm_core as prelm
 from prelm_core._base.plotting import saved_figure
 from prelm_core._base.threads import serial_blas
-from prelm_core.engine.compute import Compute, Settings
-from prelm_core.engine.examples import Arrays
+from prelm_core.engine.binding import bind
+from prelm_core.engine.compute import Compute
+from prelm_core.engine.windows import ArrayWindows
 from prelm_core.readout.factor import Solver
-from prelm_core.readout.ridge import solve
+from prelm_core.readout.ridge import solve_ridge
 from prelm_core.recurrence.costs import flops
-from prelm_core.regression.training import Sizes, prepare
+from prelm_core.regression.training import DataShape, RegressionOptions, fit_features
 
 from .datasets import PUBLISHED, Dataset, rmse
 from .pages import DOCS, publish, table
@@ -153,16 +154,12 @@ def _stages(name: str, backend_name: str, X: np.ndarray, y: np.ndarray) -> list[
     Noise would swamp a small difference of medians, so each time is the least of many runs.
     """
     backend, cell = prelm.backend(backend_name), prelm.architecture(name)
-    settings, compute = Settings(50, direct=False), Compute(backend, threads=1)
+    options, compute = RegressionOptions(50, direct=False), Compute(backend, threads=1)
 
     def set_up() -> Any:
-        return prepare(
-            cell.program(),
-            settings,
-            Sizes(X.shape[1], 1, 1),
-            Arrays(X[:, :, None], y[:, None]),
-            compute,
-        )[0].on(compute)
+        data, shape = ArrayWindows(X[:, :, None], y[:, None]), DataShape(X.shape[1], 1, 1)
+        features, _ = fit_features(cell.program(), options, shape, data, compute)
+        return bind(features.reservoir, compute)
 
     engine, size = set_up(), backend.block_bytes // (8 * 62)
     windows = np.repeat(X[:, :, None], 1 + cell.program().uses("residuals"), axis=2)
@@ -174,9 +171,12 @@ def _stages(name: str, backend_name: str, X: np.ndarray, y: np.ndarray) -> list[
         "set-up": set_up,
         "transfer": lambda: [send(block.windows.astype(np.float32).ravel()) for block in blocks],
         "H": lambda: [
-            backend.project(engine.kernel, block.windows, np.zeros((50, 1))) for block in blocks
+            backend.project(engine.window_kernel, block.windows, np.zeros((50, 1)))
+            for block in blocks
         ],
-        "β": lambda: solve(backend.reduce(engine.kernel, blocks, 52, Solver("qr")), 1, 0),
+        "β": lambda: solve_ridge(
+            backend.reduce(engine.window_kernel, blocks, 52, Solver("qr")), 1, 0
+        ),
     }
     first, transfer, hidden, whole = (
         min(timing.runs) for timing in race(stages, repeats=15, pause=0).values()

@@ -15,7 +15,7 @@ import prelm_core as prelm
 from prelm_core._base.machine import cores
 from prelm_core._base.threads import ordered_map, serial_blas
 from prelm_core.readout.factor import Solver
-from prelm_core.readout.ridge import solve
+from prelm_core.readout.ridge import solve_ridge
 
 from .datasets import Dataset, generated
 from .pages import publish, table
@@ -43,7 +43,7 @@ def readout() -> list[str]:
     @serial_blas
     def ours() -> np.ndarray:
         factors = ordered_map(reduce, range(0, len(rows), 12_500), cores(), "")
-        return solve(functools.reduce(prelm.Factor.merge, factors), 1, 0)
+        return solve_ridge(functools.reduce(prelm.Factor.merge, factors), 1, 0)
 
     def theirs() -> np.ndarray:
         return np.linalg.lstsq(rows[:, :-1], rows[:, -1:])[0]

@@ -82,13 +82,13 @@ def growth(scratch: Path) -> None:
 def cluster_estimate() -> None:
     X = np.lib.stride_tricks.sliding_window_view(generated(100_050), 50)
     model = prelm.RecurrentELM("lstm", "cpu", 100, threads=1).fit(X[:-1], X[1:, -1])
-    tally = model._fitted().tally
+    factors = model._fitted().factors
     timings = race(
-        {"fit": lambda: model.fit(X[:-1], X[1:, -1]), "merge": lambda: tally.merge(tally)}
+        {"fit": lambda: model.fit(X[:-1], X[1:, -1]), "merge": lambda: factors.merge(factors)}
     )
     rate, size = (
         len(X) / timings["fit"].seconds,
-        sum(piece.triangle.nbytes for piece in tally.pieces),
+        sum(piece.triangle.nbytes for piece in factors.pieces),
     )
     work, partitions = 1e9 / 100 / rate, 10_000
     merging = partitions / 100 * (timings["merge"].seconds + size / 125e6)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ._base.progress import show_progress as show_progress
     from .classification.classifier import Classifier as Classifier
     from .forecasting.forecaster import Forecaster as Forecaster
+    from .loading import load as load
     from .plugin.architecture import Architecture as Architecture
     from .plugin.architecture import Counts as Counts
     from .plugin.backend import Backend as Backend
@@ -47,7 +48,6 @@ if TYPE_CHECKING:
     from .recurrence.value import sin as sin
     from .recurrence.value import tanh as tanh
     from .regression.recurrent_elm import RecurrentELM as RecurrentELM
-    from .storage.kinds import load as load
     from .systems.model import SystemModel as SystemModel
 
 _EXPORTS = {
@@ -69,7 +69,7 @@ _EXPORTS = {
     "recurrence.segments": ["Memory", "Segments", "SeriesKernel"],
     "recurrence.value": ["ACTIVATIONS", "relu", "sigmoid", "sin", "tanh"],
     "reading.reader": ["read"],
-    "storage.kinds": ["load"],
+    "loading": ["load"],
     "systems.model": ["SystemModel"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

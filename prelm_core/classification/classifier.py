@@ -17,7 +17,8 @@ from sklearn.base import (
 from sklearn.utils.validation import validate_data
 
 from .._base.errors import InputError, check_integer
-from ..engine.compute import MOST_HIDDEN, MOST_LAYERS, Compute, Seed, check_ridge, check_seed
+from ..engine.compute import Compute
+from ..estimators.options import MOST_HIDDEN, MOST_LAYERS, Seed, check_ridge, check_seed
 from ..estimators.scikit_learn import NotFitted
 from ..panel.ragged import Ragged
 from ..plugin.architecture import Architecture

@@ -7,11 +7,11 @@ the coarse views cost little. Views take turns at reading the changes, and the v
 import attrs
 import numpy as np
 
+from .._base.arrays import empty_result
 from .._base.threads import checkpoint, ordered_map, serial_blas
+from ..engine.binding import SeriesJob, bind
 from ..engine.compute import Compute
-from ..engine.pooled import PooledKernel
-from ..engine.results import empty_result
-from ..engine.series import Runner
+from ..engine.engine import Engine
 from ..panel.ragged import Ragged, offsets_of, ranges
 from ..readout.scaling import Moments, Scaling
 from ..recurrence.pooling import Pooling
@@ -65,18 +65,18 @@ class View:
     ) -> "View":
         seen = resampling.of(sample, reservoir.channels)
         rows = generator_for("steps", seed).integers(len(seen.values), size=_SAMPLE_STEPS)
-        states, _ = Runner(reservoir, compute).states(seen, np.unique(rows))
+        states, _ = bind(reservoir, compute).series_states(seen, np.unique(rows))
         return cls(resampling, reservoir, Pooling.drawn(POOLS, states.astype(np.float64), seed))
 
-    def features(self, series: Ragged, kernel: PooledKernel) -> np.ndarray:
+    def features(self, series: Ragged, engine: Engine) -> np.ndarray:
         checkpoint()
-        pools = kernel.of_series(self.resampling.of(series, self.reservoir.channels))
+        pools = engine.summarize_series(self.resampling.of(series, self.reservoir.channels))
         shares = pools[:, : self.reservoir.width]
         np.sqrt(shares, out=shares)  # so that a rare event counts for more
         return pools
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class PooledFeatures:
     scaling: Scaling
     views: tuple[View, ...]
@@ -110,12 +110,14 @@ class PooledFeatures:
     @serial_blas
     def of(self, series: Ragged, compute: Compute) -> np.ndarray:
         """(series, width)"""
-        (backend, threads), kernels = compute.resolved(), self._kernels(compute)
+        job = SeriesJob.of(series)
+        engines = [bind(view.reservoir, compute, job, view.pooling) for view in self.views]
+        backend, threads = engines[0].backend, engines[0].threads
         out = empty_result(len(series), self.width, compute.dtype)
 
         def fill(numbers: np.ndarray) -> None:
             some = _scaled(series.take(numbers), self.scaling)
-            pools = [view.features(some, kernel) for view, kernel in zip(self.views, kernels)]
+            pools = [view.features(some, engine) for view, engine in zip(self.views, engines)]
             np.concatenate(pools, axis=1, out=out[numbers[0] : numbers[-1] + 1])
 
         size = _BLOCK_SERIES if backend.threaded else backend.block_bytes // (8 * self.width)
@@ -124,17 +126,6 @@ class PooledFeatures:
         blocks = np.split(np.arange(len(series)), range(size, len(series), size))
         list(ordered_map(fill, blocks, threads, "computing features"))
         return out
-
-    def _kernels(self, compute: Compute) -> list[PooledKernel]:
-        """Those of the latest call are kept, but never pickled."""
-        last, kernels = vars(self).get("_latest", (None, []))
-        if last != compute:
-            kernels = [PooledKernel(view.reservoir, view.pooling, compute) for view in self.views]
-            vars(self)["_latest"] = compute, kernels
-        return kernels  # type: ignore[no-any-return]
-
-    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
-        return PooledFeatures, (self.scaling, self.views)
 
 
 def _scaled(series: Ragged, scaling: Scaling) -> Ragged:

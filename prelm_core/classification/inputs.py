@@ -9,12 +9,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_array, column_or_1d
 
+from .._base.arrays import LARGEST_VALUE, as_float64
 from .._base.errors import InputError, listing, warn
 from ..engine.dask_arrays import is_chunked
-from ..engine.examples import LARGEST
 from ..estimators.scikit_learn import checked_numbers
 from ..panel.ragged import Ragged
-from ..regression.inputs import numbers_of
 
 _BLOCK_SERIES, _BLOCK_VALUES = 2048, 2**22
 _FEW_STEPS = 12  # beside more than twice as many channels, they are taken for a mistake
@@ -72,9 +71,9 @@ class Source:
             series = self.data.take(numbers)
         else:
             series = Ragged.of(np.asarray(self.data[numbers], np.float64))
-        if np.abs(series.values).max(initial=0) <= LARGEST and series.lengths.all():
+        if np.abs(series.values).max(initial=0) <= LARGEST_VALUE and series.lengths.all():
             return series
-        for row in np.flatnonzero((np.abs(series.values) > LARGEST).any(axis=1))[:1]:
+        for row in np.flatnonzero((np.abs(series.values) > LARGEST_VALUE).any(axis=1))[:1]:
             number = self.first + numbers[series.series_of_row[row]]
             raise InputError(f"series {number:,} has a value that is infinite or too large.")
         present = ~np.isnan(series.values).all(axis=1)
@@ -144,7 +143,7 @@ def codes_of(labels: np.ndarray, classes: np.ndarray) -> np.ndarray:
 
 
 def weights_of(given: Any, count: int) -> np.ndarray:
-    weights = np.ones(count) if given is None else numbers_of("sample_weight", given)
+    weights = np.ones(count) if given is None else as_float64("sample_weight", given)
     if weights.shape != (count,):
         raise InputError(f"sample_weight must have the shape ({count},), not {weights.shape}.")
     if not (np.isfinite(weights) & (weights >= 0)).all():
@@ -158,7 +157,7 @@ def _is_a_list(X: Any) -> bool:
 
 
 def _of_unequal_series(X: Sequence[Any]) -> Ragged:
-    parts = [numbers_of(f"series {number:,}", each) for number, each in enumerate(X)]
+    parts = [as_float64(f"series {number:,}", each) for number, each in enumerate(X)]
     parts = [part[:, None] if part.ndim == 1 else part for part in parts]
     for number, part in enumerate(parts):
         if part.ndim != 2 or part.shape[1] != parts[0].shape[1]:

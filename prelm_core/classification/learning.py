@@ -15,8 +15,8 @@ from ..engine.dask_arrays import is_chunked
 from ..panel.ragged import Ragged
 from ..plugin.backend import design_rows
 from ..readout.factor import Factor, Solver
-from ..readout.leave_one_out import from_a_factor, in_the_dual
 from ..readout.scaling import Scaling
+from ..readout.selection import leave_one_out_dual, leave_one_out_sample
 from .cases import Cases
 from .features import PooledFeatures
 from .inputs import Source
@@ -109,9 +109,9 @@ class Learned:
         rows = squashed(rows, scaling)
         if self.factor:
             ridges = self._ridges(_RIDGES_FOR_MANY / self.count)
-            solution = from_a_factor(self.factor, rows, targets, cases.weights, ridges)
+            solution = leave_one_out_sample(self.factor, rows, targets, cases.weights, ridges)
         else:
-            solution = in_the_dual(
+            solution = leave_one_out_dual(
                 rows, targets, cases.weights, self._ridges(_RIDGES_FOR_FEW / len(cases))
             )
         return attrs.evolve(self, readout=Readout.of(solution, scaling, cases))

@@ -5,8 +5,8 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import log_softmax
 
-from ..readout.leave_one_out import Solution
 from ..readout.scaling import Scaling
+from ..readout.selection import LeaveOneOutFit
 from .cases import Cases
 
 _LEAST_DEVIATION = 1e-6  # a feature that varies less is rounding, and is left out
@@ -24,7 +24,7 @@ class Readout:
     held_out: np.ndarray  # for each case that the model keeps, its class by leave-one-out
 
     @classmethod
-    def of(cls, solution: Solution, scaling: Scaling, cases: Cases) -> "Readout":
+    def of(cls, solution: LeaveOneOutFit, scaling: Scaling, cases: Cases) -> "Readout":
         scores = solution.held_out
         sharpness, labels = _sharpness(scores, cases), scores.argmax(axis=1)
         return cls(solution.ridge, scaling, solution.coefficients, sharpness, labels)

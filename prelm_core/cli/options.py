@@ -150,7 +150,7 @@ def reading(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def saved(path: Path, backend: str | None, *kinds: str) -> Any:
-    from ..storage.kinds import load
+    from ..loading import load
 
     model = load(path, usable("backend", backend))
     if (kind := type(model).__name__) not in kinds:

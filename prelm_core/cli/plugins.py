@@ -8,14 +8,14 @@ from .output import print_table
 
 def plugins() -> None:
     """List the architectures and backends, and why any of them cannot be used."""
-    from ..engine.binding import described
+    from ..engine.binding import describe_auto
     from ..plugin.discovery import installed
 
     rows = [
         (offer.kind, offer.name, _options(offer.cls), _status(offer.kind, offer.name))
         for offer in sorted(installed().offers, key=lambda offer: (offer.kind, offer.name))
     ]
-    rows.append(("backend", "auto", "", described()))
+    rows.append(("backend", "auto", "", describe_auto()))
     rows += [
         ("broken", failure.name, "", f"{failure.origin} failed to load: {failure.cause}")
         for failure in installed().failures

@@ -1,70 +1,90 @@
-"""Dask arrays as training rows. Each chunk is reduced where it lives, and only the result moves."""
+"""Windows in Dask arrays. Each chunk is reduced where it lives, and only the result moves."""
 
 import functools
 import sys
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
 from .._base.cluster import tree_fold
-from .examples import Arrays, Dataset, Examples, Result
+from .windows import ArrayWindows, Result, WindowData, WindowSource
+
+if TYPE_CHECKING:
+    import dask.array
+
+AnyArray: TypeAlias = "np.ndarray | dask.array.Array"
 
 
 def is_chunked(array: object) -> bool:
+    """Return whether this is a Dask array, without importing Dask."""
     return "dask.array" in sys.modules and isinstance(array, sys.modules["dask.array"].Array)
 
 
-def sized(array: Any) -> Any:
-    """With known chunk lengths, and with each row whole in one chunk."""
-    array = array.copy().compute_chunk_sizes() if np.isnan(array.shape).any() else array
+def with_whole_rows(array: "dask.array.Array") -> "dask.array.Array":
+    """Return the array with known chunk lengths, and with each row whole in one chunk."""
+    if np.isnan(array.shape).any():
+        array = array.copy().compute_chunk_sizes()
     return array.rechunk(dict.fromkeys(range(1, array.ndim), -1))
 
 
-def dataset(windows: Any, targets: Any) -> Dataset:
-    return (
-        Chunks(windows, targets)
-        if is_chunked(windows) or is_chunked(targets)
-        else Arrays(windows, targets)
-    )
+def as_window_data(windows: AnyArray, targets: AnyArray) -> WindowData:
+    """Wrap the user's X (n, Q, S) and y (n, D), either of which may be a Dask array."""
+    if is_chunked(windows) or is_chunked(targets):
+        return _ChunkedWindows(windows, targets)
+    return ArrayWindows(windows, targets)
 
 
-def each_row(work: Callable[[Examples], np.ndarray], windows: Any, width: int, dtype: str) -> Any:
-    """A result (n, width), which stays lazy for a Dask array."""
+def map_chunks(
+    work: Callable[[WindowSource], np.ndarray], windows: AnyArray, width: int, dtype: str
+) -> AnyArray:
+    """Return the rows (n, width) that `work` gives for the windows, lazily for a Dask array."""
     if not is_chunked(windows):
-        return work(Arrays(windows))
-    job = functools.partial(_of_block, work, width, dtype)
-    return windows.map_blocks(
-        job, drop_axis=2, chunks=(windows.chunks[0], (width,)), meta=np.empty((0, 0), dtype)
+        return work(ArrayWindows(windows))
+    chunked: dask.array.Array = windows
+    return chunked.map_blocks(
+        functools.partial(_map_chunk, work, width, dtype),
+        drop_axis=2,
+        chunks=(chunked.chunks[0], (width,)),
+        meta=np.empty((0, 0), dtype),
     )
 
 
-class Chunks(Dataset):
-    def __init__(self, windows: Any, targets: Any) -> None:
+class _ChunkedWindows(WindowData):
+    """Windows and targets, with a partition for each Dask chunk."""
+
+    def __init__(self, windows: AnyArray, targets: AnyArray) -> None:
         import dask.array as da
 
-        lengths = (windows if is_chunked(windows) else targets).chunks[0]
-        self.count, self._lengths = len(windows), lengths
-        self._blocks = [
-            da.asarray(each).rechunk((lengths, *each.shape[1:])).to_delayed().ravel()
-            for each in (windows, targets)
-        ]
+        chunked: da.Array = windows if is_chunked(windows) else targets
+        self.count = len(windows)
+        self._lengths = chunked.chunks[0]
+        self._windows, self._targets = (
+            da.asarray(array).rechunk((self._lengths, *array.shape[1:])).to_delayed().ravel()
+            for array in (windows, targets)
+        )
 
     def fold(
-        self, work: Callable[[Examples, int], Result], merge: Callable[[Result, Result], Result]
+        self, work: Callable[[WindowSource, int], Result], merge: Callable[[Result, Result], Result]
     ) -> Result:
-        firsts = np.cumsum([0, *self._lengths]).tolist()
-        parts = [part for part, length in zip(zip(*self._blocks, firsts), self._lengths) if length]
-        return tree_fold(functools.partial(_of_chunk, work), parts, merge)
+        first_rows = np.cumsum([0, *self._lengths]).tolist()
+        chunks = zip(self._windows, self._targets, first_rows)
+        filled = [chunk for chunk, length in zip(chunks, self._lengths) if length]
+        return tree_fold(functools.partial(_reduce_chunk, work), filled, merge)
 
 
-def _of_chunk(
-    work: Callable[[Examples, int], Result], windows: np.ndarray, targets: np.ndarray, first: int
+def _reduce_chunk(
+    work: Callable[[WindowSource, int], Result],
+    windows: np.ndarray,
+    targets: np.ndarray,
+    first_row: int,
 ) -> Result:
-    return work(Arrays(windows, targets, first), first)
+    return work(ArrayWindows(windows, targets, first_row), first_row)
 
 
-def _of_block(
-    work: Callable[[Examples], np.ndarray], width: int, dtype: str, windows: np.ndarray
+def _map_chunk(
+    work: Callable[[WindowSource], np.ndarray], width: int, dtype: str, windows: np.ndarray
 ) -> np.ndarray:
-    return work(Arrays(windows)).astype(dtype) if len(windows) else np.empty((0, width), dtype)
+    if not len(windows):
+        return np.empty((0, width), dtype)
+    return work(ArrayWindows(windows)).astype(dtype)

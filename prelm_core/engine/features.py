@@ -1,226 +1,290 @@
-"""Running fixed features on a backend: H, predictions and factors, block by block."""
+"""The inputs of a readout on windows, and the work on them block by block."""
 
 import functools
 import itertools
-import threading
 from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 import numpy as np
 
+from .._base.arrays import all_within, empty_result
 from .._base.errors import InputError
+from .._base.machine import cores, require_memory
 from .._base.threads import checkpoint, ordered_map, serial_blas
-from ..plugin.backend import Block, Kernel
-from ..plugin.reference import Reference
-from ..readout.factor import Factor, Solver
+from ..plugin.backend import Block
+from ..readout.factor import ROWS_WORTH_A_TRIANGLE, Factor, Solver
+from ..readout.ridge import solve_ridge
 from ..readout.scaling import Scaling
 from ..recurrence.pooling import Pooling
-from ..recurrence.reservoir import Reservoir
-from ..recurrence.rewriting import for_backend
+from ..recurrence.program import Program
+from ..recurrence.reservoir import Reservoir, Shape, draw
+from .binding import Job, SeriesJob, WindowJob, bind
 from .compute import Compute
-from .examples import Batch, Examples, within
-from .pooled import PooledKernel
-from .results import checked, empty_result
-from .series import Runner
-from .sliding import series_under, share_values, windows_over
+from .engine import Engine
+from .first_stage import with_error_channels
+from .state import check_not_diverged
+from .windows import (
+    MappedWindows,
+    WindowBatch,
+    WindowData,
+    WindowSource,
+    is_sliding_view,
+    series_under,
+    windows_over,
+)
 
 Span = tuple[int, int]
+"""The rows from a start up to a stop."""
 
+# Fixed and not small, so that the errors are nearly the same on every backend and in any dtype.
+_FIRST_STAGE_RIDGE = 1e-4
+
+_ROW_MULTIPLE = 64  # blocks start on multiples of this, which suits the kernels' vectors and tiles
 _TASKS = 32  # a fit is cut into about so many tasks, whatever the number of threads
+_MOST_BLOCKS_IN_A_TASK = 64
+_ENOUGH_ROWS_IN_A_BLOCK = 2048  # for an efficient update of a triangle, however wide it is
+# A fit holds about so many triangles at once, and so many more for each thread.
+_TRIANGLES, _TRIANGLES_FOR_A_THREAD = 10, 6
 
 
 @attrs.frozen(eq=False)
-class Features:
-    """The fixed map from a batch to the readout's inputs: [H | windows if direct | side]."""
+class WindowFeatures:
+    """The fixed map from a window to the readout's inputs: `[H | the window if direct | side]`."""
 
     reservoir: Reservoir  # with no neurons, the model is linear
-    scaling: Scaling
-    direct: bool
-    side: int = 0
-    first_stage: np.ndarray | None = None  # (1 + H + S, D): predicts the next feedback values
+    scaling: Scaling  # of the windows' channels
+    direct: bool  # whether the readout also sees the scaled window
+    side: int = 0  # how many further inputs it sees
+    first_stage: np.ndarray | None = None  # see `first_stage.py`
     pooling: Pooling | None = None  # without it, H is the state after a window's last step
+
+    @classmethod
+    def draw(
+        cls, program: Program, shape: Shape, seed: int, direct: bool, side: int = 0
+    ) -> "WindowFeatures":
+        """Draw the weights. The features have no scaling, first stage or pooling yet."""
+        if program.uses("outputs", "residuals") and not shape.feedback:
+            raise InputError(
+                "this architecture reads past outputs, so feedback must name a channel."
+            )
+        if any(channel >= shape.inputs for channel in shape.feedback):
+            raise InputError(f"feedback is {shape.feedback}, but X has {shape.inputs} channel(s).")
+        return cls(draw(program, shape, seed), Scaling.identity(shape.inputs), direct, side)
 
     @property
     def width(self) -> int:
-        """Of H."""
+        """The number of columns of H."""
         return self.pooling.thresholds.size if self.pooling else self.reservoir.width
 
     @property
     def count(self) -> int:
+        """The number of the readout's inputs, without its intercept."""
         shape = self.reservoir.shape
         return self.width + self.direct * shape.window * shape.inputs + self.side
 
+    def with_first_stage(self, data: WindowData, compute: Compute) -> "WindowFeatures":
+        """Return these features with a fitted first stage, if their cell reads errors.
 
-class Engine:
-    def __init__(self, features: Features, compute: Compute, kernel: Kernel | None = None) -> None:
-        self.features, self.compute = features, compute
-        self.backend, self.threads = compute.resolved()
-        self._largest = float(np.finfo(compute.dtype).max) ** 0.5
-        if not features.reservoir.width:
-            self.backend, kernel = Reference(), lambda windows: np.empty((len(windows), 0))
-        elif features.pooling:
-            kernel = PooledKernel(features.reservoir, features.pooling, compute)
-        self._kernel, self._preparing = kernel, threading.Lock()
-        # Pools are finished on the host, so the readout's work on them is done there too.
-        self._reader = Reference() if features.pooling else self.backend
-
-    @property
-    def kernel(self) -> Kernel:
-        """For windows. It is prepared on first use, as work along series does not need it."""
-        with self._preparing:
-            if self._kernel is None:
-                reservoir = for_backend(self.features.reservoir, self.backend.extra_kinds)
-                self._kernel = self.backend.kernel(reservoir, np.dtype(self.compute.dtype))
-        return self._kernel
-
-    @functools.cached_property
-    def runner(self) -> Runner:
-        """For the same cell along whole series."""
-        return Runner(self.features.reservoir, self.compute)
+        The stage learns the last feedback values of each window from the steps before them.
+        """
+        errors = len(self.reservoir.error_channels)
+        if not errors or self.reservoir.shape.window == 1:
+            return self
+        factor = data.fold(functools.partial(_reduce_first_stage, self, compute), Factor.merge)
+        return attrs.evolve(self, first_stage=solve_ridge(factor, errors, _FIRST_STAGE_RIDGE))
 
     @serial_blas
-    def hidden(self, examples: Examples) -> np.ndarray:
-        """H (n, width)."""
-        dtype = self.compute.dtype_on(self.backend)
+    def states(self, source: WindowSource, compute: Compute) -> np.ndarray:
+        """Return H (n, width)."""
+        engine = self._bind(compute, source.count)
         # By columns, as kernels give it.
-        out = empty_result(examples.count, self.features.width, dtype, "F")
-        return self._each_block(examples, out, lambda batch: self.kernel(self._fed(batch)))
+        out = empty_result(source.count, self.width, engine.dtype.name, order="F")
+
+        def states_of(batch: WindowBatch) -> np.ndarray:
+            return engine.window_states(self._kernel_input(batch, engine))
+
+        return self._fill_by_blocks(out, states_of, source, engine)
 
     @serial_blas
-    def predict(self, examples: Examples, coefficients: np.ndarray) -> np.ndarray:
-        """[1 | features] @ coefficients."""
+    def predict(
+        self, source: WindowSource, coefficients: np.ndarray, compute: Compute
+    ) -> np.ndarray:
+        """Return `[1 | features] @ coefficients`, (n, targets)."""
+        engine = self._bind(compute, source.count)
+        out = empty_result(source.count, coefficients.shape[1], "float64")
 
-        def rows(batch: Batch) -> np.ndarray:
-            return self._readout(self._fed(batch), self._linear(batch), coefficients)
+        def predictions_of(batch: WindowBatch) -> np.ndarray:
+            column = 1 + self.width
+            windows = self._kernel_input(batch, engine)
+            total = coefficients[0] + engine.project_windows(windows, coefficients[1:column])
+            for inputs in self._linear_inputs(batch):
+                total += inputs @ coefficients[column : column + inputs.shape[1]]
+                column += inputs.shape[1]
+            return total
 
-        return self._each_block(
-            examples, empty_result(examples.count, coefficients.shape[1], "float64"), rows
-        )
+        return self._fill_by_blocks(out, predictions_of, source, engine)
+
+    def factor(
+        self, source: WindowSource, targets: int, solver: Solver, compute: Compute
+    ) -> Factor:
+        """Return the Factor of all rows `[1 | features | targets]`."""
+        return self.factors(source, [(0, source.count)], targets, solver, compute)[0]
 
     @serial_blas
     def factors(
-        self, examples: Examples, spans: Sequence[Span], targets: int, solver: Solver
+        self,
+        source: WindowSource,
+        spans: Sequence[Span],
+        targets: int,
+        solver: Solver,
+        compute: Compute,
     ) -> list[Factor]:
-        """One factor of [1 | features | targets] for each span of rows."""
-        width = 1 + self.features.count + targets
-        # A backend that cuts windows makes the rows too, so their H takes no room here.
-        on_host = width - self._reader.cuts_windows * self.features.width
-        block = self._block_rows(on_host, least=min(2 * width, 2048))
-        # Each task ends in a triangle and a merge, so it must hold several times `width` rows.
-        size = max(block, 12 * width, min(examples.count // _TASKS, 64 * block))
-        size = size if self.backend.threaded else max(examples.count, 1)
-        tasks = [(i, part) for i, span in enumerate(spans) for part in _split(span, size)]
+        """Return a Factor of the rows `[1 | features | targets]` for each span."""
+        engine = self._bind(compute, source.count, readout_columns=self.count)
+        width = 1 + self.count + targets
+        block_rows, task_rows = self._fit_sizes(engine, source.count, width)
+        tasks = [
+            (number, part) for number, span in enumerate(spans) for part in _split(span, task_rows)
+        ]
 
         def reduce(task: tuple[int, Span]) -> Factor:
-            blocks = self._blocks(examples, _split(task[1], block))
-            return self._reader.reduce(self.kernel, blocks, width, solver)
+            blocks = self._blocks(source, _split(task[1], block_rows), engine)
+            return engine.reduce_windows(blocks, width, solver)
 
         factors = [Factor.empty(width)] * len(spans)
         # Merged in the order of the rows, so the result does not depend on the thread count.
-        for factor, (i, _) in zip(ordered_map(reduce, tasks, self.threads, "fitting"), tasks):
-            factors[i] = factors[i].merge(Factor(checked(factor.triangle)))
+        parts = ordered_map(reduce, tasks, engine.threads, "fitting")
+        for part, (number, _) in zip(parts, tasks):
+            factors[number] = factors[number].merge(part)
         return factors
 
-    def design(self, batch: Batch) -> np.ndarray:
-        """The readout's inputs for a few rows, with none of the work of blocks and threads."""
-        batch = attrs.evolve(batch, windows=self.features.scaling.apply(batch.windows))
-        return np.concatenate([self.kernel(self._fed(batch)), *self._linear(batch)], axis=1)
+    def of_few_windows(self, windows: np.ndarray, compute: Compute) -> np.ndarray:
+        """Return the features (n, count) of windows with no side inputs, in one direct call."""
+        engine = self._bind(compute, len(windows))
+        nothing = np.empty((len(windows), 0))
+        batch = WindowBatch(self.scaling.apply(windows), nothing, nothing)
+        hidden = engine.window_states(self._kernel_input(batch, engine))
+        return np.concatenate([hidden, *self._linear_inputs(batch)], axis=1)
 
-    def scaled(self, values: np.ndarray) -> np.ndarray:
-        """Inputs (..., S) as the cell sees them."""
-        scaled = self.features.scaling.apply(values)
-        if not within(scaled, self._largest):
+    def scale(self, values: np.ndarray, dtype: str) -> np.ndarray:
+        """Return inputs (..., S) as the cell sees them, if their squares fit in `dtype`."""
+        scaled = self.scaling.apply(values)
+        if not all_within(scaled, float(np.finfo(dtype).max) ** 0.5):
             raise InputError(
                 f"an input of size {np.abs(scaled).max():.3g} after scaling is too large for "
-                f"{self.compute.dtype}. Standardize the inputs, or mend the outlier."
+                f"{dtype}. Standardize the inputs, or correct the outlier."
             )
         return scaled
 
-    def _blocks(self, examples: Examples, spans: list[Span]) -> Iterator[Block]:
-        direct = self.features.direct and self._reader.cuts_windows
+    def _bind(self, compute: Compute, windows: int, readout_columns: int = 0) -> Engine:
+        steps = self.reservoir.shape.window
+        # Pools come from the series kernel.
+        job: Job = (
+            SeriesJob(windows * steps, steps)
+            if self.pooling
+            else WindowJob(windows, readout_columns)
+        )
+        return bind(self.reservoir, compute, job, self.pooling)
+
+    def _fit_sizes(self, engine: Engine, rows: int, width: int) -> tuple[int, int]:
+        """Return how many rows go into one block of a fit, and into one task."""
+        # A backend that cuts the windows makes the rows too, so their H takes no room here.
+        columns_on_host = width - engine.takes_sliding_views * self.width
+        least_rows = min(2 * width, _ENOUGH_ROWS_IN_A_BLOCK)
+        block_rows = self._block_rows(engine, columns_on_host, least_rows)
+        if not engine.window_backend.threaded:
+            return block_rows, max(rows, 1)
+        even_share = min(rows // _TASKS, _MOST_BLOCKS_IN_A_TASK * block_rows)
+        return block_rows, max(block_rows, ROWS_WORTH_A_TRIANGLE * width, even_share)
+
+    def _block_rows(self, engine: Engine, columns: int, least_rows: int) -> int:
+        """Return how many windows, with so many more columns each, the backend wants at once."""
+        shape = self.reservoir.shape
+        row_bytes = 8 * (shape.window * shape.inputs + columns)
+        rows = max(engine.window_backend.block_bytes // row_bytes, least_rows)
+        return -(-rows // _ROW_MULTIPLE) * _ROW_MULTIPLE
+
+    def _blocks(self, source: WindowSource, spans: list[Span], engine: Engine) -> Iterator[Block]:
+        """Yield each span's rows in the form that a backend reduces."""
+        backend_adds_windows = self.direct and engine.takes_sliding_views
         for span in spans:
-            batch = self._scaled(examples, span)
-            linear = [batch.side] if direct else self._linear(batch)
-            yield Block(self._fed(batch), np.hstack([*linear, batch.targets]), batch.scale, direct)
+            batch = self._scaled_batch(source, span, engine)
+            inputs = [batch.side] if backend_adds_windows else self._linear_inputs(batch)
+            columns = np.hstack([*inputs, batch.targets])
+            windows = self._kernel_input(batch, engine)
+            yield Block(windows, columns, batch.scale, backend_adds_windows)
 
-    def _each_block(
-        self, examples: Examples, out: np.ndarray, work: Callable[[Batch], np.ndarray]
+    def _fill_by_blocks(
+        self,
+        out: np.ndarray,
+        rows_of: Callable[[WindowBatch], np.ndarray],
+        source: WindowSource,
+        engine: Engine,
     ) -> np.ndarray:
-        def fill(span: Span) -> None:
-            rows = out[slice(*span)]
-            rows[:] = checked(work(self._scaled(examples, span)))
+        """Write `rows_of` each scaled block into `out`, on the engine's threads."""
 
-        spans = _split((0, examples.count), self._block_rows(self.features.count, least=64))
-        list(ordered_map(fill, spans, self.threads, "computing"))
+        def fill(span: Span) -> None:
+            batch = self._scaled_batch(source, span, engine)
+            out[slice(*span)] = check_not_diverged(rows_of(batch))
+
+        spans = _split((0, source.count), self._block_rows(engine, self.count, _ROW_MULTIPLE))
+        list(ordered_map(fill, spans, engine.threads, "computing"))
         return out
 
-    def _block_rows(self, width: int, least: int) -> int:
-        shape = self.features.reservoir.shape
-        fitting = self.backend.block_bytes // (8 * (shape.window * shape.inputs + width))
-        return -(-max(fitting, least) // 64) * 64
-
-    def _scaled(self, examples: Examples, span: Span) -> Batch:
+    def _scaled_batch(self, source: WindowSource, span: Span, engine: Engine) -> WindowBatch:
+        """Read a span's rows and scale their windows. A sliding view is scaled as its series."""
         checkpoint()
-        batch = examples.take(*span)
-        if not share_values(batch.windows):
-            return attrs.evolve(batch, windows=self.scaled(batch.windows))
-        windows = windows_over(self.scaled(series_under(batch.windows)), batch.windows.shape[1])
-        return attrs.evolve(batch, windows=windows if self._reader.cuts_windows else windows.copy())
+        batch, dtype = source.take(*span), engine.compute.dtype
+        if not is_sliding_view(batch.windows):
+            return attrs.evolve(batch, windows=self.scale(batch.windows, dtype))
+        series = self.scale(series_under(batch.windows), dtype)
+        view = windows_over(series, batch.windows.shape[1])
+        return attrs.evolve(batch, windows=view if engine.takes_sliding_views else view.copy())
 
-    def _linear(self, batch: Batch) -> list[np.ndarray]:
-        flat = batch.windows.reshape(len(batch.windows), -1)
-        return [flat, batch.side] if self.features.direct else [batch.side]
+    def _linear_inputs(self, batch: WindowBatch) -> list[np.ndarray]:
+        """Return the blocks of columns that follow H among the features."""
+        if not self.direct:
+            return [batch.side]
+        return [batch.windows.reshape(len(batch.windows), -1), batch.side]
 
-    def _readout(
-        self, fed: np.ndarray, linear: list[np.ndarray], coefficients: np.ndarray
-    ) -> np.ndarray:
-        at = 1 + self.features.width
-        total = coefficients[0] + self._reader.project(self.kernel, fed, coefficients[1:at])
-        for part in linear:
-            total += part @ coefficients[at : at + part.shape[1]]
-            at += part.shape[1]
-        return total  # type: ignore[no-any-return]
-
-    def _fed(self, batch: Batch) -> np.ndarray:
-        """The kernel's input: the windows and, if it reads them, the first stage's errors."""
-        reservoir, stage, windows = (
-            self.features.reservoir,
-            self.features.first_stage,
-            batch.windows,
-        )
-        if not reservoir.error_channels:
-            return windows
-        feedback, errors = list(reservoir.shape.feedback), list(reservoir.error_channels)
-        blank = np.concatenate([windows, np.zeros((*windows.shape[:2], len(errors)))], axis=2)
-        if stage is None:
-            return blank
-        fed = blank.copy()
-        for t in range(self._first_error_read, windows.shape[1]):
-            expected = self._unpooled._readout(blank[:, :t], [windows[:, t - 1]], stage)
-            fed[:, t, errors] = windows[:, t, feedback] - expected
-        return fed
-
-    @property
-    def _unpooled(self) -> "Engine":
-        """A first stage reads the state itself."""
-        return self._without_pooling if self.features.pooling else self
-
-    @functools.cached_property
-    def _without_pooling(self) -> "Engine":
-        return Engine(attrs.evolve(self.features, pooling=None), self.compute)
-
-    @functools.cached_property
-    def _first_error_read(self) -> int:
-        """Step 0 has nothing before it to predict from, so its error is 0."""
-        program, window = self.features.reservoir.program, self.features.reservoir.shape.window
-        lags = max(op.lags or window for op in program.ops if op.kind == "residuals")
-        every_step = program.carries_state or self.features.pooling
-        return 1 if every_step else max(1, window - lags)
+    def _kernel_input(self, batch: WindowBatch, engine: Engine) -> np.ndarray:
+        """Return the scaled windows, with the first stage's errors if the cell reads them."""
+        if not self.reservoir.error_channels:
+            return batch.windows
+        # A first stage reads the state itself, not its pools.
+        unpooled = bind(self.reservoir, engine.compute) if self.pooling else engine
+        every_step = self.pooling is not None
+        return with_error_channels(batch.windows, self.first_stage, unpooled, every_step)
 
 
-def _split(span: Span, size: int) -> list[Span]:
-    """Parts of about equal length, at most `size`, that start on multiples of 64 rows."""
+def require_readout_memory(columns: int, hidden: int, direct_inputs: int, compute: Compute) -> None:
+    """Raise a clear error if a fit with so many columns cannot hold its triangles in memory."""
+    triangles = _TRIANGLES + _TRIANGLES_FOR_A_THREAD * (compute.threads or cores())
+    require_memory(
+        8 * columns**2 * triangles,
+        f"A readout of {columns:,} columns (hidden={hidden:,}, {direct_inputs:,} direct inputs)",
+    )
+
+
+def _reduce_first_stage(
+    features: WindowFeatures, compute: Compute, source: WindowSource, first_row: int
+) -> Factor:
+    """Return the Factor of the first stage's least-squares problem on one partition."""
+    shape = features.reservoir.shape
+
+    def without_last_step(batch: WindowBatch, first_row: int) -> WindowBatch:
+        before_last, last = (features.scaling.apply(batch.windows[:, t]) for t in (-2, -1))
+        return WindowBatch(batch.windows[:, :-1], before_last, last[:, list(shape.feedback)])
+
+    stage_features = attrs.evolve(features, direct=False, side=shape.inputs)
+    shortened = MappedWindows(source, without_last_step)
+    solver = Solver("auto", _FIRST_STAGE_RIDGE)
+    return stage_features.factor(shortened, len(shape.feedback), solver, compute)
+
+
+def _split(span: Span, most_rows: int) -> list[Span]:
+    """Cut a span into parts of about equal length, each a multiple of `_ROW_MULTIPLE` rows."""
     start, stop = span
-    parts = max(1, -(-(stop - start) // size))
-    length = max(64, -(-(stop - start) // (64 * parts)) * 64)
-    return list(itertools.pairwise([*range(start, stop, length), stop]))
+    parts = max(1, -(-(stop - start) // most_rows))
+    multiples = max(1, -(-(stop - start) // (_ROW_MULTIPLE * parts)))
+    return list(itertools.pairwise([*range(start, stop, multiples * _ROW_MULTIPLE), stop]))

@@ -1,9 +1,9 @@
-"""Cutting a long series into chunks that run side by side, for a cell that forgets.
+"""Cuts a long series into chunks that run side by side, for a cell that forgets its start.
 
-Each chunk starts from a guess: the state that a wash-out over the rows before it gives from zero.
-Afterwards every guess is held against the state in which the chunk before it ended. So the chunks
-are one run that was disturbed by no more than `_ROUNDINGS` roundings at each cut, or they are
-thrown away and the series is run whole.
+Each chunk starts from a guess: the state that a washout over the rows before it gives from zero.
+Afterwards every guess is compared with the state in which the chunk before it ended. So either
+the chunks equal one run, up to a few roundings at each cut, or they are thrown away and the series
+is run whole.
 """
 
 from collections.abc import Callable
@@ -16,63 +16,77 @@ from .state import State
 
 Result = TypeVar("Result")
 Run = Callable[[Ragged, State], tuple[Result, State]]
-"""Series and the states that they start from in; a result and the states at their ends out."""
+"""Runs series from the given states, and returns a result and the states at their ends."""
+FinalStates = Callable[[Ragged], State]
+"""Runs series from zero, and returns the states at their ends."""
 
 _ROUNDINGS = 32  # how far two states may differ, in machine epsilons of their largest value
 _CHUNKS = 16  # the longest series is cut into a multiple of this, to fill groups and threads
 _SHORTEST_WASHOUT = 64
-_WASHOUTS_IN_A_CHUNK = 8  # at least, so that they add little work
+_WASHOUTS_IN_A_CHUNK = 8  # a chunk is at least so many washouts long, so they add little work
 
 
 def run_in_chunks(
-    run: Run[Result], wash: Callable[[Ragged], State], series: Ragged, start: State, epsilon: float
+    run: Run[Result], final_states: FinalStates, series: Ragged, start: State, epsilon: float
 ) -> tuple[Result, State]:
-    """What `run(series, start)` gives. `wash` runs series from zero, and gives their last state."""
-    washout = _washout(wash, series, epsilon)
+    """Return what `run(series, start)` gives, from chunks where that is faster and as exact."""
+    washout = _find_washout(final_states, series, epsilon)
     if washout is None:
         return run(series, start)
-    chunks = _chunks(series, washout)
-    first = np.isin(chunks.starts, series.starts)
-    later = np.flatnonzero(~first)
-    guesses = wash(_stretches_before(series, chunks.starts[later], np.full(len(later), washout)))
-    starts = start.take(np.cumsum(first) - 1)
+
+    chunks = _cut_into_chunks(series, washout)
+    opens_series = np.isin(chunks.starts, series.starts)
+    later = np.flatnonzero(~opens_series)
+    lead_ins = _stretches_before(series, chunks.starts[later], np.full(len(later), washout))
+    guesses = final_states(lead_ins)
+    starts = start.take(np.cumsum(opens_series) - 1)
     starts.put(later, guesses)
+
     result, ends = run(chunks, starts)
-    if not _agree(ends.take(later - 1), guesses, epsilon).all():
+    if not _states_agree(ends.take(later - 1), guesses, epsilon).all():
         return run(series, start)
-    return result, ends.take(np.flatnonzero(np.isin(chunks.stops, series.stops)))
+    closes_series = np.isin(chunks.stops, series.stops)
+    return result, ends.take(np.flatnonzero(closes_series))
 
 
-def _washout(wash: Callable[[Ragged], State], series: Ragged, epsilon: float) -> int | None:
-    """Twice the steps in which the cell seems to forget, or None if chunks would not pay."""
+def _find_washout(final_states: FinalStates, series: Ragged, epsilon: float) -> int | None:
+    """Return twice the steps in which the cell seems to forget, or None if chunks would not pay.
+
+    Stretches of doubling length are run up to the end of the longest series. The cell has
+    forgotten its start once two of them end in the same state.
+    """
     longest = int(series.lengths.argmax())
     length = int(series.lengths[longest])
     doublings = (length // (_CHUNKS * _WASHOUTS_IN_A_CHUNK * _SHORTEST_WASHOUT)).bit_length()
-    if not doublings or _CHUNKS * length <= len(series.values):
+    enough_series = _CHUNKS * length <= len(series.values)
+    if not doublings or enough_series:
         return None
-    trials = _SHORTEST_WASHOUT // 2 * 2 ** np.arange(doublings + 1)
-    ends = wash(_stretches_before(series, np.full(len(trials), series.stops[longest]), trials))
-    places = np.arange(doublings)
-    forgotten = _agree(ends.take(places), ends.take(places + 1), epsilon)
-    return int(trials[1:][forgotten][0]) if forgotten.any() else None
+    lengths = _SHORTEST_WASHOUT // 2 * 2 ** np.arange(doublings + 1)
+    stops = np.full(len(lengths), series.stops[longest])
+    ends = final_states(_stretches_before(series, stops, lengths))
+    shorter = np.arange(doublings)
+    forgotten = _states_agree(ends.take(shorter), ends.take(shorter + 1), epsilon)
+    return int(lengths[1:][forgotten][0]) if forgotten.any() else None
 
 
-def _chunks(series: Ragged, washout: int) -> Ragged:
-    """The same rows, with each series cut into equal parts."""
+def _cut_into_chunks(series: Ragged, washout: int) -> Ragged:
+    """Return the same rows, with each series cut into equal parts."""
     longest = series.lengths.max()
     parts_of_longest = longest // (_CHUNKS * _WASHOUTS_IN_A_CHUNK * washout) * _CHUNKS
     parts = -(-series.lengths * parts_of_longest // longest)
-    owner, part = np.repeat(np.arange(len(series)), parts), ranges(np.zeros_like(parts), parts)
+    owner = np.repeat(np.arange(len(series)), parts)
+    part = ranges(np.zeros_like(parts), parts)
     starts = series.starts[owner] + series.lengths[owner] * part // parts[owner]
     return Ragged(series.values, np.append(starts, len(series.values)))
 
 
 def _stretches_before(series: Ragged, stops: np.ndarray, lengths: np.ndarray) -> Ragged:
+    """Return the `lengths` rows before each of the rows `stops`, as series of their own."""
     return Ragged(series.values[ranges(stops - lengths, lengths)], offsets_of(lengths))
 
 
-def _agree(one: State, other: State, epsilon: float) -> np.ndarray:
-    """For each series."""
+def _states_agree(one: State, other: State, epsilon: float) -> np.ndarray:
+    """Return for each series whether the two states differ by no more than a few roundings."""
     agree = (one.rows == other.rows).all(axis=(1, 2))
     for name, values in one.memory.items():
         distance = np.abs(values - other.memory[name]).max(axis=(1, 2))

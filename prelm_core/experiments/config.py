@@ -10,11 +10,12 @@ from typing import Any
 import attrs
 
 from .._base.errors import InputError, check_choice, check_integer, listing, suggestion
-from ..engine.compute import Compute, Settings
+from ..engine.compute import Compute
 from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
 from ..plugin import registry
 from ..reading.find.encodings import decoded
 from ..reading.schema import READING_OPTIONS, Schema, make_schema
+from ..regression.training import RegressionOptions
 
 MOST_RUNS = 100_000
 
@@ -77,9 +78,9 @@ class Model:
         self.settings(0, 1)
         Compute("auto", self.dtype, self.threads)
 
-    def settings(self, seed: int, targets: int) -> Settings:
+    def settings(self, seed: int, targets: int) -> RegressionOptions:
         feedback = tuple(range(targets))
-        return Settings(
+        return RegressionOptions(
             self.hidden,
             self.layers,
             self.ridge,
@@ -103,7 +104,7 @@ class Classifying:
     threads: int | None = None
 
     def __attrs_post_init__(self) -> None:
-        Settings(1 if self.hidden is None else self.hidden, self.layers, self.ridge)
+        RegressionOptions(1 if self.hidden is None else self.hidden, self.layers, self.ridge)
         check_choice("class_weight", self.class_weight, [None, "balanced"])
         Compute("auto", self.dtype, self.threads)
 

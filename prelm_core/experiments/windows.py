@@ -10,18 +10,18 @@ import numpy as np
 
 from .._base.errors import InputError
 from ..engine.compute import Compute
-from ..engine.examples import Batch, Examples
+from ..engine.windows import WindowBatch, WindowSource
 from ..panel.panel import Panel
 from ..panel.ragged import ranges
 from ..reading.reader import read_panel
-from ..regression.training import Sizes, train
+from ..regression.training import DataShape, fit_regression
 from .config import Data, Model
 
 RESULTS = ["rmse", "mae", "fit_seconds", "h_distance"]
 _COMPARED_ROWS = 64
 
 
-class Windows(Examples):
+class Windows(WindowSource):
     """Each row is the window before a step, and the targets from that step on."""
 
     def __init__(self, values: np.ndarray, steps: np.ndarray, model: Model, targets: int) -> None:
@@ -33,11 +33,11 @@ class Windows(Examples):
             targets,
         )
 
-    def take(self, start: int, stop: int) -> Batch:
+    def take(self, start: int, stop: int) -> WindowBatch:
         steps = self._steps[start:stop, None]
         coming = self._values[steps + np.arange(self._model.horizon), : self._targets]
         windows = self._values[steps + np.arange(-self._model.window, 0)]
-        return Batch(windows, np.empty((len(steps), 0)), coming.reshape(len(steps), -1))
+        return WindowBatch(windows, np.empty((len(steps), 0)), coming.reshape(len(steps), -1))
 
     def first(self, count: int) -> "Windows":
         return Windows(self._values, self._steps[:count], self._model, self._targets)
@@ -79,17 +79,17 @@ def _run(
     fitted, tested = _split(panel, targets, share, model)
     compute, settings = Compute(backend, model.dtype, model.threads), model.settings(seed, targets)
     sizes, program = (
-        Sizes(model.window, panel.observed.shape[1], model.horizon * targets),
+        DataShape(model.window, panel.observed.shape[1], model.horizon * targets),
         cell.program(),
     )
-    train(program, settings, sizes, fitted.first(2), compute)  # compiles
+    fit_regression(program, settings, sizes, fitted.first(2), compute)  # compiles
     start = time.perf_counter()
-    network = train(program, settings, sizes, fitted, compute)
+    network = fit_regression(program, settings, sizes, fitted, compute)
     seconds = time.perf_counter() - start
     errors = network.predict(tested, compute) - tested.take(0, tested.count).targets
     some = tested.first(_COMPARED_ROWS)
     hidden = [
-        network.engines.on(each).hidden(some)
+        network.features.states(some, each)
         for each in (compute, attrs.evolve(compute, backend="reference"))
     ]
     return [

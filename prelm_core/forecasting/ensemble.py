@@ -80,7 +80,7 @@ class Ensemble:
         def reduce(number: int) -> Factor:
             return self.members[number].reduce(histories, forgetting, compute)
 
-        return dict(zip(numbers, ordered_map(reduce, numbers, compute.resolved()[1], "learning")))
+        return dict(zip(numbers, ordered_map(reduce, numbers, compute.thread_count(), "learning")))
 
     @serial_blas
     def updated(self, factors: Factors, kept: float) -> "Ensemble":
@@ -102,7 +102,7 @@ class Ensemble:
         def predict(member: Member) -> np.ndarray:
             return member.predict(histories, compute)
 
-        forecasts = list(ordered_map(predict, self.members, compute.resolved()[1], "forecasting"))
+        forecasts = list(ordered_map(predict, self.members, compute.thread_count(), "forecasting"))
         combined = np.einsum("mn,mnh->nh", weights / weights.sum(axis=0), forecasts)
         if not (np.abs(combined) < _LARGEST * histories.series.stats.step[:, :1]).all():
             raise InputError("the forecast grows beyond all bounds. Use a shorter horizon.")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError
-from ..engine.compute import Compute, Seed
-from ..estimators.options import Parameters
+from ..engine.compute import Compute
+from ..estimators.options import Parameters, Seed
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
@@ -274,7 +274,7 @@ class Forecaster(Parameters):
     def _job(self) -> Job:
         """Checked before any data is read."""
         compute = self._compute()
-        compute.resolved()
+        compute.thread_count()
         architecture = None if self.architecture is None else as_architecture(self.architecture)
         return Job(self._options(self.random_state), architecture, compute)
 

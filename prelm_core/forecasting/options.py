@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from .._base.errors import InputError, as_list, check_choice, check_flag, check_integer
-from ..engine.compute import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
+from ..estimators.options import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
 
 MOST_HORIZON = 100_000
 MOST_WINDOW = 20_000

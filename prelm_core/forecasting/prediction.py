@@ -44,7 +44,7 @@ class Ends:
             return part, model.ensemble(part).histories(part.series, part.series.ends, compute)
 
         return cls(
-            panel, stats, list(ordered_map(run, parts, compute.resolved()[1], "reading series"))
+            panel, stats, list(ordered_map(run, parts, compute.thread_count(), "reading series"))
         )
 
     def with_inputs(self, model: Model, panel: Panel) -> "Ends":
@@ -81,7 +81,7 @@ def forecasts(model: Model, ends: Ends, request: Request, compute: Compute) -> p
         values = forecast_values(model.ensemble(part), histories, steps.max() + 1, request, compute)
         table[part.numbers, part.target] = values[np.arange(len(steps))[:, None], steps]
 
-    list(ordered_map(fill, ends.parts, compute.resolved()[1], "forecasting"))
+    list(ordered_map(fill, ends.parts, compute.thread_count(), "forecasting"))
     frame = pd.DataFrame(table.reshape(-1, table.shape[-1]), columns=["forecast", *request.columns])
     series, target, step = np.indices(shape).reshape(3, -1)
     frame.insert(0, "time", panel.times.stamps(series, coming[series, step]))

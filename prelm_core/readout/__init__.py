@@ -1,1 +1,8 @@
-"""Least squares on any number of rows through one small triangle."""
+"""Least squares on any number of rows, through one small triangle.
+
+scaling    means and deviations, which merge across blocks of rows
+factor     rows reduced to a triangle, which merges too; `lapack` has the QR step
+ridge      the one ridge solve
+selection  the choice of the ridge, by held-out rows or by leave-one-out
+huber      steps from least squares towards least absolute error
+"""

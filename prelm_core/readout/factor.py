@@ -8,11 +8,15 @@ import numpy as np
 
 from .lapack import absorb
 
+# A task that ends in a triangle and a merge pays only with so many rows for each of its columns.
+ROWS_WORTH_A_TRIANGLE = 12
+
 # A Gram matrix is wrong by about eps times its trace. Under a ridge this much larger, that is lost.
 _GRAM_MARGIN = 1e5
 # Shares by which a Gram matrix's diagonal is raised: at its rounding, and safely above that.
 _LEAST_SHIFT = 4 * float(np.finfo(float).eps)
 _SAFE_SHIFT = 1e-12
+_SHIFT_GROWTH = 8  # after each Cholesky factorization that fails
 
 
 @attrs.frozen(eq=False)
@@ -23,20 +27,25 @@ class Factor:
 
     @classmethod
     def empty(cls, width: int) -> "Factor":
-        """Of no rows with so many columns."""
+        """Return the factor of no rows with `width` columns."""
         return cls(np.zeros((width, width), order="F"))
 
     @property
     def rows(self) -> float:
-        """How many rows went in, each counted by its weight: the first column is all ones."""
-        return float(self.triangle[0, 0] ** 2)
+        """The number of rows that went in, each counted by its weight."""
+        return float(self.triangle[0, 0] ** 2)  # the first column is all ones
+
+    @property
+    def means(self) -> np.ndarray:
+        """The weighted mean of each column after the first."""
+        return self.triangle[0, 1:] / self.triangle[0, 0]
 
     def weighted(self, weight: float) -> "Factor":
-        """With the weight of every row multiplied by this."""
+        """Return the factor with the weight of every row multiplied by `weight`."""
         return Factor(self.triangle * weight**0.5)
 
     def merge(self, other: "Factor") -> "Factor":
-        """The factor of both sets of rows."""
+        """Return the factor of both sets of rows."""
         if not self.rows or not other.rows:
             return other if other.rows else self
         merged = np.array(self.triangle, order="F")
@@ -48,7 +57,7 @@ class HeldRows(Protocol):
     """Rows (n, width) of float64 that stay where they are, such as on a device."""
 
     def gram(self) -> np.ndarray:
-        """rowsᵀ rows, (width, width)."""
+        """Return the Gram matrix rowsᵀ rows, (width, width)."""
 
     def divide(self, triangle: np.ndarray) -> None:
         """Replace the rows with rows × triangle⁻¹, by substitution."""
@@ -62,7 +71,7 @@ class Solver:
     least_ridge: float = 0.0  # the smallest ridge that the factor will be solved with
 
     def reduce(self, blocks: Iterable[np.ndarray], width: int) -> Factor:
-        """The factor of blocks (n, width) of float64 in Fortran order, which are destroyed."""
+        """Return the factor of float64 blocks (n, width) in Fortran order, overwriting them."""
         triangle = np.zeros((width, width), order="F")
         gram = np.zeros((width, width))
         try_gram = self.method == "gram" or (self.method == "auto" and self.least_ridge > 0)
@@ -77,7 +86,7 @@ class Solver:
         return Factor(triangle).merge(from_gram(gram))
 
     def reduce_held(self, blocks: Iterable[HeldRows], width: int) -> Factor:
-        """The same for blocks that give their `gram()` and can `divide(triangle)` themselves."""
+        """Return the factor of blocks that stay where they are, such as on a device."""
         factor, gram = Factor.empty(width), np.zeros((width, width))
         for rows in blocks:
             product = rows.gram()
@@ -88,6 +97,7 @@ class Solver:
         return factor.merge(from_gram(gram))
 
     def _allows_gram(self, product: np.ndarray) -> bool:
+        """Return whether a block may go in as its Gram matrix `product`, without QR."""
         if self.method != "auto":
             return self.method == "gram"
         rounding = np.finfo(float).eps * product.trace()
@@ -95,7 +105,7 @@ class Solver:
 
 
 def _cholesky_qr(rows: HeldRows, gram: np.ndarray) -> Factor:
-    """QR from matrix products alone, which spread over any number of processors.
+    """Return the rows' factor by CholeskyQR2, whose matrix products suit any number of cores.
 
     The Gram matrix gives a rough R. The rows divided by it are well conditioned, so their Gram
     matrix gives the correction without the loss that squaring a condition number brings.
@@ -109,7 +119,10 @@ def _cholesky_qr(rows: HeldRows, gram: np.ndarray) -> Factor:
 
 
 def from_gram(gram: np.ndarray, shift: float = _LEAST_SHIFT) -> Factor:
-    """Cholesky, with the diagonal raised by `shift` or more so that singular ones pass."""
+    """Return the factor of the rows with this Gram matrix, by Cholesky.
+
+    The diagonal is raised by the share `shift`, or by more if needed, so that singular ones pass.
+    """
     width = len(gram)
     if not gram[0, 0]:
         return Factor.empty(width)
@@ -123,4 +136,4 @@ def from_gram(gram: np.ndarray, shift: float = _LEAST_SHIFT) -> Factor:
         try:
             return Factor(np.linalg.cholesky(unit).T * norms)
         except np.linalg.LinAlgError:
-            shift *= 8
+            shift *= _SHIFT_GROWTH

@@ -10,10 +10,13 @@ import numpy as np
 # As SciPy's function table spells it, with 32-bit integers. `_d` ends its name for a double.
 _SIGNATURE = rb"void \((?:int \*, ){4}(?:(?:\w+_d|double) \*, int \*(?:, |\)$)){4}"
 
+# LAPACK works on panels of so many columns: narrow ones, until the triangle is wide.
+_NARROW_PANEL, _WIDE_PANEL, _WIDE_TRIANGLE = 4, 16, 128
+
 
 @functools.cache
 def _dtpqrt() -> Callable[..., None] | None:
-    """None if this SciPy has no such entry, or one with other types."""
+    """Return LAPACK's `dtpqrt`, or None if this SciPy lacks it or gives it other types."""
     from scipy.linalg import cython_lapack
 
     capsule = getattr(cython_lapack, "__pyx_capi__", {}).get("dtpqrt")
@@ -36,7 +39,8 @@ def absorb(triangle: np.ndarray, rows: np.ndarray, triangular: bool = False) -> 
     assert all(a.flags.f_contiguous and a.dtype == np.float64 for a in (triangle, rows))
     if count == 0:
         return
-    panel, routine = min(width, 4 if width < 128 else 16), _dtpqrt()
+    panel = min(width, _NARROW_PANEL if width < _WIDE_TRIANGLE else _WIDE_PANEL)
+    routine = _dtpqrt()
     if routine is None:  # the same result, but threads take turns
         from scipy.linalg import lapack
 

@@ -1,72 +1,98 @@
-"""From a Factor to the readout's coefficients, and the choice of the ridge."""
+"""The ridge solve that every model uses."""
 
+import attrs
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
 from .factor import Factor
 from .lapack import absorb
 
-# The ridges that "auto" tries. They are per row, so they mean the same at any n.
-RIDGES = 10.0 ** np.arange(-8, 2.1, 0.5)
-RIDGE_WITHOUT_EVIDENCE = 1e-2
+_WELL_ABOVE_ROUNDING = 100  # the margin for LAPACK's estimate of the smallest singular value
 
 
-def solve(factor: Factor, targets: int, ridge: float, truncate: bool = True) -> np.ndarray:
-    """The β (1 + features, targets) that minimises mean ‖[1 x] β − y‖² + ridge ‖β[1:]‖².
+@attrs.frozen(eq=False)
+class Ridge:
+    """A penalized least-squares problem, held as the triangle R with RᵀR = XᵀX + diag(penalties).
 
-    Where that leaves β open (ridge 0, dependent columns), it is the one with the shortest β[1:].
-    Without `truncate`, a ridge that is below the level of rounding is taken at its word.
+    Weighted rows are rows multiplied by the square roots of their weights.
     """
-    size = len(factor.triangle) - 1 - targets
+
+    triangle: np.ndarray  # (columns, columns), upper
+
+    @classmethod
+    def from_gram(cls, gram: np.ndarray, penalties: np.ndarray) -> "Ridge":
+        """Factorize XᵀX with a penalty (columns,) for each coefficient, summed over the rows."""
+        penalized = np.array(gram, np.float64, order="F")
+        penalized[np.diag_indices(len(gram))] += penalties
+        return cls(cholesky(penalized, overwrite_a=True, check_finite=False))
+
+    def solve(self, products: np.ndarray) -> np.ndarray:
+        """Return the coefficients (columns, ...) for the targets y whose products Xᵀy are given."""
+        return cho_solve((self.triangle, False), products, check_finite=False)
+
+    def inverse(self) -> np.ndarray:
+        """Return (XᵀX + diag(penalties))⁻¹, the coefficients' covariance for unit noise."""
+        return self.solve(np.eye(len(self.triangle)))
+
+    def leverages(self, rows: np.ndarray) -> np.ndarray:
+        """Return xᵀ (XᵀX + diag(penalties))⁻¹ x for each of the rows (n, columns)."""
+        whitened = solve_triangular(self.triangle, rows.T, trans="T", check_finite=False)
+        return np.einsum("ij,ij->j", whitened, whitened)
+
+
+def solve_ridge(
+    factor: Factor,
+    targets: int,
+    ridge: float,
+    *,
+    shrink_intercept: bool = False,
+    drop_dependent: bool = True,
+) -> np.ndarray:
+    """Return the β (1 + features, targets) that minimizes mean ‖[1 x] β − y‖² + ridge ‖β[1:]‖².
+
+    The penalty is absorbed into the factor by QR, so no precision is lost to a Gram matrix.
+
+    Parameters
+    ----------
+    factor : of the rows `[1 | x | y]`.
+    targets : the number of columns of y.
+    shrink_intercept : whether the penalty is on all of β.
+    drop_dependent : whether directions below the level of rounding are left out, which gives the
+        shortest solution where the ridge is 0 or nearly so. If not, the ridge is taken at its word.
+    """
     # Below its first row, R is the factor of the centred columns.
-    centred = np.array(factor.triangle[1:, 1:], order="F")
+    unpenalized = 0 if shrink_intercept else 1
+    triangle = np.array(factor.triangle[unpenalized:, unpenalized:], order="F")
+    size = len(triangle) - targets
     if ridge > 0:
-        penalty = np.zeros_like(centred)
+        penalty = np.zeros_like(triangle)
         penalty[range(size), range(size)] = np.sqrt(ridge * factor.rows)
-        absorb(centred, penalty, triangular=True)
-    left, right = centred[:size, :size], centred[:size, size:]
+        absorb(triangle, penalty, triangular=True)
+    left, projected_targets = triangle[:size, :size], triangle[:size, size:]
+
     # Centring cancels digits, so rounding is judged against the columns as they came.
-    largest = np.linalg.norm(factor.triangle[:, : 1 + size], axis=0).max()
-    noise = np.finfo(float).eps * max(factor.rows, size) * largest
+    largest_column = np.linalg.norm(factor.triangle[:, : unpenalized + size], axis=0).max()
+    rounding = np.finfo(float).eps * max(factor.rows, size) * largest_column
     if size == 0:
-        slopes = right
-    elif (
-        not truncate
-        or ridge * factor.rows > noise**2
-        or _smallest_singular_value(left) > 100 * noise
-    ):
-        slopes = solve_triangular(left, right, check_finite=False)
+        slopes = projected_targets
+    elif drop_dependent and ridge * factor.rows <= rounding**2 and _may_be_singular(left, rounding):
+        slopes = _shortest_solution(left, projected_targets, rounding)
     else:
-        u, singular, vt = np.linalg.svd(left)
-        kept = singular > noise
-        slopes = vt[kept].T @ (u[:, kept].T @ right / singular[kept, None])
-    means = factor.triangle[0, 1:] / factor.triangle[0, 0]
+        slopes = solve_triangular(left, projected_targets, check_finite=False)
+    if shrink_intercept:
+        return slopes
+    means = factor.means
     return np.vstack([means[size:] - means[:size] @ slopes, slopes])
 
 
-def _smallest_singular_value(triangle: np.ndarray) -> float:
-    """LAPACK's estimate."""
-    return float(lapack.dtrcon(triangle)[0] * np.linalg.norm(triangle, 1))
+def _may_be_singular(triangle: np.ndarray, rounding: float) -> bool:
+    """Return whether the smallest singular value, as LAPACK estimates it, is near `rounding`."""
+    smallest = lapack.dtrcon(triangle)[0] * np.linalg.norm(triangle, 1)
+    return not smallest > _WELL_ABOVE_ROUNDING * rounding
 
 
-def held_out_errors(early: Factor, late: Factor, targets: int, ridges: np.ndarray) -> np.ndarray:
-    """For each ridge, the squared error on the late rows of the fit to the early ones."""
-    size = len(early.triangle) - 1 - targets
-    left, right = (
-        early.triangle[1 : 1 + size, 1 : 1 + size],
-        early.triangle[1 : 1 + size, 1 + size :],
-    )
-    spectrum, directions = np.linalg.eigh(left.T @ left)
-    pull = directions.T @ (left.T @ right)
-    means = early.triangle[0, 1:] / early.triangle[0, 0]
-    shifted = late.triangle[:, 1:] - np.outer(late.triangle[:, 0], means)
-    seen, wanted = shifted[:, :size] @ directions, shifted[:, size:]
-    shrunk = (pull / (np.maximum(spectrum, 0) + ridge * early.rows)[:, None] for ridge in ridges)
-    return np.array([np.square(seen @ slopes - wanted).sum() for slopes in shrunk])
-
-
-def choose_ridge(early: Factor, late: Factor, targets: int, ridges: np.ndarray = RIDGES) -> float:
-    """The ridge with the least error on the latest rows."""
-    if early.rows < 1.5 or not late.rows:
-        return RIDGE_WITHOUT_EVIDENCE
-    return float(ridges[np.argmin(held_out_errors(early, late, targets, ridges))])
+def _shortest_solution(left: np.ndarray, right: np.ndarray, rounding: float) -> np.ndarray:
+    """Solve `left @ x = right` by the SVD, without the directions that are only rounding."""
+    u, singular_values, vt = np.linalg.svd(left)
+    kept = singular_values > rounding
+    return vt[kept].T @ (u[:, kept].T @ right / singular_values[kept, None])

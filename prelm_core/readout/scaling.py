@@ -1,24 +1,25 @@
-"""Means and deviations that merge, like factors."""
+"""Means and deviations of channels, which merge across blocks of rows as factors do."""
 
 import attrs
 import numpy as np
 
-from ..engine.sliding import series_under, share_values, times_held
+_ROUNDING = 1e-13  # a deviation below this share of the mean is only rounding
 
 
 @attrs.frozen(eq=False)
 class Scaling:
-    """(value − mean) / deviation, for each channel."""
+    """The map (value − mean) / deviation, with a mean and a deviation for each channel."""
 
     mean: np.ndarray
     deviation: np.ndarray
 
     @classmethod
     def identity(cls, channels: int) -> "Scaling":
+        """Return the scaling that changes nothing."""
         return cls(np.zeros(channels), np.ones(channels))
 
     def apply(self, values: np.ndarray) -> np.ndarray:
-        """To values (..., channels)."""
+        """Return the scaled values (..., channels). The identity returns the same array."""
         if not self.mean.any() and (self.deviation == 1).all():
             return values
         # Spread over a whole row, so that NumPy's inner loop is long even with few channels.
@@ -32,13 +33,15 @@ class Scaling:
 
 @attrs.frozen(eq=False)
 class Moments:
+    """The count of some rows, and the mean and the spread of each of their channels."""
+
     count: int
     mean: np.ndarray
     squares: np.ndarray  # summed squared distances from the mean
 
     @classmethod
     def of(cls, values: np.ndarray, times: np.ndarray | None = None) -> "Moments":
-        """Of values (..., channels), each row counted so many times, or else once."""
+        """Return the moments of values (..., channels). Each row counts `times`, or else once."""
         flat = values.reshape(-1, values.shape[-1])
         times = np.ones(len(flat)) if times is None else times
         count = int(times.sum())
@@ -47,21 +50,16 @@ class Moments:
         centred *= centred
         return cls(count, mean, times @ centred)
 
-    @classmethod
-    def of_windows(cls, windows: np.ndarray) -> "Moments":
-        if share_values(windows):
-            return cls.of(series_under(windows), times_held(*windows.shape[:2]))
-        return cls.of(windows)
-
     def merge(self, other: "Moments") -> "Moments":
+        """Return the moments of both sets of rows, by Chan's formula."""
         count = self.count + other.count
         step = other.mean - self.mean
         between = step**2 * (self.count / count * other.count)
-        return Moments(
-            count, self.mean + step * (other.count / count), self.squares + other.squares + between
-        )
+        mean = self.mean + step * (other.count / count)
+        return Moments(count, mean, self.squares + other.squares + between)
 
     def scaling(self) -> Scaling:
-        """A channel that varies only by rounding is centred and keeps its scale."""
+        """Return the scaling to mean 0 and deviation 1. A constant channel is only centred."""
         deviation = np.sqrt(self.squares / self.count)
-        return Scaling(self.mean, np.where(deviation > 1e-13 * np.abs(self.mean), deviation, 1.0))
+        varies = deviation > _ROUNDING * np.abs(self.mean)
+        return Scaling(self.mean, np.where(varies, deviation, 1.0))

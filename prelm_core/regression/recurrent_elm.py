@@ -1,4 +1,4 @@
-"""RecurrentELM: the scikit-learn face of a network."""
+"""RecurrentELM, the scikit-learn estimator that regresses targets on windows."""
 
 import functools
 import os
@@ -15,20 +15,25 @@ from sklearn.base import (
 )
 from sklearn.utils.validation import check_array, validate_data
 
+from .._base.arrays import as_float64, check_finite
 from .._base.errors import InputError, check_flag, check_integer
-from ..engine.compute import Compute, Seed, Settings
-from ..engine.dask_arrays import dataset, each_row
-from ..engine.examples import Examples, finite
-from ..engine.first_stage import states_along
+from ..engine.binding import SeriesJob, bind
+from ..engine.compute import Compute
+from ..engine.dask_arrays import as_window_data, map_chunks
+from ..engine.first_stage import states_with_errors
+from ..estimators.options import Seed
 from ..estimators.scikit_learn import NotFitted, checked_numbers
 from ..panel.ragged import Ragged
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
-from .inputs import chosen_rows, numbers_of, series_of
-from .training import Network, Sizes, extend, train
+from ..storage.model_file import save_model
+from ..storage.records import RecordReader
+from .inputs import check_series, rows_at_steps
+from .record import read_regression, regression_record
+from .training import DataShape, FittedRegression, RegressionOptions, add_rows, fit_regression
 
-States = np.ndarray | list[np.ndarray]
+SeriesStates = np.ndarray | list[np.ndarray]
 
 
 class RecurrentELM(
@@ -89,23 +94,18 @@ class RecurrentELM(
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
         """Fit to windows X (n, Q) or (n, Q, S) and y (n,) or (n, D). Returns the model."""
-        settings = Settings(
-            check_integer("hidden", self.hidden), self.layers, self.ridge, self.direct,
-            self.standardize, self.feedback, self.solver, self.forgetting, self.random_state,
-            self.pooling,
-        )  # fmt: skip
+        options = self._options()
         program = as_architecture(self.architecture).program()
-        # Column names are noted on a blank copy, so that a failed fit leaves this model as it was.
-        blank = RecurrentELM()
-        windows = blank._windows(X, reset=True)
-        targets, flat = _targets(y, len(windows))
-        sizes = Sizes(windows.shape[1], windows.shape[2], targets.shape[1])
-        network = train(program, settings, sizes, dataset(windows, targets), self._compute())
-        self.__dict__.pop("feature_names_in_", None)
-        self.__dict__.update(
-            {name: value for name, value in vars(blank).items() if name.endswith("_")}
-        )
-        self._network, self._flat = network, flat
+        # scikit-learn notes X's columns on a stand-in, so that a failed fit changes nothing here.
+        stand_in = RecurrentELM()
+        windows = stand_in._check_windows(X, reset=True)
+        targets, flat_targets = _check_targets(y, len(windows))
+        shape = DataShape(windows.shape[1], windows.shape[2], targets.shape[1])
+        data = as_window_data(windows, targets)
+
+        self._fit = fit_regression(program, options, shape, data, self._compute())
+        self._flat_targets = flat_targets
+        self._set_columns(getattr(stand_in, "feature_names_in_", None))
         return self
 
     def partial_fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
@@ -115,26 +115,29 @@ class RecurrentELM(
         """
         if not self.__sklearn_is_fitted__():
             return self.fit(X, y)
-        windows = self._windows(X)
-        targets, _ = _targets(y, len(windows))
-        if targets.shape[1] != (expected := self._network.coefficients.shape[1]):
+        windows = self._check_windows(X)
+        targets, _ = _check_targets(y, len(windows))
+        expected = self._fit.coefficients.shape[1]
+        if targets.shape[1] != expected:
             raise InputError(
                 f"y has {targets.shape[1]} column(s), and the model was fitted on {expected}."
             )
-        self._network = extend(self._network, dataset(windows, targets), self._compute())
+        self._fit = add_rows(self._fit, as_window_data(windows, targets), self._compute())
         return self
 
     def predict(self, X: ArrayLike) -> np.ndarray:
-        """For windows X (n, Q) or (n, Q, S): (n,) or (n, D), as y was."""
-        network = self._fitted()
-        work = functools.partial(network.predict, compute=self._compute())
-        predicted = each_row(work, self._windows(X), network.coefficients.shape[1], "float64")
-        return predicted[:, 0] if self._flat else predicted
+        """Return the predictions, (n,) or (n, D) as y was, for windows X (n, Q) or (n, Q, S)."""
+        fit = self._fitted()
+        predict = functools.partial(fit.predict, compute=self._compute())
+        windows = self._check_windows(X)
+        predicted = map_chunks(predict, windows, fit.coefficients.shape[1], "float64")
+        return predicted[:, 0] if self._flat_targets else predicted
 
     def transform(self, X: ArrayLike) -> np.ndarray:
-        """H (n, hidden × layers × pools): the state after each window of X, or its pools."""
-        work = functools.partial(_hidden, self._fitted(), self._compute())
-        return each_row(work, self._windows(X), self._n_features_out, self.dtype)
+        """Return H (n, hidden × layers × pools): the state after each window of X, or its pools."""
+        features = self._fitted().features
+        states = functools.partial(features.states, compute=self._compute())
+        return map_chunks(states, self._check_windows(X), features.width, self.dtype)
 
     def states(
         self,
@@ -143,7 +146,7 @@ class RecurrentELM(
         steps: Sequence[int] | None = None,
         state: ArrayLike | None = None,
         return_state: bool = False,
-    ) -> States | tuple[States, np.ndarray]:
+    ) -> SeriesStates | tuple[SeriesStates, np.ndarray]:
         """Run each series once, and give `h` after each of its steps.
 
         Parameters
@@ -158,33 +161,50 @@ class RecurrentELM(
         (n, T, hidden × layers), or (n, len(steps), hidden × layers). For every step of unequal
         series, a list of arrays (T, hidden × layers).
         """
-        engine, wants_state = (
-            self._fitted().engines.on(self._compute()),
-            check_flag("return_state", return_state),
-        )
-        series = series_of(X, engine.features.reservoir.shape.inputs)
+        features, compute = self._fitted().features, self._compute()
+        check_flag("return_state", return_state)
+        series = check_series(X, features.reservoir.shape.inputs)
+        start = None
         if state is not None:
-            state = finite("state", np.atleast_1d(numbers_of("state", state)))
+            start = check_finite("state", np.atleast_1d(as_float64("state", state)))
+        scaled = series.with_values(features.scale(series.values, compute.dtype))
+        engine = bind(features.reservoir, compute, SeriesJob.of(series))
+        run = functools.partial(states_with_errors, scaled, features.first_stage, engine)
         if steps is None:
-            hidden, state = states_along(engine, series, None, state)
-            result = _by_series(series.with_values(hidden))
+            hidden, end = run(None, start)
+            result = _split_by_series(series.with_values(hidden))
         else:
-            rows = chosen_rows(series, steps)
+            rows = rows_at_steps(series, steps)
             reads, places = np.unique(rows, return_inverse=True)
-            hidden, state = states_along(engine, series, reads, state)
+            hidden, end = run(reads, start)
             result = hidden[places.reshape(rows.shape)]
-        return (result, state) if wants_state else result
+        return (result, end) if return_state else result
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
-        from ..storage.kinds import save
+        fit = self._fitted()
+        names = getattr(self, "feature_names_in_", None)
+        record = {
+            "flat": self._flat_targets,
+            "feature_names": None if names is None else list(names),
+            "fitted": regression_record(fit),
+        }
+        arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
+        save_model(path, "RecurrentELM", arguments, record)
 
-        save(self, path)
+    @classmethod
+    def _from_record(cls, arguments: dict[str, Any], record: RecordReader) -> "RecurrentELM":
+        """Rebuild the model that `save` wrote."""
+        model = cls(**arguments)
+        model._fit = record.record("fitted", read_regression)
+        model._flat_targets = record.value("flat", bool)
+        model._set_columns(record.value("feature_names", list[str] | None, default=None))
+        return model
 
     @property
     def weights_(self) -> dict[str, np.ndarray]:
         """A copy of the fixed random weights, by name."""
-        weights = self._fitted().engines.features.reservoir.weights
+        weights = self._fitted().features.reservoir.weights
         return {name: array.copy() for name, array in weights.items()}
 
     @property
@@ -194,10 +214,10 @@ class RecurrentELM(
 
     @property
     def _n_features_out(self) -> int:
-        return self._fitted().engines.features.width
+        return self._fitted().features.width
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_network")
+        return hasattr(self, "_fit")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -206,52 +226,64 @@ class RecurrentELM(
         tags.transformer_tags.preserves_dtype = []
         return tags
 
-    def _fitted(self) -> Network:
+    def _fitted(self) -> FittedRegression:
         if not self.__sklearn_is_fitted__():
             raise NotFitted("this RecurrentELM is not fitted yet. Call fit first.")
-        return self._network
+        return self._fit
+
+    def _options(self) -> RegressionOptions:
+        return RegressionOptions(
+            hidden=check_integer("hidden", self.hidden),
+            layers=self.layers,
+            ridge=self.ridge,
+            direct=self.direct,
+            standardize=self.standardize,
+            feedback=self.feedback,
+            solver=self.solver,
+            forgetting=self.forgetting,
+            seed=self.random_state,
+            pooling=self.pooling,
+        )
 
     def _compute(self) -> Compute:
         return Compute(self.backend, self.dtype, self.threads)
 
-    def _windows(self, X: Any, reset: bool = False) -> np.ndarray:
-        """X as (n, Q, S). Its values are checked later, block by block."""
-        windows = checked_numbers(
-            "X", X, lambda values, **rules: validate_data(self, values, reset=reset, **rules)
-        )
+    def _set_columns(self, names: Sequence[str] | None) -> None:
+        """Set the attributes by which scikit-learn checks the columns of a later X."""
+        self.n_features_in_ = self._fit.features.reservoir.shape.window
+        self.__dict__.pop("feature_names_in_", None)
+        if names is not None:
+            self.feature_names_in_ = np.array(names, object)
+
+    def _check_windows(self, X: ArrayLike, reset: bool = False) -> np.ndarray:
+        """Return X as (n, Q, S). Its values are checked later, block by block."""
+        windows = checked_numbers("X", X, functools.partial(validate_data, self, reset=reset))
         if windows.ndim > 3 or 0 in windows.shape:
             raise InputError(
                 f"X must have the shape (n, Q) or (n, Q, S), not empty, and has {windows.shape}."
             )
         windows = windows if windows.ndim == 3 else windows[:, :, None]
-        if not reset and windows.shape[2] != (
-            inputs := self._network.engines.features.reservoir.shape.inputs
-        ):
+        expected = windows.shape[2] if reset else self._fit.features.reservoir.shape.inputs
+        if windows.shape[2] != expected:
             raise InputError(
-                f"X has {windows.shape[2]} channel(s), and the model was fitted on {inputs}."
+                f"X has {windows.shape[2]} channel(s), and the model was fitted on {expected}."
             )
         return windows
 
 
-def _hidden(network: Network, compute: Compute, examples: Examples) -> np.ndarray:
-    return network.engines.on(compute).hidden(examples)
-
-
-def _by_series(states: Ragged) -> States:
+def _split_by_series(states: Ragged) -> SeriesStates:
+    """Return one array (n, T, width) for series of one length, and otherwise a list."""
     if np.ptp(states.lengths):
         return np.split(states.values, states.starts[1:])
     return states.values.reshape(len(states), -1, states.values.shape[1])
 
 
-def _targets(y: Any, count: int) -> tuple[np.ndarray, bool]:
-    """y as (n, D), and whether it came flat."""
+def _check_targets(y: ArrayLike | None, count: int) -> tuple[np.ndarray, bool]:
+    """Return y as (n, D), and whether it had one dimension."""
     if y is None:
         raise InputError("RecurrentELM requires y to be passed, but the target y is None.")
-    targets = checked_numbers(
-        "y",
-        y,
-        lambda values, **rules: check_array(values, ensure_2d=False, input_name="y", **rules),
-    )
+    check = functools.partial(check_array, ensure_2d=False, input_name="y")
+    targets = checked_numbers("y", y, check)
     if targets.ndim > 2 or len(targets) != count:
         raise InputError(
             f"y must have the shape ({count},) or ({count}, D) to match X, not {targets.shape}."

@@ -1,257 +1,239 @@
-"""The trained network, and the one training loop that every way of fitting goes through."""
+"""The fit of a network to windows: fixed features first, then a readout that can go on learning."""
 
 import functools
 import operator
-from typing import Any
 
 import attrs
 import numpy as np
 
-from .._base.errors import InputError
-from .._base.machine import cores, require_memory
+from .._base.errors import InputError, check_choice, check_flag, check_integer
+from .._base.machine import cores
 from .._base.threads import checkpoint, ordered_map, serial_blas
-from ..engine.binding import for_windows
-from ..engine.compute import Compute, Settings
-from ..engine.examples import Batch, Dataset, Examples
-from ..engine.features import Engine, Features
-from ..engine.first_stage import states_along
+from ..engine.binding import bind
+from ..engine.compute import Compute
+from ..engine.features import WindowFeatures, require_readout_memory
+from ..engine.first_stage import states_with_errors
+from ..engine.windows import MappedWindows, WindowBatch, WindowData, WindowSource, window_moments
+from ..estimators.options import check_forgetting, check_ridge, check_seed, check_size
 from ..panel.ragged import Ragged
-from ..readout.factor import Factor, Solver
-from ..readout.ridge import choose_ridge, solve
+from ..readout.factor import Solver
+from ..readout.ridge import solve_ridge
 from ..readout.scaling import Moments, Scaling
-from ..readout.tally import Tally
-from ..recurrence.pooling import Pooling
+from ..readout.selection import RIDGES, choose_ridge
+from ..recurrence.pooling import Pooling, check_pools
 from ..recurrence.program import Program
-from ..recurrence.reservoir import Shape, draw
+from ..recurrence.reservoir import Shape
 from ..recurrence.stacking import stack
+from .stream_factors import StreamFactors
 
-# Fixed and not small, so that the errors are nearly the same on every backend and in any dtype.
-_FIRST_STAGE_RIDGE = 1e-4
 # The thresholds of pools are drawn from the states of so many windows, at so many steps of each.
 _SAMPLE_WINDOWS = 64
 _SAMPLE_STEPS = 16
+_VALUES_IN_A_SCALING_BLOCK = 2**17
+
+
+def _feedback_channels(feedback: object) -> tuple[int, ...]:
+    """Return the user's `feedback`, one channel or several, as a tuple."""
+    listed = np.atleast_1d(np.asarray(feedback, dtype=object)).tolist()
+    channels = tuple(check_integer("each feedback channel", channel, least=0) for channel in listed)
+    if len(set(channels)) < len(channels):
+        raise InputError(f"feedback names a channel twice: {feedback!r}.")
+    return channels
 
 
 @attrs.frozen
-class Sizes:
+class RegressionOptions:
+    """The checked options of a RecurrentELM that decide what is fitted."""
+
+    hidden: int
+    layers: int = 1
+    ridge: float | None = attrs.field(default=None, converter=check_ridge)
+    direct: bool = True
+    standardize: bool = True
+    feedback: tuple[int, ...] = attrs.field(default=(0,), converter=_feedback_channels)
+    solver: str = "auto"
+    forgetting: float = attrs.field(default=1.0, converter=check_forgetting)
+    seed: int = attrs.field(default=0, converter=check_seed)
+    pooling: tuple[str, ...] = attrs.field(default=(), converter=check_pools)
+
+    def __attrs_post_init__(self) -> None:
+        check_size(self.hidden, self.layers)
+        check_flag("direct", self.direct)
+        check_flag("standardize", self.standardize)
+        check_choice("solver", self.solver, ["auto", "qr", "gram"])
+
+
+@attrs.frozen
+class DataShape:
+    """The sizes of one training row."""
+
     window: int
     inputs: int
     targets: int
-    side: int = 0
-
-
-class Engines:
-    """The engine last used with some features, so that repeated calls prepare no kernel again."""
-
-    def __init__(self, features: Features, engine: Engine | None = None) -> None:
-        self.features, self._engine = features, engine
-
-    def on(self, compute: Compute) -> Engine:
-        engine = self._engine
-        if engine is None or engine.compute != compute:
-            engine = self._engine = Engine(self.features, compute)
-        return engine
-
-    def with_first_stage(self, stage: np.ndarray) -> "Engines":
-        """The weights are the same, so a kernel that is ready stays."""
-        features, ready = attrs.evolve(self.features, first_stage=stage), self._engine
-        return Engines(features, ready and Engine(features, ready.compute, ready.kernel))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Engines, (self.features,)
 
 
 @attrs.frozen(eq=False)
-class Network:
-    settings: Settings
-    engines: Engines
+class FittedRegression:
+    """Fixed features and their readout, with the factors that let it learn from more rows."""
+
+    options: RegressionOptions
+    features: WindowFeatures
     target_scaling: Scaling
-    tally: Tally
+    factors: StreamFactors
     ridge: float
     coefficients: np.ndarray  # (1 + features, targets), for scaled targets
 
-    def predict(self, examples: Examples, compute: Compute) -> np.ndarray:
-        compute = for_windows(compute, self.engines.features, examples.count, fitting=False)
-        scaled = self.engines.on(compute).predict(examples, self.coefficients)
-        scaled *= self.target_scaling.deviation
-        scaled += self.target_scaling.mean
-        return scaled
+    def predict(self, source: WindowSource, compute: Compute) -> np.ndarray:
+        """Return the predictions (n, targets), in the targets' own units."""
+        predicted = self.features.predict(source, self.coefficients, compute)
+        predicted *= self.target_scaling.deviation
+        predicted += self.target_scaling.mean
+        return predicted
 
 
 @serial_blas
-def train(
-    program: Program, settings: Settings, sizes: Sizes, data: Dataset, compute: Compute
-) -> Network:
-    engines, target_scaling = prepare(program, settings, sizes, data, compute)
-    width = 1 + engines.features.count + sizes.targets
-    blank = Tally.empty(width, settings.forgetting)
-    return extend(
-        Network(settings, engines, target_scaling, blank, 0.0, np.empty(0)), data, compute
-    )
+def fit_regression(
+    program: Program,
+    options: RegressionOptions,
+    shape: DataShape,
+    data: WindowData,
+    compute: Compute,
+) -> FittedRegression:
+    """Fit a network with this cell to the data."""
+    features, target_scaling = fit_features(program, options, shape, data, compute)
+    no_rows = StreamFactors.empty(1 + features.count + shape.targets, options.forgetting)
+    untrained = FittedRegression(options, features, target_scaling, no_rows, 0.0, np.empty(0))
+    return add_rows(untrained, data, compute)
 
 
 @serial_blas
-def extend(network: Network, data: Dataset, compute: Compute) -> Network:
-    """The network after more rows. Its features and scalings stay as they are."""
-    settings, targets = network.settings, len(network.target_scaling.mean)
-    old = network.tally.lengthened(data.count)
-    blank = attrs.evolve(old, pieces=())
-    job = _TallyJob(
-        network.engines,
+def add_rows(fit: FittedRegression, data: WindowData, compute: Compute) -> FittedRegression:
+    """Return the fit after more rows. Its features and scalings stay as they are."""
+    options, targets = fit.options, len(fit.target_scaling.mean)
+    earlier = fit.factors.lengthened(data.count)
+    least_ridge = float(RIDGES[0]) if options.ridge is None else options.ridge
+    reduce = _PartitionReducer(
+        fit.features,
+        fit.target_scaling,
+        Solver(options.solver, least_ridge),
         compute,
-        settings.reducer(),
-        network.target_scaling,
-        blank,
-        network.tally.count,
+        stream=attrs.evolve(earlier, pieces=()),
+        earlier_rows=fit.factors.count,
     )
-    tally = old.merge(data.fold(job, Tally.merge))
-    late = tally.late
-    ridge = choose_ridge(tally.early, late, targets) if settings.ridge is None else settings.ridge
-    coefficients = solve(tally.early.merge(late), targets, ridge)
-    return attrs.evolve(network, tally=tally, ridge=ridge, coefficients=coefficients)
+    factors = earlier.merge(data.fold(reduce, StreamFactors.merge))
+    early, late = factors.early, factors.late
+    ridge = choose_ridge(early, late, targets) if options.ridge is None else options.ridge
+    coefficients = solve_ridge(early.merge(late), targets, ridge)
+    return attrs.evolve(fit, factors=factors, ridge=ridge, coefficients=coefficients)
 
 
-def prepare(
-    program: Program, settings: Settings, sizes: Sizes, data: Dataset, compute: Compute
-) -> tuple[Engines, Scaling]:
-    """Fix all that comes before the readout: weights, scalings, a first stage and thresholds."""
-    features = blank_features(program, settings, sizes, compute)
-    inputs, targets = data.fold(
-        functools.partial(_moments, sizes=sizes, compute=compute), _merge_pairs
-    )
-    if settings.standardize:
-        features = attrs.evolve(features, scaling=inputs.scaling())
-    engines = staged(Engines(features), data, compute)
-    if settings.pooling:
-        engines = _pooled(engines, settings, data, compute)
-    return engines, targets.scaling()
+def fit_features(
+    program: Program,
+    options: RegressionOptions,
+    shape: DataShape,
+    data: WindowData,
+    compute: Compute,
+) -> tuple[WindowFeatures, Scaling]:
+    """Fix all that comes before the readout. Return the features, and the targets' scaling."""
+    features = _draw_features(program, options, shape, compute)
+    measure = functools.partial(_measure_moments, shape, compute)
+    input_moments, target_moments = data.fold(measure, _merge_moments)
+    if options.standardize:
+        features = attrs.evolve(features, scaling=input_moments.scaling())
+    features = features.with_first_stage(data, compute)
+    if options.pooling:
+        features = attrs.evolve(features, pooling=_draw_pooling(features, options, data, compute))
+    return features, target_moments.scaling()
 
 
-def blank_features(
-    program: Program, settings: Settings, sizes: Sizes, compute: Compute
-) -> Features:
-    """Drawn weights, with no scaling and no first stage."""
-    if program.uses("outputs", "residuals") and not settings.feedback:
-        raise InputError("this architecture reads past outputs, so feedback must name a channel.")
-    if any(channel >= sizes.inputs for channel in settings.feedback):
-        raise InputError(f"feedback is {settings.feedback}, but X has {sizes.inputs} channel(s).")
-    direct = settings.direct * sizes.window * sizes.inputs
-    hidden = settings.hidden * settings.layers * max(len(settings.pooling), 1)
-    width = 1 + hidden + direct + sizes.side + sizes.targets
-    require_memory(
-        8 * width**2 * (10 + 6 * (compute.threads or cores())),
-        f"A readout of {width:,} columns (hidden={settings.hidden:,}, {direct:,} direct inputs)",
-    )
-    shape = Shape(sizes.window, sizes.inputs, settings.hidden, settings.feedback)
-    reservoir = draw(stack(program, settings.layers), shape, settings.seed)
-    return Features(reservoir, Scaling.identity(sizes.inputs), settings.direct, sizes.side)
-
-
-def staged(engines: Engines, data: Dataset, compute: Compute) -> Engines:
-    """For a program that reads residuals: learn a window's last outputs from its start."""
-    reservoir = engines.features.reservoir
-    if not reservoir.error_channels or reservoir.shape.window == 1:
-        return engines
-    factor = data.fold(
-        functools.partial(_first_stage, engines=engines, compute=compute), Factor.merge
-    )
-    return engines.with_first_stage(
-        solve(factor, len(reservoir.error_channels), _FIRST_STAGE_RIDGE)
-    )
-
-
-def _pooled(engines: Engines, settings: Settings, data: Dataset, compute: Compute) -> Engines:
-    """With thresholds drawn from the states of windows from all over the data."""
-    rows = np.unique(np.linspace(0, data.count - 1, _SAMPLE_WINDOWS).astype(int))
-    job = functools.partial(_sampled_states, rows=rows, engines=engines, compute=compute)
-    states = np.vstack(data.fold(job, operator.add))
-    pooling = Pooling.drawn(settings.pooling, states.astype(np.float64), settings.seed)
-    return Engines(attrs.evolve(engines.features, pooling=pooling))
-
-
-def _sampled_states(
-    examples: Examples, first: int, rows: np.ndarray, engines: Engines, compute: Compute
-) -> list[np.ndarray]:
-    here = rows[(rows >= first) & (rows < first + examples.count)] - first
-    if not len(here):
-        return []
-    series = Ragged.of([examples.take(row, row + 1).windows[0] for row in here])
-    steps = np.unique(np.linspace(0, series.lengths[0] - 1, _SAMPLE_STEPS).astype(int))
-    reads = (series.starts[:, None] + steps).ravel()
-    return [states_along(engines.on(compute), series, reads, None)[0]]
-
-
-class _Changed(Examples):
-    def __init__(self, examples: Examples, change: Any) -> None:
-        self.count, self._examples, self._change = examples.count, examples, change
-
-    def take(self, start: int, stop: int) -> Batch:
-        return self._change(self._examples.take(start, stop), start, stop)  # type: ignore[no-any-return]
-
-
-@attrs.frozen
-class _TallyJob:
-    """Reduces one partition. It is small and picklable, so it can go to a worker."""
-
-    engines: Engines
-    compute: Compute
-    solver: Solver
-    target_scaling: Scaling
-    blank: Tally
-    seen: int  # rows of earlier batches
-
-    def __call__(self, examples: Examples, first: int) -> Tally:
-        offset = self.seen + first
-
-        def weighted(batch: Batch, start: int, stop: int) -> Batch:
-            scale = self.blank.scales(offset + start, offset + stop)
-            return attrs.evolve(
-                batch, targets=self.target_scaling.apply(batch.targets), scale=scale
-            )
-
-        spans = [
-            (a - offset, b - offset) for a, b in self.blank.spans(offset, offset + examples.count)
-        ]
-        compute = for_windows(self.compute, self.engines.features, examples.count, fitting=True)
-        engine, targets = self.engines.on(compute), len(self.target_scaling.mean)
-        pieces = engine.factors(_Changed(examples, weighted), spans, targets, self.solver)
-        return attrs.evolve(self.blank, pieces=tuple(pieces))
-
-
-def _first_stage(examples: Examples, first: int, engines: Engines, compute: Compute) -> Factor:
-    features = engines.features
-    shape = features.reservoir.shape
-
-    def shortened(batch: Batch, start: int, stop: int) -> Batch:
-        before, last = (features.scaling.apply(batch.windows[:, t]) for t in (-2, -1))
-        return Batch(batch.windows[:, :-1], before, last[:, list(shape.feedback)])
-
-    stage = attrs.evolve(features, direct=False, side=shape.inputs)
-    engine = Engine(stage, compute, engines.on(compute).kernel)
-    solver = Solver("auto", _FIRST_STAGE_RIDGE)
-    return engine.factors(
-        _Changed(examples, shortened), [(0, examples.count)], len(shape.feedback), solver
-    )[0]
+def _draw_features(
+    program: Program, options: RegressionOptions, shape: DataShape, compute: Compute
+) -> WindowFeatures:
+    """Draw the weights, after a check that the readout will fit in memory."""
+    direct_inputs = options.direct * shape.window * shape.inputs
+    neurons = options.hidden * options.layers * max(len(options.pooling), 1)
+    columns = 1 + neurons + direct_inputs + shape.targets
+    require_readout_memory(columns, options.hidden, direct_inputs, compute)
+    network_shape = Shape(shape.window, shape.inputs, options.hidden, options.feedback)
+    stacked = stack(program, options.layers)
+    return WindowFeatures.draw(stacked, network_shape, options.seed, options.direct)
 
 
 @serial_blas
-def _moments(
-    examples: Examples, first: int, sizes: Sizes, compute: Compute
+def _measure_moments(
+    shape: DataShape, compute: Compute, source: WindowSource, first_row: int
 ) -> tuple[Moments, Moments]:
-    rows = max(1, 2**17 // (sizes.window * sizes.inputs + sizes.targets))
+    """Return the moments of one partition's windows, and of its targets."""
+    block_rows = max(1, _VALUES_IN_A_SCALING_BLOCK // (shape.window * shape.inputs + shape.targets))
 
-    def of_block(start: int) -> tuple[Moments, Moments]:
+    def measure_block(start: int) -> tuple[Moments, Moments]:
         checkpoint()
-        batch = examples.take(start, min(start + rows, examples.count))
-        return Moments.of_windows(batch.windows), Moments.of(batch.targets)
+        batch = source.take(start, min(start + block_rows, source.count))
+        return window_moments(batch.windows), Moments.of(batch.targets)
 
-    starts = range(0, examples.count, rows)
-    return functools.reduce(
-        _merge_pairs, ordered_map(of_block, starts, compute.threads or cores(), "scaling")
-    )
+    starts = range(0, source.count, block_rows)
+    blocks = ordered_map(measure_block, starts, compute.threads or cores(), "scaling")
+    return functools.reduce(_merge_moments, blocks)
 
 
-def _merge_pairs(
+def _merge_moments(
     one: tuple[Moments, Moments], other: tuple[Moments, Moments]
 ) -> tuple[Moments, Moments]:
     return one[0].merge(other[0]), one[1].merge(other[1])
+
+
+def _draw_pooling(
+    features: WindowFeatures, options: RegressionOptions, data: WindowData, compute: Compute
+) -> Pooling:
+    """Draw the pools' thresholds from the states of windows from all over the data."""
+    rows = np.unique(np.linspace(0, data.count - 1, _SAMPLE_WINDOWS).astype(int))
+    sample = functools.partial(_sample_states, features, rows, compute)
+    states = np.vstack(data.fold(sample, operator.add))
+    return Pooling.drawn(options.pooling, states.astype(np.float64), options.seed)
+
+
+def _sample_states(
+    features: WindowFeatures,
+    rows: np.ndarray,
+    compute: Compute,
+    source: WindowSource,
+    first_row: int,
+) -> list[np.ndarray]:
+    """Return H at a few steps of those of the windows `rows` that this partition holds."""
+    own_rows = rows[(rows >= first_row) & (rows < first_row + source.count)] - first_row
+    if not len(own_rows):
+        return []
+    series = Ragged.of([source.take(row, row + 1).windows[0] for row in own_rows])
+    scaled = series.with_values(features.scale(series.values, compute.dtype))
+    steps = np.unique(np.linspace(0, series.lengths[0] - 1, _SAMPLE_STEPS).astype(int))
+    reads = (series.starts[:, None] + steps).ravel()
+    engine = bind(features.reservoir, compute)
+    return [states_with_errors(scaled, features.first_stage, engine, reads)[0]]
+
+
+@attrs.frozen
+class _PartitionReducer:
+    """Reduces one partition of new rows to factors. It is small, so it can go to a Dask worker."""
+
+    features: WindowFeatures
+    target_scaling: Scaling
+    solver: Solver
+    compute: Compute
+    stream: StreamFactors  # the length and the forgetting of the whole stream, with no factors
+    earlier_rows: int  # that the stream had before this batch
+
+    def __call__(self, source: WindowSource, first_row: int) -> StreamFactors:
+        offset = self.earlier_rows + first_row
+
+        def scale_and_weigh(batch: WindowBatch, start: int) -> WindowBatch:
+            first = offset + start
+            scale = self.stream.row_scales(first, first + len(batch.windows))
+            targets = self.target_scaling.apply(batch.targets)
+            return attrs.evolve(batch, targets=targets, scale=scale)
+
+        stream_spans = self.stream.spans(offset, offset + source.count)
+        spans = [(start - offset, stop - offset) for start, stop in stream_spans]
+        weighted = MappedWindows(source, scale_and_weigh)
+        targets = len(self.target_scaling.mean)
+        pieces = self.features.factors(weighted, spans, targets, self.solver, self.compute)
+        return attrs.evolve(self.stream, pieces=tuple(pieces))

@@ -9,25 +9,18 @@ import cattrs
 import numpy as np
 import pandas as pd
 
-from ..engine.features import Features
 from ..recurrence.reservoir import Reservoir, weight_shapes
-from ..regression.training import Engines
-from .archive import Arrays
-from .records import Record
+from .old_records import Record
 
 TAG = "record"  # the key that names a record, where one of several may stand
 
 
-def converter_for(records: Mapping[str, Record], arrays: Arrays) -> cattrs.Converter:
+def converter_for(records: Mapping[str, Record]) -> cattrs.Converter:
     converter = cattrs.Converter(detailed_validation=False)
-    converter.register_unstructure_hook(np.ndarray, arrays.put)
-    converter.register_structure_hook(np.ndarray, lambda place, _: arrays.get(place))
+    converter.register_unstructure_hook(np.ndarray, lambda array: array)
+    converter.register_structure_hook(np.ndarray, lambda place, _: place)
     converter.register_unstructure_hook(pd.Index, pd.Index.tolist)
     converter.register_structure_hook(pd.Index, lambda ids, _: pd.Index(ids))
-    converter.register_unstructure_hook(Engines, lambda each: converter.unstructure(each.features))
-    converter.register_structure_hook(
-        Engines, lambda data, _: Engines(converter.structure(data, Features))
-    )
     for name, record in records.items():
         _register(converter, name, record)
     names = {record.cls: name for name, record in records.items()}

@@ -7,7 +7,7 @@ import cattrs
 import numpy as np
 
 from .._base.errors import InputError
-from .records import CLASSIFIER
+from .old_records import CLASSIFIER
 
 
 def of_a_classifier(

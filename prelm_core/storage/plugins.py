@@ -7,9 +7,15 @@ import attrs
 from .._base.errors import InputError
 from ..plugin import registry
 from ..plugin.architecture import Architecture, name_of
+from ..plugin.backend import Backend
 from ..plugin.discovery import installed
 from ..recurrence.cell import Cell, States
 from ..recurrence.program import Program
+from .network_records import program_record, read_program
+from .records import Record, RecordReader, optional
+
+Plugin = str | Architecture | Backend
+"""An architecture or a backend as the user gave it: by name, or as an object."""
 
 
 @attrs.frozen
@@ -27,54 +33,79 @@ class SavedArchitecture(Architecture):
 
 
 @attrs.frozen
-class Choice:
+class PluginChoice:
+    """What a file says of an architecture or a backend."""
+
     name: str
-    options: dict[str, Any] | None = None  # None: it was given by name
+    options: dict[str, Any] | None = None  # None if it was given by name
     program: Program | None = None  # of an architecture that no plugin offers
-    shaped: tuple[str, ...] = ()  # that program's weights that had laws of their own
+    weights_with_laws: tuple[str, ...] = ()  # of that program
+
+    @classmethod
+    def of(cls, given: Plugin) -> "PluginChoice":
+        """Describe a plugin. An unpackaged backend cannot be found again, so it becomes "auto"."""
+        if isinstance(given, str):
+            return cls(given)
+        if any(type(given) is offer.cls for offer in installed().offers):
+            return cls(name_of(given), _options_of(given))
+        if not isinstance(given, Architecture):
+            return cls("auto")
+        program = given.program()
+        return cls(name_of(given), program=program, weights_with_laws=tuple(program.laws))
+
+    def restore(self, kind: str, path: object) -> Plugin:
+        """Return the "architecture" or "backend" as the user gave it to the model at `path`."""
+        if self == PluginChoice("auto"):
+            return self.name
+        if self.program:
+            laws = dict.fromkeys(self.weights_with_laws, _refuse_to_draw)
+            return SavedArchitecture(self.name, attrs.evolve(self.program, laws=laws))
+        try:
+            plugin = registry.create(kind, self.name, lists_as_tuples(self.options or {}))
+        except InputError as error:
+            other_way = ", or load it with another backend" if kind == "backend" else ""
+            raise InputError(
+                f"{path} needs the {kind} {self.name!r}, but {error} Install its plugin{other_way}."
+            ) from error
+        return self.name if self.options is None else plugin
 
 
-def choice_of(given: Any) -> Choice | None:
-    """An unpackaged backend cannot be found again, so the file says "auto"."""
-    if given is None or isinstance(given, str):
-        return None if given is None else Choice(given)
-    if any(type(given) is offer.cls for offer in installed().offers):
-        fields = attrs.fields(type(given)) if attrs.has(type(given)) else None
-        options = (
-            vars(given)
-            if fields is None
-            else {f.alias: getattr(given, f.name) for f in fields if f.init}
-        )
-        return Choice(name_of(given), dict(options))
-    if not isinstance(given, Architecture):
-        return Choice("auto")
-    program = given.program()
-    return Choice(name_of(given), program=program, shaped=tuple(program.laws))
+def plugin_record(given: Plugin) -> Record:
+    choice = PluginChoice.of(given)
+    return {
+        "name": choice.name,
+        "options": choice.options,
+        "program": optional(program_record, choice.program),
+        "shaped": choice.weights_with_laws,
+    }
 
 
-def _lost_law(*arguments: object) -> NoReturn:
-    raise InputError(
-        "its law is code, which a model file does not hold. Give the cell again as `architecture`."
+def read_plugin(record: RecordReader) -> PluginChoice:
+    return PluginChoice(
+        name=record.value("name", str),
+        options=record.value("options", dict[str, Any] | None),
+        program=record.optional_record("program", read_program),
+        weights_with_laws=record.value("shaped", tuple[str, ...], default=()),
     )
 
 
-def restored(kind: str, choice: Choice | None, path: object) -> Any:
-    if choice is None or choice == Choice("auto"):
-        return choice and choice.name
-    if choice.program:
-        laws = dict.fromkeys(choice.shaped, _lost_law)
-        return SavedArchitecture(choice.name, attrs.evolve(choice.program, laws=laws))
-    options = {
+def lists_as_tuples(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return arguments read from JSON, with each list as the tuple that it most likely was."""
+    return {
         name: tuple(value) if isinstance(value, list) else value
-        for name, value in (choice.options or {}).items()
+        for name, value in arguments.items()
     }
-    try:
-        plugin = registry.create(kind, choice.name, options)
-    except InputError as error:
-        way_out = "Install its plugin" + (
-            ", or load it with another backend." if kind == "backend" else "."
-        )
-        raise InputError(
-            f"{path} needs the {kind} {choice.name!r}, but {error} {way_out}"
-        ) from error
-    return choice.name if choice.options is None else plugin
+
+
+def _options_of(plugin: object) -> dict[str, Any]:
+    """Return the arguments that would build this plugin again."""
+    cls = type(plugin)
+    if not attrs.has(cls):
+        return dict(vars(plugin))
+    return {field.alias: getattr(plugin, field.name) for field in attrs.fields(cls) if field.init}
+
+
+def _refuse_to_draw(*arguments: object) -> NoReturn:
+    raise InputError(
+        "its law is code, which a model file does not hold. Give the cell again as `architecture`."
+    )

@@ -1,182 +1,100 @@
-"""The schema of the current format: each record, its keys, and the class that holds it in memory.
+"""The reading of a record, key by key.
 
-Classes and attributes may be renamed freely, by changing the right-hand sides here. A change to a
-record's name or keys is a new format, which needs a migration and files under tests/storage.
-docs/model-files.md says what each key means.
+A record is written as a plain dictionary, and read by a function that takes a `RecordReader`. So a
+file's keys stand in those two functions alone, and the classes in memory can change freely.
 """
 
-from importlib import import_module
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
-import attrs
+import cattrs
+import numpy as np
 
+Record = dict[str, Any]
+T = TypeVar("T")
+Read = Callable[["RecordReader"], T]
+"""A function that builds a value from its record."""
 
-@attrs.frozen
-class Record:
-    module: str
-    holder: str
-    keys: str  # separated by spaces; `key=attribute` where the two differ
+TAG = "record"  # the key that names a record, where one of several kinds may stand
 
-    @property
-    def cls(self) -> type:
-        return getattr(import_module(f"prelm_core.{self.module}"), self.holder)
-
-    @property
-    def attributes(self) -> dict[str, str]:
-        """By key."""
-        pairs = (each.split("=") for each in self.keys.split())
-        return {pair[0]: pair[-1] for pair in pairs}
+_CONVERTER = cattrs.Converter(detailed_validation=False)
+_REQUIRED: Any = object()
 
 
-SHARED = {
-    "plugin": Record("storage.plugins", "Choice", "name options program shaped"),
-    "program": Record("recurrence.program", "Program", "ops updates outputs"),
-    "operation": Record("recurrence.program", "Op", "kind args name lags value"),
-    "shape": Record("recurrence.reservoir", "Shape", "window inputs hidden feedback"),
-    "reservoir": Record("recurrence.reservoir", "Reservoir", "program shape weights"),
-    "pooling": Record("recurrence.pooling", "Pooling", "pools thresholds"),
-    "scaling": Record("readout.scaling", "Scaling", "mean deviation"),
-    "features": Record(
-        "engine.features", "Features", "reservoir scaling direct side first_stage pooling"
-    ),
-    "factor": Record("readout.factor", "Factor", "triangle"),
-    "rows": Record("panel.ragged", "Ragged", "values offsets"),
-}
+class RecordReader:
+    """Gives the values of one record. Any error that it raises means that the file is damaged.
 
-ESTIMATOR = {
-    "network": Record(
-        "regression.training", "Network", "settings engines target_scaling tally ridge coefficients"
-    ),
-    "network settings": Record(
-        "engine.compute",
-        "Settings",
-        "hidden layers ridge direct standardize feedback solver forgetting seed pooling",
-    ),
-    "tally": Record("readout.tally", "Tally", "pieces count forgetting"),
-}
+    `legacy` has the functions that read tagged records which only older releases wrote.
+    """
 
-SYSTEM = {
-    "committee": Record(
-        "systems.committee",
-        "Committee",
-        "inputs outputs limits flat members structure shares input_range drift",
-    ),
-    "structure": Record("systems.structure", "Structure", "delays integrates"),
-    "regressor": Record("systems.regressor", "Regressor", "outputs inputs window feedback pole"),
-    "system network": Record(
-        "systems.network", "Network", "regressor features=engines ridge coefficients error"
-    ),
-    "window predictor": Record(
-        "systems.window_predictor", "WindowPredictor", "features=engines ridge coefficients error"
-    ),
-}
+    def __init__(self, record: Record, legacy: Mapping[str, Read[Any]]) -> None:
+        self._unread = dict(record.items())
+        self._legacy = legacy
 
-FORECASTER = {
-    "forecaster": Record(
-        "forecasting.model",
-        "Model",
-        "options columns=schema clock targets=plans series=kept static open_holidays",
-    ),
-    "options": Record(
-        "forecasting.options",
-        "Options",
-        "horizon window hidden layers ridge seasons log calendar scale members forgetting seed "
-        "robust holidays",
-    ),
-    "columns": Record(
-        "reading.schema",
-        "Schema",
-        "targets time id exog past missing freq dayfirst decimal separator encoding sheet "
-        "categories static weight aggregate layout table parts",
-    ),
-    "clock": Record(
-        "panel.clock", "Clock", "unit period origin slots zone local day business time_of_day"
-    ),
-    "series": Record("forecasting.model", "Kept", "panel stats"),
-    "panel": Record("panel.panel", "Panel", "ids times rows observed lengths static"),
-    "times": Record("panel.panel", "Timeline", "clock shifts starts"),
-    "stats": Record(
-        "forecasting.prepare.stats",
-        "Stats",
-        "present mean step input_mean input_deviation nonnegative group sample_key static slopes",
-    ),
-    "target": Record("forecasting.model", "Plan", "seasons centres ensembles mending"),
-    "mending": Record(
-        "forecasting.mend.mending", "Mending", "seasons robust holidays wall_clock closing peers"
-    ),
-    "peers": Record("forecasting.mend.peers", "Peers", "profiles"),
-    "holidays": Record("forecasting.prepare.holidays", "Holidays", "place names"),
-    "demand": Record("forecasting.distribution.demand", "Demand", "preparation coefficients"),
-    "reversion": Record("forecasting.members.reversion", "Reversion", "preparation shares"),
-    "residuals": Record(
-        "forecasting.distribution.residuals", "Residuals", "sample_keys times forecasts actual"
-    ),
-    "ensemble": Record(
-        "forecasting.ensemble",
-        "Ensemble",
-        "members weights errors sampling smoothing distribution demand reversion residuals",
-    ),
-    "sampling": Record("forecasting.members.folds", "Sampling", "reach warm_up stride"),
-    "preparation": Record(
-        "forecasting.prepare.preparation", "Preparation", "log scale effects seasons"
-    ),
-    "effects": Record(
-        "forecasting.prepare.effects",
-        "Effects",
-        "bent inputs slopes days holidays holiday_slopes lag log variances",
-    ),
-    "smoothing": Record("forecasting.inputs.states", "Smoothing", "preparation seasons reservoir"),
-    "history network": Record(
-        "forecasting.members.history",
-        "HistoryNetwork",
-        "architecture hidden lookback preparation gating penalties fitted pairs_for_an_origin "
-        "weight typical_miss factor coefficients",
-    ),
-    "gating": Record("forecasting.inputs.gated", "Gating", "reach harmonics gates static"),
-    "gates": Record(
-        "forecasting.inputs.gates", "Gates", "kind_mean weights biases mean directions"
-    ),
-    "window network": Record(
-        "forecasting.members.window",
-        "WindowNetwork",
-        "architecture design features=engines drifts ridge factor coefficients",
-    ),
-    "design": Record(
-        "forecasting.inputs.windows",
-        "WindowDesign",
-        "reach window steps bins preparation decays centring harmonics input_lags inputs_ahead "
-        "recurrent_inputs direct_gain sees_level statics",
-    ),
-    "centring": Record(
-        "forecasting.inputs.centring",
-        "Centring",
-        "anchor relative miss typical_miss window_size level_size lowest_level highest_level",
-    ),
-    "last value": Record("forecasting.members.last_value", "LastValue", "reach"),
-    "quantiles": Record(
-        "forecasting.distribution.quantiles", "Quantiles", "reach spread shapes mean ceiling"
-    ),
-    "ceiling": Record("forecasting.distribution.spread", "Ceiling", "spreads scale"),
-    "spread": Record("forecasting.distribution.spread", "Spread", "kind_mean coefficients"),
-    "conformal bands": Record(
-        "forecasting.distribution.conformal", "ConformalBands", "lag memory scores count"
-    ),
-}
+    def read_with(self, read: Read[T]) -> T:
+        """Return what `read` builds from this record, which must have no key that it leaves."""
+        value = read(self)
+        for key in self._unread:
+            raise ValueError(f"it has an unknown key {key!r}")
+        return value
 
-CLASSIFIER = {
-    "classifier": Record(
-        "classification.learning",
-        "Learned",
-        "features classes ridge cases scaling factor count readout",
-    ),
-    "pooled features": Record("classification.features", "PooledFeatures", "scaling views"),
-    "view": Record("classification.features", "View", "resampling reservoir pooling"),
-    "resampling": Record("classification.features", "Resampling", "stride backwards differenced"),
-    "cases": Record("classification.cases", "Cases", "series codes weights keys"),
-    "readout": Record(
-        "classification.readout", "Readout", "ridge scaling coefficients sharpness held_out"
-    ),
-    "layout": Record("classification.tables", "Layout", "columns=schema label"),
-    "columns": FORECASTER["columns"],
-}
+    def value(self, key: str, kind: Any, default: Any = _REQUIRED) -> Any:
+        """Return a plain value as the type `kind`, such as `float | None` or `tuple[int, ...]`."""
+        if key not in self._unread and default is not _REQUIRED:
+            return default
+        return _CONVERTER.structure(self._unread.pop(key), kind)
 
-ALL = SHARED | ESTIMATOR | SYSTEM | FORECASTER | CLASSIFIER
+    def present_values(self, kinds: Mapping[str, Any]) -> dict[str, Any]:
+        """Return those of these plain values that the record has, each as its type."""
+        return {key: self.value(key, kind) for key, kind in kinds.items() if key in self._unread}
+
+    def array(self, key: str) -> np.ndarray:
+        """Return an array."""
+        return _as_array(key, self._unread.pop(key))
+
+    def optional_array(self, key: str) -> np.ndarray | None:
+        """Return an array, or None if the key is absent or null."""
+        return None if self._drop_if_null(key) else self.array(key)
+
+    def named_arrays(self, key: str) -> dict[str, np.ndarray]:
+        """Return a dictionary of arrays."""
+        return {name: _as_array(name, array) for name, array in self._unread.pop(key).items()}
+
+    def arrays(self, key: str) -> tuple[np.ndarray, ...]:
+        """Return a list of arrays."""
+        return tuple(_as_array(key, array) for array in self._unread.pop(key))
+
+    def record(self, key: str, read: Read[T]) -> T:
+        """Return what `read` builds from the record under this key."""
+        return RecordReader(self._unread.pop(key), self._legacy).read_with(read)
+
+    def optional_record(self, key: str, read: Read[T]) -> T | None:
+        """Return what `read` builds from the record, or None if the key is absent or null."""
+        return None if self._drop_if_null(key) else self.record(key, read)
+
+    def records(self, key: str, read: Read[T]) -> tuple[T, ...]:
+        """Return what `read` builds from each record of a list."""
+        listed = self._unread.pop(key)
+        return tuple(RecordReader(record, self._legacy).read_with(read) for record in listed)
+
+    def by_tag(self, readers: Mapping[str, Read[T]]) -> T:
+        """Build this record with the function, current or legacy, that its tag names."""
+        tag = self.value(TAG, str)
+        return {**self._legacy, **readers}[tag](self)
+
+    def _drop_if_null(self, key: str) -> bool:
+        if self._unread.get(key) is not None:
+            return False
+        self._unread.pop(key, None)
+        return True
+
+
+def optional(write: Callable[[T], Record], value: T | None) -> Record | None:
+    """Return the record of a value that may be None."""
+    return None if value is None else write(value)
+
+
+def _as_array(key: str, value: object) -> np.ndarray:
+    if not isinstance(value, np.ndarray):
+        raise ValueError(f"its {key!r} is not an array")
+    return value

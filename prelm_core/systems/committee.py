@@ -7,9 +7,9 @@ import numpy as np
 
 from .._base.errors import listing, warn
 from ..engine.compute import Compute
+from ..engine.features import WindowFeatures
 from ..panel.ragged import Ragged
 from ..readout.scaling import Scaling
-from ..regression.training import Engines
 from .problem import LEEWAY
 from .regressor import signals_of
 from .structure import Structure
@@ -22,7 +22,7 @@ class Member(Protocol):
     """All its values are standardized."""
 
     @property
-    def engines(self) -> Engines: ...
+    def features(self) -> WindowFeatures: ...
     @property
     def window(self) -> int: ...
     @property

@@ -85,7 +85,7 @@ def _probed(records: Records, request: Request, structure: Structure) -> _Probed
         for hidden in (0, _PROBE_HIDDEN)
         for design in _PROBES
     ]
-    trials = list(ordered_map(fitter, plans, request.compute.resolved()[1], "probing"))
+    trials = list(ordered_map(fitter, plans, request.compute.thread_count(), "probing"))
     linear = min(trials[: len(_PROBES)], key=lambda each: each.error).network
     return _Probed(min(each.error for each in trials), _kept(linear, folds.runs.inputs.shape[1]))
 

@@ -6,22 +6,23 @@ import attrs
 import numpy as np
 from scipy.linalg import solve_toeplitz
 
+from ..engine.binding import bind
 from ..engine.compute import Compute
-from ..engine.series import Runner
+from ..engine.engine import Engine
 from ..recurrence.cell import Cell, States, trace
 from ..recurrence.program import Program
 from ..recurrence.reservoir import Reservoir, Shape
 
 
-def state_space(transition: np.ndarray, drive: np.ndarray, compute: Compute) -> Runner:
+def state_space(transition: np.ndarray, drive: np.ndarray, compute: Compute) -> Engine:
     """h[t] = transition h[t−1] + drive x[t]"""
-    return _runner(drive, transition, np.zeros((len(drive), 1)), compute)
+    return _engine(drive, transition, np.zeros((len(drive), 1)), compute)
 
 
-def all_pole(denominator: np.ndarray, columns: int, compute: Compute) -> Runner:
+def all_pole(denominator: np.ndarray, columns: int, compute: Compute) -> Engine:
     """Each column by itself: Σ_k denominator[k] h[t−k] = x[t], where denominator[0] is 1."""
     lags = np.tile(-denominator[1:], (columns, 1))
-    return _runner(np.eye(columns), np.zeros((columns, columns)), lags, compute)
+    return _engine(np.eye(columns), np.zeros((columns, columns)), lags, compute)
 
 
 def whitening_filter(signals: np.ndarray, order: int, floor: float) -> np.ndarray:
@@ -45,7 +46,7 @@ def _program() -> Program:
     return trace(_step, "the linear filter")
 
 
-def _runner(drive: np.ndarray, others: np.ndarray, lags: np.ndarray, compute: Compute) -> Runner:
+def _engine(drive: np.ndarray, others: np.ndarray, lags: np.ndarray, compute: Compute) -> Engine:
     shape = Shape(window=lags.shape[1], inputs=drive.shape[1], hidden=len(drive))
     weights = {"x.W": drive, "x.b": np.zeros(len(drive)), "others.U": others, "h.A": lags}
-    return Runner(Reservoir(_program(), shape, weights), attrs.evolve(compute, dtype="float64"))
+    return bind(Reservoir(_program(), shape, weights), attrs.evolve(compute, dtype="float64"))

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._base.errors import InputError, check_flag, check_integer, warn
 from .._base.threads import serial_blas
-from ..engine.compute import Compute, Seed, Settings, check_ridge, check_seed
-from ..estimators.options import Parameters
+from ..engine.compute import Compute
+from ..estimators.options import Parameters, Seed, check_ridge, check_seed, check_size
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
@@ -161,7 +161,7 @@ class SystemModel(Parameters):
         members = committee.members
         columns = {
             "window": [each.window for each in members],
-            "hidden": [each.engines.features.reservoir.shape.hidden for each in members],
+            "hidden": [each.features.reservoir.shape.hidden for each in members],
             "ridge": [each.ridge for each in members],
             "error": [each.error for each in members],
             "pole": [each.pole for each in members],
@@ -180,7 +180,7 @@ class SystemModel(Parameters):
         return self._fitted().known_structure.integrates
 
     def _request(self) -> Request:
-        Settings(self.hidden or 0, self.layers)
+        check_size(self.hidden or 0, self.layers)
         return Request(
             stack(for_a_regressor(as_architecture(self.architecture).program()), self.layers),
             None if self.window is None else check_integer("window", self.window, most=ALL),

@@ -3,13 +3,14 @@
 import attrs
 import numpy as np
 
+from ..engine.binding import bind
 from ..engine.compute import Compute
-from ..engine.series import Runner
+from ..engine.engine import Engine
+from ..engine.features import WindowFeatures
 from ..engine.state import State
 from ..panel.ragged import Ragged
 from ..recurrence.loop import Loop
 from ..recurrence.segments import Memory
-from ..regression.training import Engines
 from .regressor import Regressor
 
 _STEPS_AT_ONCE = 1024  # so that the rows of regressors stay in the processor's cache
@@ -30,7 +31,7 @@ class Lanes:
 @attrs.frozen(eq=False)
 class Network:
     regressor: Regressor
-    engines: Engines
+    features: WindowFeatures
     ridge: float
     coefficients: np.ndarray  # (1 + neurons + channels, outputs)
     error: float  # of its held-out free runs
@@ -45,27 +46,27 @@ class Network:
 
     def start(self, signals: np.ndarray, compute: Compute) -> Lanes:
         rows = self.regressor.along(Ragged.of([signals]), self.regressor.chains(compute))
-        return warmed_up(rows, self.engines.on(compute).runner)
+        return warmed_up(rows, bind(self.features.reservoir, compute))
 
     def run(
         self, lanes: Lanes, inputs: np.ndarray, limits: np.ndarray, compute: Compute
     ) -> tuple[np.ndarray, Lanes]:
-        runner, readouts = self.engines.on(compute).runner, self.coefficients[None]
-        outputs, after = run_free(self.regressor, runner, readouts, lanes, inputs[None], limits)
+        engine, readouts = bind(self.features.reservoir, compute), self.coefficients[None]
+        outputs, after = run_free(self.regressor, engine, readouts, lanes, inputs[None], limits)
         return outputs[0], after
 
 
-def warmed_up(rows: Ragged, runner: Runner) -> Lanes:
+def warmed_up(rows: Ragged, engine: Engine) -> Lanes:
     """A lane for each series of regressors, before its last step."""
-    state = State.blank(runner.reservoir, len(rows))
-    if runner.reservoir.width and runner.reservoir.depths:
-        state = runner.states(rows.cut(0, rows.lengths - 1), reads=np.arange(0))[1]
+    state = State.zeros(engine.reservoir, len(rows))
+    if engine.reservoir.width and engine.reservoir.depths:
+        state = engine.series_states(rows.cut(0, rows.lengths - 1), reads=np.arange(0))[1]
     return Lanes(rows.values[rows.stops - 1], state.memory)
 
 
 def run_free(
     regressor: Regressor,
-    runner: Runner,
+    engine: Engine,
     coefficients: np.ndarray,
     lanes: Lanes,
     inputs: np.ndarray,
@@ -88,7 +89,9 @@ def run_free(
         rows = np.zeros((*piece.shape[:2], channels))
         rows[:, 0] = lanes.rows
         rows[:, :, of_inputs] = piece
-        given, memory = runner.loop(Loop(rows, 0, lanes.memory, readouts, 1, tuple(fed), bounds))
+        given, memory = engine.closed_loop(
+            Loop(rows, 0, lanes.memory, readouts, 1, tuple(fed), bounds)
+        )
         lanes = Lanes(np.zeros_like(lanes.rows), memory)
         lanes.rows[:, fed] = given[:, -1]
         runs.append(given[:, :, of_outputs])

@@ -6,8 +6,8 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.arrays import check_finite
 from .._base.errors import InputError, listing
-from ..engine.examples import finite
 from ..panel.ragged import Ragged, offsets_of
 
 LEAST_SAMPLES = 20  # in all
@@ -53,7 +53,7 @@ def signal(name: str, given: Any) -> np.ndarray:
         raise InputError(
             f"{name} must have the shape (T,) or (T, channels), not empty, and has {values.shape}."
         )
-    return finite(name, values.reshape(len(values), -1))
+    return check_finite(name, values.reshape(len(values), -1))
 
 
 def _is_a_list_of_records(given: Any) -> bool:

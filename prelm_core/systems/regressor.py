@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ..engine.compute import Compute
-from ..engine.series import Runner
+from ..engine.engine import Engine
 from ..panel.ragged import Ragged
 from .filters import state_space
 
@@ -73,13 +73,13 @@ class Regressor:
         """The regressor once the signals (..., signals) have stood still for long."""
         return signals.repeat(self._counts, axis=-1)
 
-    def chains(self, compute: Compute) -> Runner:
+    def chains(self, compute: Compute) -> Engine:
         return state_space(self.transition, np.eye(len(self.stages))[:, self.stages == 0], compute)
 
-    def along(self, signals: Ragged, chains: Runner) -> Ragged:
+    def along(self, signals: Ragged, chains: Engine) -> Ragged:
         """The regressor at each step. Before its start, a series has rested at its first values."""
         rest = signals.per_row(signals.values[signals.starts])
-        moves = chains.states(signals.with_values(signals.values - rest))[0]
+        moves = chains.series_states(signals.with_values(signals.values - rest))[0]
         moves += self.at_rest(rest)
         return signals.with_values(moves)
 

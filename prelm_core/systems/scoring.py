@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import attrs
 import numpy as np
 
-from ..engine.series import Runner
+from ..engine.engine import Engine
 from ..readout.factor import Factor
-from ..readout.ridge import solve
+from ..readout.ridge import solve_ridge
 from .folds import Folds
 from .network import Lanes, run_free
 from .regressor import Regressor
@@ -40,7 +40,7 @@ class Score:
 class Scorer:
     folds: Folds
     regressor: Regressor
-    runner: Runner
+    engine: Engine
     factors: list[Factor]  # of each fold
     starts: Lanes  # of each held-out run
     stressed: bool
@@ -101,14 +101,14 @@ class Scorer:
         count, limits = len(readouts), self.folds.problem.limits
         lanes, inputs = self.starts.tiled(count), np.tile(inputs, (count, 1, 1))
         runs = run_free(
-            self.regressor, self.runner, np.concatenate(readouts), lanes, inputs, limits
+            self.regressor, self.engine, np.concatenate(readouts), lanes, inputs, limits
         )[0]
         return runs.reshape(count, -1, *runs.shape[1:])
 
     def _solved(self, factor: Factor, ridge: float) -> np.ndarray:
         """For the outputs themselves, not their change, and with a weight for every channel."""
         regressor, read = self.regressor, self.regressor.read
-        solved = solve(factor, regressor.outputs, ridge, truncate=not ridge)
+        solved = solve_ridge(factor, regressor.outputs, ridge, drop_dependent=not ridge)
         direct = np.zeros((len(regressor.stages), regressor.outputs))
         direct[read] = solved[-len(read) :]
         direct[regressor.latest_outputs] += regressor.feedback * np.eye(regressor.outputs)

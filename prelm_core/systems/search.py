@@ -182,7 +182,7 @@ class Search:
         return self._each(self._wide, wide if self._request.hidden else some)
 
     def _each(self, work: Callable[[Task], Trial], tasks: Sequence[Task]) -> list[Trial]:
-        threads = self._request.compute.resolved()[1]
+        threads = self._request.compute.thread_count()
         return list(ordered_map(work, tasks, threads, "trying networks"))
 
     def _allowed(self, design: Design) -> Design:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from ..engine.binding import bind
 from ..engine.compute import Compute
-from ..engine.series import Runner
 from ..panel.ragged import Ragged
 from ..recurrence.reservoir import Reservoir
 from .network import Network
@@ -15,7 +15,7 @@ def steering_of(
     network: Network, sample: Sample, curvature: bool, compute: Compute
 ) -> Steering | None:
     """From the covariance of its gradient over the whitened channels. None if it does not bend."""
-    reservoir = network.engines.features.reservoir
+    reservoir = network.features.reservoir
     readout, direct = np.vsplit(network.coefficients[1:], [reservoir.width])
     hidden = _neurons(reservoir, sample.rows, compute)
     gradients = _gradients(reservoir, readout, sample, hidden, compute)
@@ -58,4 +58,4 @@ def _hessians(whitened: np.ndarray, residuals: np.ndarray) -> np.ndarray:
 
 def _neurons(reservoir: Reservoir, rows: np.ndarray, compute: Compute) -> np.ndarray:
     """H after one step from zero."""
-    return Runner(reservoir, compute).last(Ragged.of(rows[:, None]))
+    return bind(reservoir, compute).summarize_series(Ragged.of(rows[:, None]))

@@ -3,14 +3,14 @@
 import attrs
 import numpy as np
 
+from ..engine.binding import SeriesJob, bind
 from ..engine.compute import Compute
-from ..engine.features import Features
-from ..engine.series import Runner
+from ..engine.engine import Engine
+from ..engine.features import WindowFeatures
 from ..panel.ragged import Ragged
 from ..readout.factor import Factor, Solver
 from ..readout.scaling import Scaling
 from ..recurrence.program import Program
-from ..regression.training import Engines
 from .design import Design
 from .filters import all_pole
 from .folds import FOLDS, Folds, Training
@@ -73,13 +73,16 @@ class Fitter:
             plan.steering,
             plan.seed,
         )
-        engines = Engines(Features(reservoir, Scaling.identity(reservoir.channels), direct=True))
-        runner = engines.on(self.compute).runner
-        factors = self._factors(plan.design, regressor, runner, rows, folds)
-        starts = warmed_up(regressor.along(self.folds.runs.known, chains), runner)
-        scorer = Scorer(self.folds, regressor, runner, factors, starts, self.stressed)
+        features = WindowFeatures(reservoir, Scaling.identity(reservoir.channels), direct=True)
+        fitting = bind(reservoir, self.compute, SeriesJob.of(rows[0]))
+        factors = self._factors(plan.design, regressor, fitting, rows, folds)
+        engine = bind(reservoir, self.compute)
+        starts = warmed_up(regressor.along(self.folds.runs.known, chains), engine)
+        scorer = Scorer(self.folds, regressor, engine, factors, starts, self.stressed)
         score = scorer.best(plan.ridge_hint) if self.ridge is None else scorer.of([self.ridge])[0]
-        network = Network(regressor, engines, score.ridge, scorer.readout(score.ridge), score.error)
+        network = Network(
+            regressor, features, score.ridge, scorer.readout(score.ridge), score.error
+        )
         return Trial(attrs.evolve(plan, ridge_hint=score.ridge), network, score)
 
     def regressor(self, design: Design) -> Regressor:
@@ -100,23 +103,25 @@ class Fitter:
         self,
         design: Design,
         regressor: Regressor,
-        runner: Runner,
+        engine: Engine,
         rows: list[Ragged],
         folds: list[Training],
     ) -> list[Factor]:
         """For each fold, of its rows after the filter, which weights what a free run piles up."""
         stride = -(-self.folds.rows // self.most_rows)
-        width = 1 + runner.reservoir.width + len(regressor.read) + regressor.outputs
+        width = 1 + engine.reservoir.width + len(regressor.read) + regressor.outputs
         denominator = self._denominator(design)
         if len(denominator) == 1:
-            tables = (_table(regressor, runner, *each, stride) for each in zip(rows, folds))
+            tables = (_table(regressor, engine, *each, stride) for each in zip(rows, folds))
         else:
             weighting = all_pole(denominator, width, self.compute)
             whole = (
-                fold.fitted.with_values(_table(regressor, runner, each, fold, 1))
+                fold.fitted.with_values(_table(regressor, engine, each, fold, 1))
                 for each, fold in zip(rows, folds)
             )
-            tables = (weighting.states(t, np.arange(0, len(t.values), stride))[0] for t in whole)
+            tables = (
+                weighting.series_states(t, np.arange(0, len(t.values), stride))[0] for t in whole
+            )
         return [Solver("qr").reduce([np.asfortranarray(each)], width) for each in tables]
 
     def _denominator(self, design: Design) -> np.ndarray:
@@ -126,14 +131,14 @@ class Fitter:
 
 
 def _table(
-    regressor: Regressor, runner: Runner, rows: Ragged, fold: Training, stride: int
+    regressor: Regressor, engine: Engine, rows: Ragged, fold: Training, stride: int
 ) -> np.ndarray:
     """`[1 | H | regressor | outputs]`, or their change where the outputs are fed back."""
     fitted, targets = fold.fitted.values[::stride], fold.outputs[::stride]
     known = rows.values[fitted]
     if regressor.feedback:
         targets = targets - known[:, regressor.latest_outputs]
-    hidden = runner.states(rows, fitted)[0] if runner.reservoir.width else known[:, :0]
+    hidden = engine.series_states(rows, fitted)[0] if engine.reservoir.width else known[:, :0]
     return np.hstack([np.ones((len(fitted), 1)), hidden, known[:, regressor.read], targets])
 
 

@@ -8,11 +8,10 @@ import numpy as np
 
 from .._base.progress import track
 from .._base.threads import checkpoint
+from ..engine.binding import bind
 from ..engine.compute import Compute
-from ..engine.examples import Batch
-from ..engine.features import Engine
+from ..engine.features import WindowFeatures
 from ..recurrence.loop import Loop
-from ..regression.training import Engines
 
 _ROUNDING = 1e-9  # of the distance between the limits
 
@@ -21,7 +20,7 @@ _ROUNDING = 1e-9  # of the distance between the limits
 class WindowPredictor:
     """Its state is the next window (window, channels), which still lacks its last inputs."""
 
-    engines: Engines
+    features: WindowFeatures
     ridge: float
     coefficients: np.ndarray  # (1 + features, outputs), for the change of the outputs
     error: float  # of its held-out free runs
@@ -30,7 +29,7 @@ class WindowPredictor:
 
     @property
     def window(self) -> int:
-        return self.engines.features.reservoir.shape.window
+        return self.features.reservoir.shape.window
 
     def start(self, signals: np.ndarray, compute: Compute) -> np.ndarray:
         return np.pad(signals, ((self.window - 1, 0), (0, 0)), "edge")[-self.window :]
@@ -38,18 +37,18 @@ class WindowPredictor:
     def run(
         self, window: np.ndarray, inputs: np.ndarray, limits: np.ndarray, compute: Compute
     ) -> tuple[np.ndarray, np.ndarray]:
-        reservoir, outputs = self.engines.features.reservoir, limits.shape[1]
+        reservoir, outputs = self.features.reservoir, limits.shape[1]
         steps = np.vstack([window, np.zeros((len(inputs), window.shape[1]))])
         steps[self.window - 1 : -1, outputs:] = inputs
         # A window equals a series only where nothing older than the window is read.
         remembers = reservoir.depths or reservoir.error_channels or reservoir.lead >= self.window
         fill = self._window_by_window if remembers else self._in_the_kernel
-        fill(self.engines.on(compute), steps, limits)
+        fill(compute, steps, limits)
         return steps[self.window :, :outputs], steps[-self.window :].copy()
 
-    def _in_the_kernel(self, engine: Engine, steps: np.ndarray, limits: np.ndarray) -> None:
+    def _in_the_kernel(self, compute: Compute, steps: np.ndarray, limits: np.ndarray) -> None:
         """The loop runs in the units of the cell's inputs."""
-        scaling, channels = engine.features.scaling, steps.shape[1]
+        scaling, channels = self.features.scaling, steps.shape[1]
         outputs = np.arange(limits.shape[1])
         mean, deviation = scaling.mean[outputs], scaling.deviation[outputs]
         readout = self.coefficients / deviation
@@ -65,15 +64,14 @@ class WindowPredictor:
             fed=tuple(outputs),
             limits=(wider - mean) / deviation,
         )
-        run = engine.runner.loop(loop)[0][0] * deviation + mean
+        run = bind(self.features.reservoir, compute).closed_loop(loop)[0][0] * deviation + mean
         steps[self.window :, outputs] = run.clip(*limits)
 
-    def _window_by_window(self, engine: Engine, steps: np.ndarray, limits: np.ndarray) -> None:
+    def _window_by_window(self, compute: Compute, steps: np.ndarray, limits: np.ndarray) -> None:
         outputs, length = limits.shape[1], len(steps) - self.window
-        nothing = np.empty((1, 0))
         for t in track(range(length), length, "running free"):
             checkpoint()
             window = steps[t : t + self.window]
-            (row,) = engine.design(Batch(window[None], nothing, nothing))
+            (row,) = self.features.of_few_windows(window[None], compute)
             following = window[-1, :outputs] + self.coefficients[0] + row @ self.coefficients[1:]
             steps[t + self.window, :outputs] = np.fmin(np.fmax(following, limits[0]), limits[1])

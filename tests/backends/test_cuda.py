@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 import prelm_core as prelm
 from prelm_core.plugin.registry import create, slow_starter
-from prelm_core.readout.ridge import solve
+from prelm_core.readout.ridge import solve_ridge
 from prelm_core.recurrence.segments import blank_memory
 from prelm_core.testing import Case, compare
 from prelm_cuda import availability
@@ -108,7 +108,7 @@ def test_the_device_qr_agrees_with_lstsq_at_condition_1e7(simulate, rng):
     assert np.linalg.cond(rows) >= 1e7
     y = rows @ rng.normal(size=(7, 1))
     factor = backend.reduce(kernel, [prelm.Block(case.windows(), np.hstack([columns, y]))], 8, None)
-    np.testing.assert_allclose(solve(factor, 1, 0.0), np.linalg.lstsq(rows, y)[0], atol=1e-7)
+    np.testing.assert_allclose(solve_ridge(factor, 1, 0.0), np.linalg.lstsq(rows, y)[0], atol=1e-7)
 
 
 @pytest.mark.parametrize("cell", CELLS, ids=repr)

@@ -10,7 +10,7 @@ import prelm_core as prelm
 from prelm_core import Classifier, InputError
 from prelm_core.classification import learning
 from prelm_core.readout.factor import Solver
-from prelm_core.readout.leave_one_out import from_a_factor, in_the_dual
+from prelm_core.readout.selection import leave_one_out_dual, leave_one_out_sample
 
 NAMES = np.array(["bump", "dip", "ripple"])
 
@@ -32,10 +32,10 @@ def test_follows_scikit_learns_conventions(estimator, check):
 def test_leave_one_out_equals_refitting_without_each_row(form, rng):
     X, Y, w = rng.normal(size=(15, 20)), rng.normal(size=(15, 2)), rng.uniform(0.5, 2, 15)
     if form == "dual":
-        solution = in_the_dual(X.copy(), Y, w, [0.3])
+        solution = leave_one_out_dual(X.copy(), Y, w, [0.3])
     else:
         rows = np.asfortranarray(np.column_stack([np.ones(15), X, Y]) * np.sqrt(w)[:, None])
-        solution = from_a_factor(Solver().reduce([rows], 23), X, Y, w, [0.3])
+        solution = leave_one_out_sample(Solver().reduce([rows], 23), X, Y, w, [0.3])
 
     def ridge(rows):
         return Ridge(0.3 * w.sum()).fit(X[rows], Y[rows], w[rows])

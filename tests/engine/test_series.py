@@ -11,8 +11,7 @@ from hypothesis import strategies as st
 
 import prelm_core as prelm
 from prelm_core.engine.compute import Compute
-from prelm_core.engine.pooled import PooledKernel
-from prelm_core.engine.series import Runner
+from prelm_core.engine.engine import Engine
 from prelm_core.panel.ragged import Ragged
 from prelm_core.readout.factor import Solver
 from prelm_core.recurrence.pooling import POOLS, Pooling
@@ -137,8 +136,8 @@ def test_a_cell_that_forgets_only_at_the_end_of_the_series_is_run_whole(rng):
 def test_chosen_steps_go_straight_into_a_factor(rng, backend):
     reservoir, X = esn(), [rng.normal(size=(length, S)) for length in (30, 4, 50)]
     reads, y, scale = np.arange(1, 84, 3), rng.normal(size=(28, 1)), rng.uniform(1, 2, 28)
-    runner = Runner(reservoir, Compute(backend, "float64"))
-    factor, _ = runner.factor(Ragged.of(X), y, Solver("qr"), reads, scale=scale)
+    engine = Engine(reservoir, Compute(backend, "float64"))
+    factor, _ = engine.reduce_series(Ragged.of(X), y, Solver("qr"), reads, scale=scale)
     hidden = np.vstack([esn_loop(reservoir.weights, x) for x in X])[reads]
     rows = scale[:, None] * np.hstack([np.ones((28, 1)), hidden, y])
     np.testing.assert_allclose(factor.triangle.T @ factor.triangle, rows.T @ rows, atol=1e-10)
@@ -165,7 +164,7 @@ def literal_pools(h, thresholds):
 def test_pools_are_their_definitions(rng, backend):
     reservoir, X = esn(), [rng.normal(size=(length, S)) for length in (40, 1, 7)]
     pooling = Pooling(tuple(POOLS), rng.uniform(-0.3, 0.3, (len(POOLS), M)))
-    pooled = PooledKernel(reservoir, pooling, Compute(backend, "float64")).of_series(Ragged.of(X))
+    pooled = Engine(reservoir, Compute(backend, "float64"), pooling).summarize_series(Ragged.of(X))
     for x, row in zip(X, pooled.reshape(3, len(POOLS), M)):
         for j, h in enumerate(esn_loop(reservoir.weights, x).T):
             expected = literal_pools(h, dict(zip(POOLS, pooling.thresholds[:, j])))
@@ -175,11 +174,11 @@ def test_pools_are_their_definitions(rng, backend):
 def test_pooling_holds_no_state_for_each_step(rng):
     hidden, steps = 256, 200_000
     pooling = Pooling(("max", "share"), np.zeros((2, hidden)))
-    kernel = PooledKernel(esn(hidden), pooling, Compute("cpu"))
+    kernel = Engine(esn(hidden), Compute("cpu"), pooling)
     series = Ragged.of(rng.normal(size=(1, steps, S)))
     kernel(np.zeros((1, 2, S)))
     tracemalloc.start()
-    kernel.of_series(series)
+    kernel.summarize_series(series)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * hidden * steps / 20
@@ -204,7 +203,7 @@ def test_a_closed_loop_feeds_each_runs_output_back(rng, backend):
     values, memory = rng.normal(size=(runs, 1 + steps, S)), rng.uniform(-1, 1, (runs, 1, M))
     readouts, limits = rng.normal(size=(runs, 1 + M + 2 * S, 1)) / 3, np.array([[-1.0], [0.8]])
     loop = prelm.Loop(values, 1, {"h": memory}, readouts, taps=2, fed=(1,), limits=limits)
-    outputs, after = Runner(reservoir, Compute(backend, "float64")).loop(loop)
+    outputs, after = Engine(reservoir, Compute(backend, "float64")).closed_loop(loop)
     for run in range(runs):
         rows, h = [*values[run].copy(), np.zeros(S)], memory[run, 0]
         for t in range(1, 1 + steps):
@@ -236,7 +235,7 @@ def test_bad_series_are_named(X, options, words):
 def test_a_result_too_large_for_memory_is_refused():
     model = prelm.RecurrentELM("lstm", "reference", 1000).fit(TRAINING, TRAINING[:, 0, 0])
     with pytest.raises(prelm.InputError, match=r"A result of .* needs"):
-        Runner(model._network.engines.features.reservoir, Compute("reference")).states(
+        Engine(model._fitted().features.reservoir, Compute("reference")).series_states(
             Ragged(np.broadcast_to(0.0, (10**10, S)), np.array([0, 10**10]))
         )
 

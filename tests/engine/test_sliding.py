@@ -5,7 +5,7 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 import prelm_core as prelm
-from prelm_core.readout.scaling import Moments
+from prelm_core.engine.windows import window_moments
 
 
 def windows_of(series, steps):
@@ -15,7 +15,7 @@ def windows_of(series, steps):
 @pytest.mark.parametrize("count", [2, 5, 40])
 def test_a_value_counts_once_for_each_window_that_holds_it(count, rng):
     X = windows_of(rng.normal(3, 2, (count + 4, 2)), 5)
-    scaling = Moments.of_windows(X).scaling()
+    scaling = window_moments(X).scaling()
     np.testing.assert_allclose(scaling.mean, X.mean(axis=(0, 1)))
     np.testing.assert_allclose(scaling.deviation, X.std(axis=(0, 1)))
 

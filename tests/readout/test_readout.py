@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prelm_core.readout.factor import Factor, Solver
-from prelm_core.readout.ridge import RIDGES, choose_ridge, held_out_errors, solve
-from prelm_core.readout.tally import cuts
+from prelm_core.readout.ridge import solve_ridge
+from prelm_core.readout.selection import RIDGES, choose_ridge, held_out_errors
+from prelm_core.regression.stream_factors import piece_starts
 
 
 def factor_of(A, Y, solver=None):
@@ -40,7 +41,7 @@ def test_merged_factors_solve_like_lstsq_on_all_rows(shape, pieces, case):
         for i in np.array_split(range(len(A)), pieces)
         if len(i)
     ]
-    beta = solve(functools.reduce(Factor.merge, parts), shape[2], case[1])
+    beta = solve_ridge(functools.reduce(Factor.merge, parts), shape[2], case[1])
     np.testing.assert_allclose(beta, by_lstsq(A, Y, case[1]), atol=1e-8)
 
 
@@ -73,7 +74,7 @@ def test_repeated_columns_and_few_rows_give_the_shortest_solution(rng, count):
     A = rng.normal(size=(count, 12))
     A = np.c_[A, A[:, :3], np.full(count, 7.0)]
     Y = rng.normal(size=(count, 2))
-    np.testing.assert_allclose(solve(factor_of(A, Y), 2, 0.0), by_lstsq(A, Y), atol=1e-9)
+    np.testing.assert_allclose(solve_ridge(factor_of(A, Y), 2, 0.0), by_lstsq(A, Y), atol=1e-9)
 
 
 def test_at_condition_1e7_qr_and_auto_are_right_where_gram_is_not(rng):
@@ -83,7 +84,7 @@ def test_at_condition_1e7_qr_and_auto_are_right_where_gram_is_not(rng):
 
     def error(solver):
         return np.abs(
-            solve(factor_of(A, A @ truth, solver), 1, solver.least_ridge)[1:] - truth
+            solve_ridge(factor_of(A, A @ truth, solver), 1, solver.least_ridge)[1:] - truth
         ).max()
 
     assert error(Solver("qr")) < 1e-7
@@ -103,7 +104,7 @@ def test_held_out_errors_are_those_of_refitting_on_the_early_rows(rng):
 
 @given(count=st.integers(60, 10**12))
 def test_the_latest_rows_are_an_eighth_to_a_quarter_of_the_stream(count):
-    assert 0.11 < 1 - cuts(count, 1.0)[1] / count < 0.25
+    assert 0.11 < 1 - piece_starts(count, 1.0)[1] / count < 0.25
 
 
 @pytest.mark.parametrize("change", ["none", "outlier", "late column", "repeated column"])
@@ -122,4 +123,4 @@ def test_blocks_that_change_are_as_accurate_as_lstsq_at_condition_1e7(change, rn
     rows = np.column_stack([np.ones(3000), X, X @ rng.normal(size=8)])
     factor = Solver("qr").reduce([np.array(part, order="F") for part in np.split(rows, 6)], 10)
     expected = np.linalg.lstsq(rows[:, :-1], rows[:, -1:])[0]
-    np.testing.assert_allclose(solve(factor, 1, 0), expected, atol=1e-7)
+    np.testing.assert_allclose(solve_ridge(factor, 1, 0), expected, atol=1e-7)

@@ -2,7 +2,6 @@ import json
 import zipfile
 from pathlib import Path
 
-import attrs
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,8 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import prelm_core as prelm
-from prelm_core.storage import records
-from tests.storage import classes, forecasts, systems
+from tests.storage import classes, forecasts, regressions, systems
 
 KEPT = Path(__file__).parent / "version1"
 FOLDERS = sorted(KEPT.parent.glob("version*"))
@@ -131,13 +129,34 @@ def test_systems_of_format_1_run_as_they_did_in_pieces_and_when_saved_again(name
     np.testing.assert_allclose([*first, *model.simulate(WAVE[9:20], state=state)], expected)
 
 
-def test_the_schema_covers_every_field_and_the_docs_name_every_key():
+def test_a_regression_of_format_2_still_predicts_and_learns():
+    model = prelm.load(KEPT.parent / "version2/RecurrentELM.prelm")
+    expected = json.loads((KEPT.parent / "version2/RecurrentELM.json").read_text())
+    assert model.feature_names_in_.tolist() == list("abcde")
+    np.testing.assert_allclose(regressions.results(model), expected, atol=1e-7)
+
+
+def keys_in(value):
+    """Yield the keys of all records in a file's JSON, but not the names that users choose."""
+    if isinstance(value, list):
+        for item in value:
+            yield from keys_in(item)
+    elif isinstance(value, dict) and "array" not in value:
+        for key, item in value.items():
+            yield key
+            if key not in ("weights", "categories"):
+                yield from keys_in(item)
+
+
+@pytest.mark.parametrize(
+    "path", sorted(KEPT.parent.glob("version*/*.prelm")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+def test_the_docs_name_every_key_that_is_saved(path, tmp_path):
     page = (Path(__file__).parents[2] / "docs/model-files.md").read_text("utf-8")
-    rows = {line.split("|")[1].strip(): line for line in page.splitlines() if line.startswith("| ")}
-    for name, record in records.ALL.items():
-        fields = {field.name for field in attrs.fields(record.cls)} - {"laws"}
-        assert set(record.attributes.values()) == fields
-        assert not [key for key in record.attributes if f"`{key}`" not in rows[name]], name
+    prelm.load(path).save(tmp_path / "m")
+    with zipfile.ZipFile(tmp_path / "m") as archive:
+        fitted = json.loads(archive.read("model.json"))["fitted"]
+    assert not {key for key in keys_in(fitted) if f"`{key}`" not in page}
 
 
 def test_an_unpackaged_cell_is_saved_as_its_program(tmp_path):
@@ -165,6 +184,10 @@ def test_an_unpackaged_cell_is_saved_as_its_program(tmp_path):
             lambda content: content["fitted"]["engines"]["reservoir"]["shape"].update(hidden=9999),
             "damaged",
         ),
+        (lambda content: content["fitted"].update(extra=1), "unknown key 'extra'"),
+        (lambda content: content["fitted"].pop("ridge"), "lacks 'ridge'"),
+        (lambda content: content["fitted"].update(coefficients=[1]), "not an array"),
+        (lambda content: content.update(kind="load"), "unknown kind"),
     ],
 )
 def test_a_file_that_cannot_be_used_says_why(change, words, tmp_path):

@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from ...readout.ridge import Ridge
 from ..inputs.histories import Histories, every_step
 from ..prepare.moving import moving_sums
 from ..prepare.preparation import Preparation
@@ -32,8 +33,8 @@ class Demand:
         # Origins that share their targets count as one.
         cases = np.unique(rows[:, None] + np.arange(reach)).size
         gram, pull = (columns.T @ each * cases / len(base) for each in (columns, targets))
-        penalty = _PENALTY * np.eye(len(_PRIOR))
-        return cls(preparation, np.linalg.solve(gram + penalty, pull + penalty @ _PRIOR))
+        penalties = np.full(len(_PRIOR), _PENALTY)
+        return cls(preparation, Ridge.from_gram(gram, penalties).solve(pull + penalties * _PRIOR))
 
     def at(self, histories: Histories, steps: int) -> np.ndarray:
         """(origins, steps), in the series' own units."""

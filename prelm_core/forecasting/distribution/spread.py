@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from ...readout.ridge import Ridge
 from ..inputs.histories import Histories
 
 # For each input of a step: its coefficient until the data says otherwise, and the number of cases
@@ -38,7 +39,7 @@ class Spread:
         sizes = np.nan_to_num(np.abs(errors)) / _units(histories)[:, None]
         weights = known * (cases / max(known.sum(), 1))
         prior, penalties = _beliefs(len(kind_mean))
-        inverse, coefficients = np.linalg.inv(inputs.gram(weights) + np.diag(penalties)), prior
+        inverse, coefficients = Ridge.from_gram(inputs.gram(weights), penalties).inverse(), prior
         for _ in range(_ROUNDS):
             ratios = np.minimum(sizes / inputs.sizes(coefficients), _LARGEST_RATIO)
             pull = inputs.gather(weights * (ratios - 1)) - penalties * (coefficients - prior)

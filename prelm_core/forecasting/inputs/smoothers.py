@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from ...engine.binding import SeriesJob, bind
 from ...engine.compute import Compute
-from ...engine.series import Runner
 from ...panel.ragged import Ragged
 from ...recurrence.cell import Cell, States, trace
 from ...recurrence.program import Program
@@ -48,7 +48,8 @@ def smooth(
     shares = [_shares(series, *count) for count in counts]
     rows = np.column_stack([*(each.values for each in signals.values()), *shares])
     reservoir = _reservoir(list(signals.values()), counts, error_rates)
-    states, _ = Runner(reservoir, compute).states(series.with_values(rows), reads)
+    engine = bind(reservoir, compute, SeriesJob.of(series))
+    states, _ = engine.series_states(series.with_values(rows), reads)
     edges = np.cumsum([len(each.rates) for each in signals.values()])[:-1]
     outputs = [np.hsplit(output, edges) for output in np.hsplit(states, len(_OUTPUTS))]
     return {name: Smoothed(*parts) for name, parts in zip(signals, zip(*outputs))}

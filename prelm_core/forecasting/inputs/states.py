@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
+from ...engine.binding import SeriesJob, bind
 from ...engine.compute import Compute
-from ...engine.series import Runner
 from ...panel.ragged import Ragged, RowAligned
 from ...recurrence.reservoir import Reservoir
 from ..prepare.moving import moving_sums
@@ -125,7 +125,8 @@ class Smoothing:
         rows[:, :ECHO_CHANNELS] = np.arcsinh(
             np.array(changes, np.float32) / (usual + _LEAST_SCALE)
         ).T
-        return Runner(self.reservoir, compute).states(values.with_values(rows), reads)[0]
+        engine = bind(self.reservoir, compute, SeriesJob.of(values))
+        return engine.series_states(values.with_values(rows), reads)[0]
 
 
 def _signals(

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...engine.examples import Batch, Examples
+from ...engine.windows import WindowBatch, WindowSource
 from ...panel.ragged import Ragged, ranges
 from ..prepare import calendar
 from ..prepare.preparation import Preparation
@@ -79,7 +79,7 @@ class Windows:
         forecasts = self._seasons.inverse(forecasts, origins)
         return self.design.preparation.inverse(forecasts, self._series, origins)
 
-    def batch(self, origins: Origins) -> Batch:
+    def batch(self, origins: Origins) -> WindowBatch:
         design, times = self.design, self._series.times
         rows, centring = self.adjusted(origins), design.centring
         movements = centring.movements(rows)
@@ -94,7 +94,7 @@ class Windows:
         steady = np.hstack([level, points.view(np.float64)])
         # A quiet window is magnified by the centring, and must not count for more by that.
         scale = self._scale(targets, origins) * np.sqrt(np.minimum(movements, 1))
-        return Batch(self._fed(windows, steady, origins), side, targets, scale)
+        return WindowBatch(self._fed(windows, steady, origins), side, targets, scale)
 
     def _at(self, origins: Origins) -> np.ndarray:
         """The padded rows of their first targets."""
@@ -143,9 +143,9 @@ class Windows:
         return scale * np.sqrt(self._series.weights_at(rows).mean(axis=1))
 
 
-class WindowRows(Examples):
+class WindowRows(WindowSource):
     def __init__(self, windows: Windows, origins: Origins) -> None:
         self.count, self._windows, self._origins = len(origins), windows, origins
 
-    def take(self, start: int, stop: int) -> Batch:
+    def take(self, start: int, stop: int) -> WindowBatch:
         return self._windows.batch(self._origins.take(slice(start, stop)))

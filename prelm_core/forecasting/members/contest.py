@@ -47,7 +47,7 @@ class Contest:
             return spec.fit(self.histories, self.folds, self.compute)
 
         specs = [spec for spec in (history, *windows) if spec]
-        return list(ordered_map(fit, specs, self.compute.resolved()[1], "fitting networks"))
+        return list(ordered_map(fit, specs, self.compute.thread_count(), "fitting networks"))
 
     def audition(self, history: HistorySpec | None, windows: list[WindowSpec]) -> list[Trial]:
         first, *others = self.fit(history, windows[:_AUDITIONED])

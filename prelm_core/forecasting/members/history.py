@@ -5,12 +5,12 @@ from typing import ClassVar
 
 import attrs
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from ..._base.threads import ordered_map
 from ...engine.compute import Compute
 from ...readout.factor import Factor, from_gram
 from ...readout.huber import WeightedRows, solve_huber
+from ...readout.ridge import Ridge
 from ..inputs.gated import GatedRows, Gating
 from ..inputs.gates import Gates, main_directions
 from ..inputs.histories import Histories, every_step
@@ -67,7 +67,7 @@ class HistoryNetwork:
             return features.base + features.apply(self.coefficients)
 
         firsts = range(0, len(rows), _BLOCK)
-        outputs = np.hstack(list(ordered_map(block, firsts, compute.resolved()[1], "forecasting")))
+        outputs = np.hstack(list(ordered_map(block, firsts, compute.thread_count(), "forecasting")))
         prepared = states.anchor[:, None] + states.scale[:, None] * outputs.reshape(-1, reach)
         return self.preparation.inverse(prepared, histories.series, histories.origins)
 
@@ -81,13 +81,13 @@ class HistoryNetwork:
         weights = self.weight * pairs.weights / np.maximum(np.abs(misses) / self.typical_miss, 1)
         pairs = attrs.evolve(pairs, weights=weights)
         pull = pairs.features.gather(weights * misses)
-        gram = pairs.gram(compute.resolved()[1])
+        gram = pairs.gram(compute.thread_count())
         return from_gram(np.block([[gram, pull[:, None]], [pull, weights @ misses**2]]))
 
     def updated(self, factor: Factor, kept: float) -> "HistoryNetwork":
         factor = self.factor.weighted(kept).merge(factor)
         gram = factor.triangle.T @ factor.triangle
-        correction = cho_solve(cho_factor(gram[:-1, :-1] + np.diag(self.penalties)), gram[:-1, -1])
+        correction = Ridge.from_gram(gram[:-1, :-1], self.penalties).solve(gram[:-1, -1])
         return attrs.evolve(self, factor=factor, coefficients=self.fitted + correction)
 
     def describe(self) -> dict[str, object]:
@@ -114,7 +114,7 @@ class HistorySpec:
     options: Options
 
     def fit(self, histories: Histories, folds: list[Fold], compute: Compute) -> Trial:
-        work, threads, seed = self.work, compute.resolved()[1], self.options.seed
+        work, threads, seed = self.work, compute.thread_count(), self.options.seed
         gates = Gates.drawn(histories.states, self.gates, seed)
         static = main_directions(work.series.stats.static, _MOST_STATIC_GATES)
         gating = Gating(work.reach, work.harmonics, gates, static)

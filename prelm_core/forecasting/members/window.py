@@ -6,13 +6,16 @@ from typing import ClassVar
 import attrs
 import numpy as np
 
-from ...engine.compute import Compute, Settings
+from ...engine.compute import Compute
+from ...engine.features import WindowFeatures, require_readout_memory
 from ...readout.factor import Factor, Solver
-from ...readout.ridge import held_out_errors, solve
+from ...readout.ridge import solve_ridge
+from ...readout.selection import held_out_errors
 from ...recurrence.program import Program
-from ...regression.training import Engines, Sizes, blank_features, staged
+from ...recurrence.reservoir import Shape
 from ..inputs.histories import Histories
 from ..inputs.windows import WindowDesign, WindowRows, Windows
+from ..options import Options
 from ..prepare.preparation import Preparation
 from ..prepare.series import Origins, Series
 from .folds import Fold
@@ -30,7 +33,7 @@ class WindowNetwork:
     sampled: ClassVar[bool] = False
     architecture: str
     design: WindowDesign
-    engines: Engines
+    features: WindowFeatures
     drifts: bool  # whether the intercept escapes the ridge
     ridge: float
     factor: Factor
@@ -62,7 +65,7 @@ class WindowNetwork:
         return {
             "member": "window",
             "architecture": self.architecture,
-            "hidden": self.engines.features.reservoir.shape.hidden,
+            "hidden": self.features.reservoir.shape.hidden,
             "window": self.design.window,
             "adjusted": bool(self.design.decays),
             "log": self.design.preparation.log,
@@ -71,31 +74,22 @@ class WindowNetwork:
         }
 
     def forecast(self, windows: Windows, origins: Origins, compute: Compute) -> np.ndarray:
-        outputs = self.engines.on(compute).predict(WindowRows(windows, origins), self.coefficients)
+        outputs = self.features.predict(WindowRows(windows, origins), self.coefficients, compute)
         return windows.restored(origins, outputs)
 
     def factor_of(self, windows: Windows, origins: Origins, compute: Compute) -> Factor:
         rows, solver = WindowRows(windows, origins), Solver("auto", self.ridge)
-        return self.engines.on(compute).factors(rows, [(0, rows.count)], self.design.reach, solver)[
-            0
-        ]
+        return self.features.factor(rows, self.design.reach, solver, compute)
 
     def solved(self, factor: Factor) -> "WindowNetwork":
         if factor.rows < _NO_ROWS:
-            coefficients = np.zeros((1 + self.engines.features.count, self.design.reach))
+            coefficients = np.zeros((1 + self.features.count, self.design.reach))
         else:
-            coefficients = solve(self.for_ridge(factor), self.design.reach, self.ridge)
-            coefficients = coefficients if self.drifts else coefficients[1:]
+            coefficients = solve_ridge(
+                factor, self.design.reach, self.ridge, shrink_intercept=not self.drifts
+            )
         # A copy, laid out as a loaded model's is: the last bit of a product depends on the layout.
         return attrs.evolve(self, factor=factor, coefficients=coefficients.copy())
-
-    def for_ridge(self, factor: Factor) -> Factor:
-        """Behind an intercept that nothing needs, the true one is shrunk like any coefficient."""
-        if self.drifts:
-            return factor
-        triangle = np.zeros(np.add(factor.triangle.shape, 1))
-        triangle[0, 0], triangle[1:, 1:] = factor.triangle[0, 0], factor.triangle
-        return Factor(triangle)
 
 
 @attrs.frozen(eq=False)
@@ -104,7 +98,9 @@ class WindowSpec:
 
     architecture: str
     program: Program
-    settings: Settings
+    hidden: int
+    seed: int
+    options: Options
     design: WindowDesign
     smoothed: bool  # whether its anchor is fitted
     least_ridge: float  # summed over the rows
@@ -131,7 +127,7 @@ class WindowSpec:
         return Trial(network.solved(total), np.vstack([np.empty((0, reach)), *forecasts]))
 
     def _centred_windows(self, series: Series, origins: Origins) -> Windows:
-        windows = Windows(self.design, series, self.settings.forgetting)
+        windows = Windows(self.design, series, self.options.forgetting)
         if len(origins):
             some = origins.take(slice(None, None, len(origins) // _CENTRING_ROWS + 1))
             centring = self.design.centring.fitted(windows.adjusted(some), self.smoothed)
@@ -139,8 +135,8 @@ class WindowSpec:
         return windows
 
     def _ridges(self, rows: int) -> np.ndarray:
-        if self.settings.ridge is not None:
-            return np.array([self.settings.ridge])
+        if self.options.ridge is not None:
+            return np.array([self.options.ridge])
         least = self.least_ridge * self.design.direct_gain**2 / max(rows, 1)
         return _RIDGES[min(least, _RIDGES[-1]) <= _RIDGES]
 
@@ -148,12 +144,14 @@ class WindowSpec:
         self, windows: Windows, origins: Origins, ridge: float, compute: Compute
     ) -> WindowNetwork:
         design = windows.design
-        sizes = Sizes(design.steps, design.channels, design.reach, design.side)
-        engines = Engines(blank_features(self.program, self.settings, sizes, compute))
+        columns = 1 + self.hidden * self.options.layers + design.side + design.reach
+        require_readout_memory(columns, self.hidden, 0, compute)
+        shape = Shape(design.steps, design.channels, self.hidden)
+        features = WindowFeatures.draw(self.program, shape, self.seed, False, design.side)
         if len(origins):
-            engines = staged(engines, WindowRows(windows, origins), compute)
+            features = features.with_first_stage(WindowRows(windows, origins), compute)
         return WindowNetwork(
-            self.architecture, design, engines, self.drifts, ridge, Factor.empty(0), np.empty(0)
+            self.architecture, design, features, self.drifts, ridge, Factor.empty(0), np.empty(0)
         )
 
 
@@ -163,6 +161,7 @@ def _best_ridge(
     errors = np.zeros(len(ridges))
     for fitted, held in pairs if len(ridges) > 1 else []:
         if fitted.rows > _NO_ROWS:
-            pair = network.for_ridge(fitted), network.for_ridge(held)
-            errors += held_out_errors(*pair, network.design.reach, ridges)
+            errors += held_out_errors(
+                fitted, held, network.design.reach, ridges, shrink_intercept=not network.drifts
+            )
     return float(ridges[errors.argmin()])

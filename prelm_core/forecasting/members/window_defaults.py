@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from ...engine.compute import Settings
 from ...plugin.architecture import Architecture, name_of
 from ...recurrence.costs import flops
 from ...recurrence.program import Program
 from ...recurrence.reservoir import Shape
+from ...recurrence.stacking import stack
 from ..inputs.centring import Centring
 from ..inputs.windows import WindowDesign
 from ..options import Options
@@ -99,18 +99,12 @@ def window_specs(
         hidden = options.hidden
         if hidden is None:
             hidden = _hidden(program, design, work, options.layers)
-        settings = Settings(
-            hidden,
-            options.layers,
-            options.ridge,
-            direct=False,
-            forgetting=options.forgetting,
-            seed=options.seed * 1000 + number,
-        )
         yield WindowSpec(
             name_of(cell),
-            program,
-            settings,
+            stack(program, options.layers),
+            hidden,
+            options.seed * 1000 + number,
+            options,
             design,
             kind.deseasonalize,
             kind.least_ridge,

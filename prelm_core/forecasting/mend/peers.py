@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from ...panel.ragged import Ragged, offsets_of
+from ...readout.ridge import Ridge
 from ..prepare.moving import moving_sums
 from ..prepare.series import Series
 
@@ -28,8 +29,8 @@ class Peers:
         sizes = series.values.with_values(np.abs(series.values.values)).means()
         own = _deviations(series, season) / np.where(sizes > 0, sizes, 1)[:, None]
         features = _features(series)
-        penalties = np.diag(np.append(0, np.full(features.shape[1] - 1, _DOUBT)))
-        profiles = np.linalg.solve(features.T @ features + penalties, features.T @ own)
+        penalties = np.append(0, np.full(features.shape[1] - 1, _DOUBT))
+        profiles = Ridge.from_gram(features.T @ features, penalties).solve(features.T @ own)
         # Peers that disagree have little to lend.
         noise = np.square(own - features @ profiles).mean() / max(len(own) - 1, 1)
         signal = np.square(features @ profiles).mean()

@@ -4,7 +4,8 @@ import numpy as np
 
 from ...panel.ragged import Ragged
 from ...readout.factor import Factor, Solver
-from ...readout.ridge import held_out_errors, solve
+from ...readout.ridge import Ridge, solve_ridge
+from ...readout.selection import held_out_errors
 
 _RIDGES = 10.0 ** np.arange(-5.0, 5)
 _SPARSE_ROUNDS = 20
@@ -18,7 +19,7 @@ def shared_slopes(columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
     """The ridge is the one with which each half of the rows best predicts the other."""
     one, other = map(_factor, *(np.array_split(each, 2) for each in (columns, changes)))
     errors = held_out_errors(one, other, 1, _RIDGES) + held_out_errors(other, one, 1, _RIDGES)
-    return solve(one.merge(other), 1, _RIDGES[errors.argmin()])[1:, 0]
+    return solve_ridge(one.merge(other), 1, _RIDGES[errors.argmin()])[1:, 0]
 
 
 def sparse_slopes(columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
@@ -28,7 +29,7 @@ def sparse_slopes(columns: np.ndarray, changes: np.ndarray) -> np.ndarray:
     left, right = centred[:, :-1], centred[:, -1]
     gram, pull, penalties = left.T @ left, left.T @ right, np.ones(columns.shape[1])
     for _ in range(_SPARSE_ROUNDS):
-        inverse = np.linalg.inv(gram + np.diag(penalties))
+        inverse = Ridge.from_gram(gram, penalties).inverse()
         slopes, settled = inverse @ pull, 1 - penalties * np.diag(inverse)
         noise = np.square(right - left @ slopes).sum() / max(len(changes) - settled.sum(), 1)
         penalties = _SPARSENESS * overlap * noise * settled / (slopes**2 + 1e-12)

@@ -1,14 +1,9 @@
-"""The migration from format 1 to format 2, on the JSON."""
-
-from typing import Any
+"""The migration of a format-1 record to format 2. docs/model-files.md names the records."""
 
 import numpy as np
 
 from ..panel.ragged import offsets_of
-from .archive import Arrays
-from .conversion import TAG
-
-Json = dict[str, Any]
+from ..storage.records import TAG, Record
 
 _SAME_IN_A_DESIGN = [
     "reach", "window", "steps", "bins", "harmonics", "input_lags", "inputs_ahead",
@@ -16,15 +11,16 @@ _SAME_IN_A_DESIGN = [
 ]  # fmt: skip
 
 
-def migrated(content: Json, arrays: Arrays) -> Json:
+def migrate(content: Record) -> Record:
+    """Return the top-level record of a format-1 file as format 2 has it."""
     if content["kind"] == "Forecaster":
-        return content | {"fitted": _forecaster(content["fitted"], arrays)}
+        return content | {"fitted": _forecaster(content["fitted"])}
     if content["kind"] == "SystemModel":
         return content | {"fitted": _committee(content["fitted"])}
     return content
 
 
-def _committee(old: Json) -> Json:
+def _committee(old: Record) -> Record:
     members = [
         {TAG: "window predictor", "features": each["engines"]}
         | {key: each[key] for key in ("ridge", "coefficients", "error")}
@@ -33,21 +29,21 @@ def _committee(old: Json) -> Json:
     return {key: old[key] for key in ("inputs", "outputs", "limits", "flat")} | {"members": members}
 
 
-def _forecaster(old: Json, arrays: Arrays) -> Json:
+def _forecaster(old: Record) -> Record:
     return {
         "options": old["options"],
         "columns": old["schema"],
         "clock": old["clock"],
         "targets": [_target(plan, old["options"]["scale"]) for plan in old["plans"]],
-        "series": _series(list(old["known"].values()), old["clock"], arrays),
+        "series": _series(list(old["known"].values()), old["clock"]),
     }
 
 
-def _target(plan: Json, scale: bool) -> Json:
+def _target(plan: Record, scale: bool) -> Record:
     return plan | {"ensembles": [_ensemble(each, scale) for each in plan["ensembles"]]}
 
 
-def _ensemble(old: Json, scale: bool) -> Json:
+def _ensemble(old: Record, scale: bool) -> Record:
     reach = old["members"][0]["view"]["reach"]
     return {
         "members": [_member(each, scale) for each in old["members"]],
@@ -59,7 +55,7 @@ def _ensemble(old: Json, scale: bool) -> Json:
     }
 
 
-def _member(old: Json, scale: bool) -> Json:
+def _member(old: Record, scale: bool) -> Record:
     view, units = old["view"], old["view"]["units"]
     centring = {
         "anchor": view["anchor"],
@@ -80,12 +76,10 @@ def _member(old: Json, scale: bool) -> Json:
     return {TAG: "window network", **same, "design": design, "features": old["engines"]}
 
 
-def _series(known: list[Json], clock: Json, arrays: Arrays) -> Json:
-    """Format 1 had a record for each series, with a clock of its own."""
+def _series(known: list[Record], clock: Record) -> Record:
+    """Join format 1's records, one for each series with a clock of its own, into one panel."""
     recent = [each["recent"] for each in known]
-    values, observed = (
-        [arrays.get(each[key]) for each in recent] for key in ("values", "observed")
-    )
+    values, observed = ([each[key] for each in recent] for key in ("values", "observed"))
     panel = {
         "ids": [each["id"] for each in recent],
         "times": {
@@ -102,19 +96,22 @@ def _series(known: list[Json], clock: Json, arrays: Arrays) -> Json:
         "static": np.empty((len(recent), 0)),
     }
     by_target = zip(*(each["traits"] for each in known))
-    return {"panel": panel, "stats": [_stats(traits, arrays) for traits in by_target]}
+    return {"panel": panel, "stats": [_stats(traits) for traits in by_target]}
 
 
-def _stats(traits: tuple[Json | None, ...], arrays: Arrays) -> Json:
-    """A series with no value of the target had none. Any other's stand in, and are never read."""
+def _stats(traits: tuple[Record | None, ...]) -> Record:
+    """Join the series' statistics of one target into arrays.
+
+    A series with no value of the target had none. Another's stand in for them, and are never read.
+    """
     stand_in = next(each for each in traits if each)
     rows = [each or stand_in for each in traits]
     return {
         "present": np.array([each is not None for each in traits]),
         "mean": np.array([row["mean"] for row in rows]),
         "step": np.array([row["scale"] for row in rows]),
-        "input_mean": np.array([arrays.get(row["input_mean"]) for row in rows]),
-        "input_deviation": np.array([arrays.get(row["input_deviation"]) for row in rows]),
+        "input_mean": np.array([row["input_mean"] for row in rows]),
+        "input_deviation": np.array([row["input_deviation"] for row in rows]),
         "nonnegative": np.array([row["nonnegative"] for row in rows]),
         "group": np.array([row["group"] for row in rows]),
         "sample_key": np.zeros(len(rows)),

@@ -1,0 +1,4 @@
+"""Code that only the model files of older releases need. No new fit runs any of it.
+
+format1  the migration of a format-1 record to format 2
+"""

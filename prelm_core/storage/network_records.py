@@ -1,0 +1,137 @@
+"""The records of programs, reservoirs, features and factors, which several models hold.
+
+Compiled kernels trust the sizes of weights and thresholds, so those are checked as they are read.
+"""
+
+from ..engine.features import WindowFeatures
+from ..panel.ragged import Ragged
+from ..readout.factor import Factor
+from ..readout.scaling import Scaling
+from ..recurrence.pooling import Pooling
+from ..recurrence.program import Op, Program
+from ..recurrence.reservoir import Reservoir, Shape, weight_shapes
+from .records import Record, RecordReader, optional
+
+
+def program_record(program: Program) -> Record:
+    ops = [
+        {"kind": op.kind, "args": op.args, "name": op.name, "lags": op.lags, "value": op.value}
+        for op in program.ops
+    ]
+    return {"ops": ops, "updates": program.updates, "outputs": program.outputs}
+
+
+def read_program(record: RecordReader) -> Program:
+    return Program(
+        ops=record.records("ops", _read_operation),
+        updates=record.value("updates", tuple[tuple[str, int], ...]),
+        outputs=record.value("outputs", tuple[str, ...]),
+    )
+
+
+def _read_operation(record: RecordReader) -> Op:
+    return Op(
+        kind=record.value("kind", str),
+        args=record.value("args", tuple[int, ...]),
+        name=record.value("name", str),
+        lags=record.value("lags", int | None),
+        value=record.value("value", float),
+    )
+
+
+def reservoir_record(reservoir: Reservoir) -> Record:
+    shape = reservoir.shape
+    return {
+        "program": program_record(reservoir.program),
+        "shape": {
+            "window": shape.window,
+            "inputs": shape.inputs,
+            "hidden": shape.hidden,
+            "feedback": shape.feedback,
+        },
+        "weights": reservoir.weights,
+    }
+
+
+def read_reservoir(record: RecordReader) -> Reservoir:
+    program = record.record("program", read_program)
+    shape = record.record("shape", _read_shape)
+    weights = record.named_arrays("weights")
+    expected_shapes = {
+        name: size for op in program.ops for name, size in zip(op.weights, weight_shapes(op, shape))
+    }
+    if expected_shapes != {name: array.shape for name, array in weights.items()}:
+        raise ValueError("its weights do not fit its program")
+    return Reservoir(program, shape, weights)
+
+
+def _read_shape(record: RecordReader) -> Shape:
+    shape = Shape(
+        window=record.value("window", int),
+        inputs=record.value("inputs", int),
+        hidden=record.value("hidden", int),
+        feedback=record.value("feedback", tuple[int, ...]),
+    )
+    feedback_exists = all(0 <= channel < shape.inputs for channel in shape.feedback)
+    if min(shape.window, shape.inputs) < 1 or not feedback_exists:
+        raise ValueError("its network has an impossible shape")
+    return shape
+
+
+def pooling_record(pooling: Pooling) -> Record:
+    return {"pools": pooling.pools, "thresholds": pooling.thresholds}
+
+
+def read_pooling(record: RecordReader, reservoir: Reservoir) -> Pooling:
+    """Read the pooling of this reservoir's neurons."""
+    pooling = Pooling(record.value("pools", tuple[str, ...]), record.array("thresholds"))
+    if pooling.thresholds.shape != (len(pooling.pools), reservoir.width):
+        raise ValueError("its thresholds do not fit its pools")
+    return pooling
+
+
+def scaling_record(scaling: Scaling) -> Record:
+    return {"mean": scaling.mean, "deviation": scaling.deviation}
+
+
+def read_scaling(record: RecordReader) -> Scaling:
+    return Scaling(record.array("mean"), record.array("deviation"))
+
+
+def features_record(features: WindowFeatures) -> Record:
+    return {
+        "reservoir": reservoir_record(features.reservoir),
+        "scaling": scaling_record(features.scaling),
+        "direct": features.direct,
+        "side": features.side,
+        "first_stage": features.first_stage,
+        "pooling": optional(pooling_record, features.pooling),
+    }
+
+
+def read_features(record: RecordReader) -> WindowFeatures:
+    reservoir = record.record("reservoir", read_reservoir)
+    return WindowFeatures(
+        reservoir,
+        scaling=record.record("scaling", read_scaling),
+        direct=record.value("direct", bool),
+        side=record.value("side", int),
+        first_stage=record.optional_array("first_stage"),
+        pooling=record.optional_record("pooling", lambda inner: read_pooling(inner, reservoir)),
+    )
+
+
+def factor_record(factor: Factor) -> Record:
+    return {"triangle": factor.triangle}
+
+
+def read_factor(record: RecordReader) -> Factor:
+    return Factor(record.array("triangle"))
+
+
+def rows_record(rows: Ragged) -> Record:
+    return {"values": rows.values, "offsets": rows.offsets}
+
+
+def read_rows(record: RecordReader) -> Ragged:
+    return Ragged(record.array("values"), record.array("offsets"))
