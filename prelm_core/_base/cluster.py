@@ -3,13 +3,14 @@
 import functools
 import sys
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
-from ..engine.examples import Result
 from .errors import InputError
 from .progress import track
+
+Result = TypeVar("Result")
 
 _FAN_IN = 4
 

@@ -174,11 +174,11 @@ def test_pools_are_their_definitions(rng, backend):
 def test_pooling_holds_no_state_for_each_step(rng):
     hidden, steps = 256, 200_000
     pooling = Pooling(("max", "share"), np.zeros((2, hidden)))
-    kernel = Engine(esn(hidden), Compute("cpu"), pooling)
+    engine = Engine(esn(hidden), Compute("cpu"), pooling)
     series = Ragged.of(rng.normal(size=(1, steps, S)))
-    kernel(np.zeros((1, 2, S)))
+    engine.window_states(np.zeros((1, 2, S)))
     tracemalloc.start()
-    kernel.summarize_series(series)
+    engine.summarize_series(series)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 4 * hidden * steps / 20

@@ -144,7 +144,7 @@ def keys_in(value):
     elif isinstance(value, dict) and "array" not in value:
         for key, item in value.items():
             yield key
-            if key not in ("weights", "categories"):
+            if key not in ("weights", "categories", "harmonics", "days"):
                 yield from keys_in(item)
 
 

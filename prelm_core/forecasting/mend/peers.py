@@ -34,7 +34,7 @@ class Peers:
         # Peers that disagree have little to lend.
         noise = np.square(own - features @ profiles).mean() / max(len(own) - 1, 1)
         signal = np.square(features @ profiles).mean()
-        return cls(profiles * max(1 - noise / (signal + 1e-12), 0))
+        return cls(np.ascontiguousarray(profiles) * max(1 - noise / (signal + 1e-12), 0))
 
     def lent_to(self, series: Series) -> Series:
         """Young ones begin with cycles of the peers' pattern, at their own level."""
