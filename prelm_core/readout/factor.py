@@ -35,11 +35,6 @@ class Factor:
         """The number of rows that went in, each counted by its weight."""
         return float(self.triangle[0, 0] ** 2)  # the first column is all ones
 
-    @property
-    def means(self) -> np.ndarray:
-        """The weighted mean of each column after the first."""
-        return self.triangle[0, 1:] / self.triangle[0, 0]
-
     def weighted(self, weight: float) -> "Factor":
         """Return the factor with the weight of every row multiplied by `weight`."""
         return Factor(self.triangle * weight**0.5)
@@ -51,6 +46,11 @@ class Factor:
         merged = np.array(self.triangle, order="F")
         absorb(merged, np.array(other.triangle, order="F"), triangular=True)
         return Factor(merged)
+
+
+def column_means(factor: Factor) -> np.ndarray:
+    """Return the weighted mean of each of the factor's columns after the first."""
+    return factor.triangle[0, 1:] / factor.triangle[0, 0]
 
 
 class HeldRows(Protocol):

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
-from .factor import Factor
+from .factor import Factor, column_means
 from .lapack import absorb
 
 _WELL_ABOVE_ROUNDING = 100  # the margin for LAPACK's estimate of the smallest singular value
@@ -81,7 +81,7 @@ def solve_ridge(
         slopes = solve_triangular(left, projected_targets, check_finite=False)
     if shrink_intercept:
         return slopes
-    means = factor.means
+    means = column_means(factor)
     return np.vstack([means[size:] - means[:size] @ slopes, slopes])
 
 

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 from scipy.linalg import eigh
 
-from .factor import Factor
+from .factor import Factor, column_means
 from .ridge import Ridge
 
 RIDGES = 10.0 ** np.arange(-8, 2.1, 0.5)  # those that "auto" tries
@@ -33,7 +33,7 @@ def held_out_errors(
         training, scored = fitted.triangle, held_out.triangle
     else:
         training = fitted.triangle[1:, 1:]  # the factor of the centred columns
-        scored = held_out.triangle[:, 1:] - np.outer(held_out.triangle[:, 0], fitted.means)
+        scored = held_out.triangle[:, 1:] - np.outer(held_out.triangle[:, 0], column_means(fitted))
     size = len(training) - targets
     left, right = training[:size, :size], training[:size, size:]
     spectrum, directions = np.linalg.eigh(left.T @ left)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prelm_core.readout.factor import Factor, Solver
-from prelm_core.readout.ridge import solve_ridge
+from prelm_core.readout.ridge import Ridge, solve_ridge
 from prelm_core.readout.selection import RIDGES, choose_ridge, held_out_errors
 from prelm_core.regression.stream_factors import piece_starts
 
@@ -43,6 +43,27 @@ def test_merged_factors_solve_like_lstsq_on_all_rows(shape, pieces, case):
     ]
     beta = solve_ridge(functools.reduce(Factor.merge, parts), shape[2], case[1])
     np.testing.assert_allclose(beta, by_lstsq(A, Y, case[1]), atol=1e-8)
+
+
+def test_a_shrunk_intercept_is_penalized_like_any_coefficient(rng):
+    A, Y, ridge = rng.normal(2, 1, (60, 4)), rng.normal(5, 1, (60, 2)), 0.3
+    rows = np.c_[np.ones(60), A]
+    expected = np.linalg.solve(
+        rows[:40].T @ rows[:40] + 40 * ridge * np.eye(5), rows[:40].T @ Y[:40]
+    )
+    fitted, held_out = factor_of(A[:40], Y[:40]), factor_of(A[40:], Y[40:])
+    np.testing.assert_allclose(solve_ridge(fitted, 2, ridge, shrink_intercept=True), expected)
+    (error,) = held_out_errors(fitted, held_out, 2, np.array([ridge]), shrink_intercept=True)
+    assert error == pytest.approx(np.square(rows[40:] @ expected - Y[40:]).sum())
+
+
+def test_a_ridge_from_a_gram_matrix_matches_the_explicit_inverse(rng):
+    A, y, penalties = rng.normal(size=(30, 4)), rng.normal(size=30), np.array([0, 1, 5, 0.1])
+    inverse = np.linalg.inv(A.T @ A + np.diag(penalties))
+    ridge = Ridge.from_gram(A.T @ A, penalties)
+    np.testing.assert_allclose(ridge.solve(A.T @ y), inverse @ A.T @ y)
+    np.testing.assert_allclose(ridge.inverse(), inverse)
+    np.testing.assert_allclose(ridge.leverages(A), np.diag(A @ inverse @ A.T))
 
 
 class Held:
