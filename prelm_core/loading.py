@@ -26,7 +26,9 @@ _KINDS = ("RecurrentELM", "Forecaster", "Classifier", "SystemModel")
 # The first turns a record of format 1 into one of format 2, and so on.
 _MIGRATIONS = (format1.migrate,)
 # The modules of `legacy` that read a tagged record, each with its function `read`.
-_LEGACY_RECORDS: dict[str, str] = {}
+_LEGACY_RECORDS: dict[str, str] = {
+    "window predictor": "window_predictor",
+}
 _LONGEST_CAUSE = 200  # characters
 
 

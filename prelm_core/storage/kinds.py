@@ -32,7 +32,6 @@ class _Kind:
 _KINDS = {
     "Forecaster": _Kind("forecasting.forecaster", "_model", records.FORECASTER),
     "Classifier": _Kind("classification.classifier", "_learned", records.CLASSIFIER),
-    "SystemModel": _Kind("systems.model", "_committee", records.SYSTEM),
 }
 
 

@@ -41,22 +41,6 @@ SHARED = {
     "rows": Record("panel.ragged", "Ragged", "values offsets"),
 }
 
-SYSTEM = {
-    "committee": Record(
-        "systems.committee",
-        "Committee",
-        "inputs outputs limits flat members structure shares input_range drift",
-    ),
-    "structure": Record("systems.structure", "Structure", "delays integrates"),
-    "regressor": Record("systems.regressor", "Regressor", "outputs inputs window feedback pole"),
-    "system network": Record(
-        "systems.network", "Network", "regressor features ridge coefficients error"
-    ),
-    "window predictor": Record(
-        "systems.window_predictor", "WindowPredictor", "features ridge coefficients error"
-    ),
-}
-
 FORECASTER = {
     "forecaster": Record(
         "forecasting.model",
@@ -166,4 +150,4 @@ CLASSIFIER = {
     "columns": FORECASTER["columns"],
 }
 
-ALL = SHARED | SYSTEM | FORECASTER | CLASSIFIER
+ALL = SHARED | FORECASTER | CLASSIFIER

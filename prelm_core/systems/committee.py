@@ -10,6 +10,8 @@ from ..engine.compute import Compute
 from ..engine.features import WindowFeatures
 from ..panel.ragged import Ragged
 from ..readout.scaling import Scaling
+from ..storage.records import Record
+from .network import Network
 from .problem import LEEWAY
 from .regressor import signals_of
 from .structure import Structure
@@ -18,7 +20,7 @@ _ASTRAY = 3.0  # a member is held within so many usual distances of the members'
 _INPUT_LEEWAY = 0.25  # of the fitted range; a longer record of the same kind goes a little further
 
 
-class Member(Protocol):
+class LegacyMember(Protocol):
     """All its values are standardized."""
 
     @property
@@ -40,6 +42,9 @@ class Member(Protocol):
     ) -> tuple[np.ndarray, Any]:
         """The outputs (steps, outputs), held within the limits, and its state after them."""
 
+    def to_record(self) -> Record:
+        """Return its tagged record for a model file."""
+
 
 @attrs.frozen(eq=False, repr=False)
 class RunState:
@@ -60,7 +65,7 @@ class Committee:
     outputs: Scaling  # of the changes, for those that integrate
     limits: np.ndarray  # (2, outputs), standardized
     flat: bool
-    members: tuple[Member, ...]  # the best first
+    members: tuple[Network | LegacyMember, ...]  # the best first
     # Format 1 has none of these.
     structure: Structure | None = None
     shares: np.ndarray | None = None  # of the members in the average

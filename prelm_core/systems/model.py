@@ -1,7 +1,7 @@
 """SystemModel: a system's outputs from its inputs alone."""
 
 import os
-from typing import TYPE_CHECKING, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import attrs
 import numpy as np
@@ -15,11 +15,14 @@ from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
 from ..recurrence.stacking import stack
+from ..storage.model_file import save_model
+from ..storage.records import RecordReader
 from .committee import Committee, RunState
 from .design import ALL
 from .diagnosis import diagnosed
 from .drift import without_drift
 from .problem import Problem
+from .record import ensemble_record, read_ensemble
 from .records import records_of, signal
 from .search import Request, Search
 from .weights import for_a_regressor
@@ -148,9 +151,16 @@ class SystemModel(Parameters):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
-        from ..storage.kinds import save
+        record = {"fitted": ensemble_record(self._fitted())}
+        arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
+        save_model(path, "SystemModel", arguments, record)
 
-        save(self, path)
+    @classmethod
+    def _from_record(cls, arguments: dict[str, Any], record: RecordReader) -> "SystemModel":
+        """Rebuild the model that `save` wrote."""
+        model = cls(**arguments)
+        model._committee = record.record("fitted", read_ensemble)
+        return model
 
     @property
     def chosen_(self) -> "pd.DataFrame":
