@@ -1,4 +1,4 @@
-"""From features to scores, and from scores to probabilities."""
+"""The map from a series' features to a score for each class, and from scores to logits."""
 
 import attrs
 import numpy as np
@@ -7,58 +7,83 @@ from scipy.special import log_softmax
 
 from ..readout.scaling import Scaling
 from ..readout.selection import LeaveOneOutFit
-from .cases import Cases
+from .training_set import TrainingSet
 
-_LEAST_DEVIATION = 1e-6  # a feature that varies less is rounding, and is left out
-_LEFT_OUT = 1e9  # as a deviation
-_SQUASH = 2.0  # deviations, at which a feature levels off
-_SHARPNESS = (0.01, 200.0)
+_LEAST_DEVIATION = 1e-6  # a feature that varies less holds only rounding errors
+_SILENCING_DEVIATION = 1e9  # such a feature is divided by this, which leaves it out
+_SOFT_CLIP_DEVIATIONS = 2.0  # a standardized feature levels off at this distance from its mean
+_INVERSE_TEMPERATURE_RANGE = (0.01, 200.0)  # that the calibration searches
+_LOG_TEMPERATURE_TOLERANCE = 0.01  # at which that search stops
 
 
 @attrs.frozen(eq=False)
-class Readout:
-    ridge: float
-    scaling: Scaling  # of the features
-    coefficients: np.ndarray  # (1 + features, classes), for features that are `squashed`
-    sharpness: float  # what scores are multiplied by, before a softmax
-    held_out: np.ndarray  # for each case that the model keeps, its class by leave-one-out
+class ClassReadout:
+    """A ridge regression from features to one-hot classes, calibrated by temperature scaling."""
 
-    @classmethod
-    def of(cls, solution: LeaveOneOutFit, scaling: Scaling, cases: Cases) -> "Readout":
-        scores = solution.held_out
-        sharpness, labels = _sharpness(scores, cases), scores.argmax(axis=1)
-        return cls(solution.ridge, scaling, solution.coefficients, sharpness, labels)
+    ridge: float
+    feature_scaling: Scaling
+    coefficients: np.ndarray  # (1 + features, classes), for normalized features
+    inverse_temperature: float  # a score times this is a logit
+    held_out_codes: np.ndarray  # the class that leave-one-out gives to each stored series
 
     def logits(self, features: np.ndarray) -> np.ndarray:
-        scores = self.coefficients[0] + squashed(features, self.scaling) @ self.coefficients[1:]
-        return self.sharpness * scores  # type: ignore[no-any-return]
+        """Return the logits (n, classes) for the features (n, features), which are overwritten."""
+        normalized = normalize_features(features, self.feature_scaling)
+        scores = self.coefficients[0] + normalized @ self.coefficients[1:]
+        return self.inverse_temperature * scores  # type: ignore[no-any-return]
 
 
-def scaling_of(features: np.ndarray) -> Scaling:
+def fit_feature_scaling(features: np.ndarray) -> Scaling:
+    """Return the scaling that standardizes features (n, features), and silences constant ones."""
     mean = features.mean(axis=0, dtype=np.float64)
     centred = features - mean.astype(features.dtype)
-    deviation = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(features), dtype=np.float64)
-    return Scaling(mean, np.where(deviation > _LEAST_DEVIATION, deviation, _LEFT_OUT))
+    variance = np.einsum("ij,ij->j", centred, centred) / len(features)
+    deviation = np.sqrt(variance, dtype=np.float64)
+    return Scaling(mean, np.where(deviation > _LEAST_DEVIATION, deviation, _SILENCING_DEVIATION))
 
 
-def squashed(features: np.ndarray, scaling: Scaling) -> np.ndarray:
-    """In place. An odd series then has no outsized say, and the variances add up to about 1."""
+def normalize_features(features: np.ndarray, scaling: Scaling) -> np.ndarray:
+    """Standardize the features (n, features) in place, clip them softly by a tanh, and return them.
+
+    An outlying series then has no outsized influence, and the variances add up to about 1.
+    """
     features -= scaling.mean.astype(features.dtype)
-    features *= (1 / (_SQUASH * scaling.deviation)).astype(features.dtype)
+    features *= (1 / (_SOFT_CLIP_DEVIATIONS * scaling.deviation)).astype(features.dtype)
     np.tanh(features, out=features)
-    features *= _SQUASH / features.shape[1] ** 0.5
+    features *= _SOFT_CLIP_DEVIATIONS / features.shape[1] ** 0.5
     return features
 
 
-def _sharpness(scores: np.ndarray, cases: Cases) -> float:
-    """The likeliest. As Platt does, one case is taken to be wrong, so that none becomes certain."""
-    classes = scores.shape[1]
-    targets = cases.targets(classes) * len(cases) + 1 / classes
-    targets *= (cases.weights / cases.weights.sum())[:, None]
-
-    def loss(log_sharpness: float) -> float:
-        return -float(np.vdot(targets, log_softmax(np.exp(log_sharpness) * scores, axis=1)))
-
-    return float(
-        np.exp(minimize_scalar(loss, bounds=np.log(_SHARPNESS), options={"xatol": 0.01}).x)
+def calibrate_readout(
+    solution: LeaveOneOutFit, feature_scaling: Scaling, stored: TrainingSet
+) -> ClassReadout:
+    """Return the readout of a ridge solution, calibrated on its leave-one-out scores."""
+    return ClassReadout(
+        ridge=solution.ridge,
+        feature_scaling=feature_scaling,
+        coefficients=solution.coefficients,
+        inverse_temperature=_fit_inverse_temperature(solution.held_out, stored),
+        held_out_codes=solution.held_out.argmax(axis=1),
     )
+
+
+def _fit_inverse_temperature(scores: np.ndarray, stored: TrainingSet) -> float:
+    """Return the multiplier of the scores (n, classes) that makes the true classes likeliest.
+
+    As in Platt scaling, the targets are smoothed as if by one more series of an unknown class, so
+    that no probability becomes certain.
+    """
+    class_count = scores.shape[1]
+    targets = stored.one_hot(class_count) * len(stored) + 1 / class_count
+    targets *= (stored.weights / stored.weights.sum())[:, None]
+
+    def cross_entropy(log_multiplier: float) -> float:
+        log_probabilities = log_softmax(np.exp(log_multiplier) * scores, axis=1)
+        return -float(np.vdot(targets, log_probabilities))
+
+    best = minimize_scalar(
+        cross_entropy,
+        bounds=np.log(_INVERSE_TEMPERATURE_RANGE),
+        options={"xatol": _LOG_TEMPERATURE_TOLERANCE},
+    )
+    return float(np.exp(best.x))

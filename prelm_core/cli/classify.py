@@ -55,21 +55,22 @@ def classify(
     reading = o.reading(dict(locals()))
     check_outputs([file, test], output, save, plot=plot)
     from ..classification.classifier import Classifier
-    from ..classification.report import report_of
-    from ..classification.tables import Layout
+    from ..classification.report import evaluate_classifier
+    from ..classification.tables import LabelledLayout, read_labelled
     from ..reading.schema import make_schema
 
     if (target or time) and not id:
         raise InputError("--target and --time are for a long table. Add its --id.")
-    training, layout = Layout(make_schema(target, time, id, (), (), reading), label).read(file)
-    tested = None if test is None else layout.read(test)[0]
+    layout = LabelledLayout(make_schema(target, time, id, (), (), reading), label)
+    training, layout = read_labelled(file, layout)
+    tested = None if test is None else read_labelled(test, layout)[0]
     model = Classifier(
         o.usable("architecture", architecture) or "legendre",
         o.usable("backend", backend) or "auto",
         hidden, layers, "auto" if ridge is None else ridge, class_weight, dtype, threads, seed,
     )  # fmt: skip
     model.fit(training.series, training.labels)._layout = layout
-    report = report_of(model, tested)
+    report = evaluate_classifier(model, tested)
     say(
         f"fitted {len(training.series):,} series of {len(model.classes_)} classes: "
         f"{report.method} accuracy {report.accuracy:.1%} on {len(report.actual):,}."
@@ -88,14 +89,15 @@ def classify(
 def label_series(model: "Classifier", file: str | None, output: Path | None) -> None:
     import pandas as pd
 
-    from ..classification.tables import UNNAMED, Layout
-    from ..reading.schema import Schema
+    from ..classification.tables import LabelledLayout, read_series_to_label
 
     if file is None:
         raise InputError("name the file of the series to label, after the model.")
-    layout = model._layout or Layout(Schema(), UNNAMED)
-    lengths = model._fitted().cases.series.lengths
-    found = layout.read_later(file, model.classes_, None if lengths.std() else lengths[0])
+    layout = model._layout or LabelledLayout()
+    lengths = model._fitted().stored.series.lengths
+    found = read_series_to_label(
+        file, layout, model.classes_, None if lengths.std() else lengths[0]
+    )
     probabilities = model.predict_proba(found.series)
     labels = model.classes_[probabilities.argmax(axis=1)]
     table = {"id": found.ids, "label": labels, "probability": probabilities.max(axis=1).round(4)}

@@ -8,8 +8,8 @@ import attrs
 import numpy as np
 
 from ..classification.classifier import Classifier
-from ..classification.report import report_of
-from ..classification.tables import Labelled, Layout
+from ..classification.report import evaluate_classifier
+from ..classification.tables import LabelledLayout, LabelledSeries, read_labelled
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from .config import Classifying, Data
@@ -20,13 +20,15 @@ _COMPARED_SERIES = 4
 
 def prepared(data: Data) -> Callable[..., list[float]]:
     """From a model, a cell, a backend and a seed to the RESULTS."""
-    training, layout = Layout(data.schema(), data.label).read(data.file)
-    return functools.partial(_run, training, layout.read(data.test)[0] if data.test else None)
+    training, layout = read_labelled(data.file, LabelledLayout(data.schema(), data.label))
+    return functools.partial(
+        _run, training, read_labelled(data.test, layout)[0] if data.test else None
+    )
 
 
 def _run(
-    training: Labelled,
-    tested: Labelled | None,
+    training: LabelledSeries,
+    tested: LabelledSeries | None,
     options: Classifying,
     cell: Architecture,
     backend: Backend,
@@ -38,6 +40,6 @@ def _run(
     start = time.perf_counter()
     model.fit(training.series, training.labels)
     seconds = time.perf_counter() - start
-    accuracy, features = report_of(model, tested).accuracy, model.transform(some)
+    accuracy, features = evaluate_classifier(model, tested).accuracy, model.transform(some)
     distances = np.abs(features - model.set_params(backend="reference").transform(some))
     return [accuracy, seconds, distances.mean()]

@@ -7,7 +7,6 @@ from typing import Any
 import attrs
 import numpy as np
 
-from . import labels
 from . import old_records as records
 from .conversion import converter_for
 from .model_file import read_arguments, save_model
@@ -31,7 +30,6 @@ class _Kind:
 
 _KINDS = {
     "Forecaster": _Kind("forecasting.forecaster", "_model", records.FORECASTER),
-    "Classifier": _Kind("classification.classifier", "_learned", records.CLASSIFIER),
 }
 
 
@@ -39,11 +37,9 @@ def save(model: Any, path: str | os.PathLike[str]) -> None:
     kind = next(cls.__name__ for cls in type(model).__mro__ if cls.__name__ in _KINDS)
     fitted = model._fitted()
     converter = converter_for(_KINDS[kind].all_records)
-    settings, more = model.get_params(deep=False), {}
-    if kind == "Classifier":
-        more = _columns_of(model) | labels.of_a_classifier(model, settings, converter)
+    settings = model.get_params(deep=False)
     settings["dtype"] = model._compute().dtype
-    save_model(path, kind, settings, {**more, "fitted": converter.unstructure(fitted)})
+    save_model(path, kind, settings, {"fitted": converter.unstructure(fitted)})
 
 
 OLD_KINDS = _KINDS
@@ -55,13 +51,6 @@ def old_load(content: Any, path: Any, backend: Any) -> Any:
     arguments = read_arguments(RecordReader(content, {}), path, backend)
     model = getattr(import_module(f"prelm_core.{kind.module}"), name)(**arguments)
     setattr(model, kind.attribute, converter.structure(content["fitted"], kind.fitted_class))
-    if name == "Classifier":
-        labels.restore_a_classifier(model, content, converter)
     if content.get("feature_names") is not None:
         model.feature_names_in_ = np.array(content["feature_names"], object)
     return model
-
-
-def _columns_of(model: Any) -> dict[str, list[str] | None]:
-    names = getattr(model, "feature_names_in_", None)
-    return {"feature_names": None if names is None else list(names)}

@@ -133,21 +133,4 @@ FORECASTER = {
     ),
 }
 
-CLASSIFIER = {
-    "classifier": Record(
-        "classification.learning",
-        "Learned",
-        "features classes ridge cases scaling factor count readout",
-    ),
-    "pooled features": Record("classification.features", "PooledFeatures", "scaling views"),
-    "view": Record("classification.features", "View", "resampling reservoir pooling"),
-    "resampling": Record("classification.features", "Resampling", "stride backwards differenced"),
-    "cases": Record("classification.cases", "Cases", "series codes weights keys"),
-    "readout": Record(
-        "classification.readout", "Readout", "ridge scaling coefficients sharpness held_out"
-    ),
-    "layout": Record("classification.tables", "Layout", "columns=schema label"),
-    "columns": FORECASTER["columns"],
-}
-
-ALL = SHARED | FORECASTER | CLASSIFIER
+ALL = SHARED | FORECASTER

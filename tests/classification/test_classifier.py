@@ -8,7 +8,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import prelm_core as prelm
 from prelm_core import Classifier, InputError
-from prelm_core.classification import learning
+from prelm_core.classification import training, training_set
 from prelm_core.readout.factor import Solver
 from prelm_core.readout.selection import leave_one_out_dual, leave_one_out_sample
 
@@ -111,7 +111,8 @@ def test_batches_and_chunks_reduce_to_what_the_dual_form_gives(rng, monkeypatch)
         return model.decision_function(da.from_array(X, 120)).compute()
 
     expected = learned((X[50:], y[50:]))
-    monkeypatch.setattr(learning, "FEW", 260)
+    for module in (training, training_set):
+        monkeypatch.setattr(module, "MOST_SERIES_FOR_DUAL", 260)
     in_pieces = learned((X[50:100], y[50:100]), (X[100:], y[100:]))
     np.testing.assert_allclose(in_pieces, expected, atol=1e-6)
     np.testing.assert_allclose(learned((da.from_array(X[50:], 90), y[50:])), expected, atol=1e-6)
