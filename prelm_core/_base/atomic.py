@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or as it was."""
+"""Atomic writes: a file is either replaced completely or left as it was."""
 
 import contextlib
 import glob
@@ -12,41 +12,34 @@ from typing import BinaryIO
 
 from .errors import InputError
 
-_LONGEST_STEM = 100  # characters of a file's name that go into its draft's
-_ABANDONED_SECONDS = 60  # a draft that has stood still for so long was left by a killed process
+_LONGEST_STEM = 100  # characters of the destination's name that a temporary file's name repeats
+_TAG_DIGITS = 8  # random hexadecimal digits that make a temporary file's name unique
+_ABANDONED_SECONDS = 60  # a temporary file unchanged for this long was left by a killed process
 _OPEN_FILES = "/proc/self/fd"
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:
-    """Refuse a place that cannot take a file, before the work that would fill it."""
-    place = Path(path)
-    if place.is_dir():
+    """Raise an InputError if `path` is a folder, or lies in a folder that does not exist."""
+    destination = Path(path)
+    if destination.is_dir():
         raise InputError(f"cannot write {path}: it is a folder.")
-    if not place.parent.is_dir():
-        raise InputError(f"cannot write {path}: there is no folder {place.parent}.")
+    if not destination.parent.is_dir():
+        raise InputError(f"cannot write {path}: there is no folder {destination.parent}.")
 
 
 @contextlib.contextmanager
 def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yield a binary stream whose content replaces `path` if the block ends without an error.
+
+    A pipe or a device cannot be replaced, so it is written directly. An error of the operating
+    system, other than a broken pipe, is raised as an InputError.
+    """
     check_writable(path)
     try:
-        if os.path.exists(path) and not os.path.isfile(path):  # a pipe or a device
-            with open(path, "wb") as stream:
-                yield stream
-            return
-        place = Path(path).resolve()
-        stem = f".{place.name[:_LONGEST_STEM]}"
-        for old in place.parent.glob(f"{glob.escape(stem)}.{'[0-9a-f]' * 8}.part"):
-            _remove_if_abandoned(old)
-        draft = place.with_name(f"{stem}.{uuid.uuid4().hex[:8]}.part")
-        try:
-            with _drafted(draft) as stream:
-                yield stream
-            if place.exists():
-                shutil.copymode(place, draft)
-            draft.replace(place)
-        finally:
-            draft.unlink(missing_ok=True)
+        is_pipe_or_device = os.path.exists(path) and not os.path.isfile(path)
+        writer = open(path, "wb") if is_pipe_or_device else _replace_file(Path(path).resolve())  # noqa: SIM115
+        with writer as stream:
+            yield stream
     except BrokenPipeError:
         raise
     except OSError as error:
@@ -54,22 +47,45 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
 
 
 @contextlib.contextmanager
-def _drafted(draft: Path) -> Iterator[BinaryIO]:
-    """Where the system allows, it gets its name only when it is whole, so a kill leaves nothing."""
-    nameless = None
+def _replace_file(destination: Path) -> Iterator[BinaryIO]:
+    """Yield a stream to a temporary file beside `destination`, then rename it to `destination`."""
+    stem = f".{destination.name[:_LONGEST_STEM]}"
+    _remove_abandoned_files(destination.parent, stem)
+    tag = uuid.uuid4().hex[:_TAG_DIGITS]
+    temporary = destination.with_name(f"{stem}.{tag}.part")
+    try:
+        with _create_file(temporary) as stream:
+            yield stream
+        if destination.exists():
+            shutil.copymode(destination, temporary)
+        temporary.replace(destination)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def _create_file(path: Path) -> Iterator[BinaryIO]:
+    """Yield a stream to the new file `path`, and flush it to the disk at the end.
+
+    On Linux the file gets its name only when it is complete, so a killed process leaves nothing.
+    """
+    unnamed = None
     if hasattr(os, "O_TMPFILE") and os.path.isdir(_OPEN_FILES):
         with contextlib.suppress(OSError):
-            nameless = os.open(draft.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
-    with open(draft, "xb") if nameless is None else open(nameless, "wb") as stream:
+            unnamed = os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    with open(path, "xb") if unnamed is None else open(unnamed, "wb") as stream:
         yield stream
         stream.flush()
         os.fsync(stream.fileno())
-        if nameless is not None:
+        if unnamed is not None:
             # With a descriptor given, Python follows the link. An absolute path does not use it.
-            os.link(f"{_OPEN_FILES}/{nameless}", draft, src_dir_fd=nameless)
+            os.link(f"{_OPEN_FILES}/{unnamed}", path, src_dir_fd=unnamed)
 
 
-def _remove_if_abandoned(draft: Path) -> None:
-    with contextlib.suppress(OSError):
-        if time.time() - draft.stat().st_mtime > _ABANDONED_SECONDS:
-            draft.unlink()
+def _remove_abandoned_files(folder: Path, stem: str) -> None:
+    """Delete the temporary files named after `stem` that killed processes left in `folder`."""
+    any_tag = "[0-9a-f]" * _TAG_DIGITS
+    for temporary in folder.glob(f"{glob.escape(stem)}.{any_tag}.part"):
+        with contextlib.suppress(OSError):
+            if time.time() - temporary.stat().st_mtime > _ABANDONED_SECONDS:
+                temporary.unlink()

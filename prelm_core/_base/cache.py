@@ -1,6 +1,6 @@
-"""Compiled code and what was found out about this machine, kept on disk for later processes.
+"""A disk cache for compiled code and for measurements of this machine.
 
-Each file is written atomically and sealed with a checksum, so a damaged one is just made again.
+Each file is written atomically and starts with a checksum, so a damaged one is made again.
 """
 
 import contextlib
@@ -12,47 +12,60 @@ from pathlib import Path
 from .atomic import atomic_write
 from .errors import InputError
 
-_SEAL_BYTES = hashlib.sha256().digest_size
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 def cached(key: str, make: Callable[[], bytes]) -> bytes:
-    """What `make()` gave for `key`, in this process or an earlier one. An error is not kept.
+    """Return the result of `make()`, from the disk if any process has stored it under `key`.
 
-    The key must name all that the result depends on: the source, the compiler and the hardware.
+    Parameters
+    ----------
+    key : str
+        Names all that the result depends on, such as the source, the compiler and the hardware.
+    make : callable
+        Computes the result, if it is not in the cache. If it raises, nothing is stored.
+
+    Returns
+    -------
+    bytes
     """
     content = read_cached(key)
     if content is None:
         content = make()
-        _remember(key, content)
+        _write_cached(key, content)
     return content
 
 
 def read_cached(key: str) -> bytes | None:
+    """Return the content stored under `key`, or None if it is absent or damaged."""
     try:
-        stored = _path(key).read_bytes()
+        stored = _cache_file(key).read_bytes()
     except OSError:
         return None
-    seal, content = stored[:_SEAL_BYTES], stored[_SEAL_BYTES:]
-    return content if seal == _seal(key, content) else None
+    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return content if checksum == _checksum(key, content) else None
 
 
-def _remember(key: str, content: bytes) -> None:
-    """A cache that cannot be written costs time in the next process, and nothing else."""
+def _write_cached(key: str, content: bytes) -> None:
+    """Store `content` under `key`. A failure is ignored, as it only costs a later process time."""
     with contextlib.suppress(OSError, InputError):
-        _folder().mkdir(mode=0o700, parents=True, exist_ok=True)
-        with atomic_write(_path(key)) as stream:
-            stream.write(_seal(key, content) + content)
+        _cache_folder().mkdir(mode=0o700, parents=True, exist_ok=True)
+        with atomic_write(_cache_file(key)) as stream:
+            stream.write(_checksum(key, content) + content)
 
 
-def _seal(key: str, content: bytes) -> bytes:
+def _checksum(key: str, content: bytes) -> bytes:
+    """Return a digest of both the key and the content."""
     return hashlib.sha256(key.encode() + content).digest()
 
 
-def _path(key: str) -> Path:
-    return _folder() / hashlib.sha256(key.encode()).hexdigest()[:32]
+def _cache_file(key: str) -> Path:
+    """Return the path of the file that holds the content for `key`."""
+    return _cache_folder() / hashlib.sha256(key.encode()).hexdigest()[:32]
 
 
-def _folder() -> Path:
+def _cache_folder() -> Path:
+    """Return $PRELM_CACHE_DIR if it is set, or else `prelm` in the user's cache folder."""
     if chosen := os.environ.get("PRELM_CACHE_DIR"):
         return Path(chosen)
     return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "prelm"

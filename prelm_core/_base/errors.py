@@ -1,4 +1,4 @@
-"""How the library tells its user about bad input."""
+"""The errors and warnings that users see, and checks of their arguments."""
 
 import contextlib
 import contextvars
@@ -10,57 +10,71 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """The data, a setting or a plugin cannot be used. The message names the cause."""
+    """Raised when the data, a setting or a plugin cannot be used. The message names the cause."""
 
 
 class DataWarning(UserWarning):
-    """The work went on, but the user should know what was done with the data."""
+    """Issued when the work went on, but the user should know what was done with the data."""
 
 
-_notes: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar("notes", default=None)
+_LONGEST_WORD = 200  # characters of a word that are compared when looking for a suggestion
+_LONGEST_ITEM = 60  # characters of each item that a message lists
+
+# The list that receives warnings inside `collect_warnings`, or None outside it.
+_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar(
+    "collected_warnings", default=None
+)
 
 
 def warn(message: str) -> None:
-    notes = _notes.get()
-    if notes is None:
+    """Issue a DataWarning, or only record the message inside `collect_warnings`."""
+    messages = _collected.get()
+    if messages is None:
         warnings.warn(message, DataWarning, stacklevel=3)
     else:
-        notes.append(message)
+        messages.append(message)
 
 
 @contextlib.contextmanager
 def collect_warnings() -> Iterator[list[str]]:
-    """Gather this thread's warnings, to give them later or elsewhere."""
-    notes: list[str] = []
-    token = _notes.set(notes)
+    """Yield a list that receives the messages of this thread's `warn` calls, which stay silent."""
+    messages: list[str] = []
+    token = _collected.set(messages)
     try:
-        yield notes
+        yield messages
     finally:
-        _notes.reset(token)
+        _collected.reset(token)
 
 
 def suggestion(word: object, known: Iterable[str], likeness: float = 0.5) -> str:
-    """' Did you mean ...?' for the nearest of `known`, or nothing if none is near."""
-    folded = {name.casefold(): name for name in known}
-    nearest = difflib.get_close_matches(str(word).casefold()[:200], folded, n=1, cutoff=likeness)
-    return f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
+    """Return " Did you mean ...?" with the known name that is closest to `word`, ignoring case.
+
+    The result is empty if no name has a similarity, from 0 to 1, of at least `likeness`.
+    """
+    by_lower_case = {name.casefold(): name for name in known}
+    wanted = str(word).casefold()[:_LONGEST_WORD]
+    closest = difflib.get_close_matches(wanted, by_lower_case, n=1, cutoff=likeness)
+    return f" Did you mean {by_lower_case[closest[0]]!r}?" if closest else ""
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
-    """The first `most` items, and how many more there are."""
-    texts = [str(item)[:60] for item in items]
+    """Return the first `most` items separated by commas, followed by the number left out."""
+    texts = [str(item)[:_LONGEST_ITEM] for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more
 
 
-def as_list(given: Any) -> list[Any]:
-    """An option that takes one value, several or None, as a list."""
+def as_list(given: object) -> list[Any]:
+    """Return an option that may be None, one value or several values as a list."""
     if given is None:
         return []
-    return list(given) if hasattr(given, "__iter__") and not isinstance(given, str) else [given]
+    if isinstance(given, str) or not hasattr(given, "__iter__"):
+        return [given]
+    return list(given)  # type: ignore[call-overload]
 
 
 def check_integer(name: str, value: object, least: int = 1, most: int | None = None) -> int:
+    """Return the argument `name` as an int. Raise an InputError unless least ≤ value ≤ most."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
     if most is not None and int(value) > most:
@@ -69,12 +83,14 @@ def check_integer(name: str, value: object, least: int = 1, most: int | None = N
 
 
 def check_choice(name: str, value: object, allowed: Iterable[object]) -> None:
+    """Raise an InputError unless the argument `name` matches an allowed value, also in its type."""
     allowed = list(allowed)
     if not any(isinstance(value, type(option)) and value == option for option in allowed):
         raise InputError(f"{name} must be one of {listing(map(repr, allowed))}, not {value!r}.")
 
 
 def check_flag(name: str, value: object) -> bool:
+    """Return the argument `name` as a bool. Raise an InputError unless it is True or False."""
     if not isinstance(value, bool) and type(value).__name__ != "bool":  # NumPy's has that name too
         raise InputError(f"{name} must be True or False, not {value!r}.")
     return bool(value)

@@ -1,16 +1,22 @@
-"""One look for all plots, written atomically, with users' text kept as text."""
+"""The common style of all plots, and saving them. Users' text is never read as markup."""
 
 import contextlib
 import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from .atomic import atomic_write, check_writable
 from .errors import InputError
 
-INK, ACCENT, MUTED = "#30343b", "#1f6fd0", "#98a0aa"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+INK, ACCENT, MUTED = "#30343b", "#1f6fd0", "#98a0aa"  # near black, blue and grey
+_FIGURE_INCHES = (10, 4)
+_DOTS_PER_INCH = 110
+_LONGEST_LABEL = 80  # characters
 _FORMATS = ("png", "svg", "pdf", "jpg", "jpeg", "webp")
 _STYLE = {
     "text.parse_math": False,
@@ -31,7 +37,7 @@ _STYLE = {
 
 
 def plot_format(path: str | os.PathLike[str]) -> str:
-    """Refuses a path that cannot take a plot."""
+    """Return the image format that `path` asks for. Raise an InputError if it cannot be written."""
     check_writable(path)
     suffix = Path(path).suffix.lower().lstrip(".") or "png"
     if suffix not in _FORMATS:
@@ -40,23 +46,24 @@ def plot_format(path: str | os.PathLike[str]) -> str:
 
 
 @contextlib.contextmanager
-def saved_figure(path: str | os.PathLike[str]) -> Iterator[Any]:
-    """Gives a figure, and saves it at the end."""
+def saved_figure(path: str | os.PathLike[str]) -> Iterator["Figure"]:
+    """Yield an empty figure in the common style, and save it atomically when the block ends."""
     import matplotlib
     from matplotlib.figure import Figure
 
     suffix = plot_format(path)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        figure = Figure(figsize=(10, 4), dpi=110, layout="constrained")
+        figure = Figure(figsize=_FIGURE_INCHES, dpi=_DOTS_PER_INCH, layout="constrained")
         yield figure
         with atomic_write(path) as stream:
             figure.savefig(stream, format=suffix)
 
 
 def plot_label(text: object) -> str:
-    """Short and on one line. A legend would hide a label that starts with an underscore."""
-    plain = "".join(each if each.isprintable() else " " for each in str(text))
-    return (" " if plain.startswith("_") else "") + (
-        plain if len(plain) <= 80 else f"{plain[:79]}…"
-    )
+    """Return `text` as a short label on one line."""
+    label = "".join(character if character.isprintable() else " " for character in str(text))
+    if len(label) > _LONGEST_LABEL:
+        label = label[: _LONGEST_LABEL - 1] + "…"
+    # A legend would hide a label that starts with an underscore.
+    return " " + label if label.startswith("_") else label

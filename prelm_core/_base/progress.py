@@ -1,10 +1,13 @@
-"""Progress of long work. The library only counts; `show_progress` draws."""
+"""Progress bars. Long loops report through `track`, and are drawn only inside `show_progress`."""
 
 import contextlib
 import contextvars
 import time
 from collections.abc import Iterable, Iterator
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from rich.progress import Progress
 
 Item = TypeVar("Item")
 
@@ -12,35 +15,46 @@ _QUIET_SECONDS = 1.0  # work shorter than this shows nothing
 
 
 class _Display:
-    def __init__(self) -> None:
-        self.since = time.monotonic()
-        self.bars: Any = None
+    """The progress bars of one `show_progress` block."""
 
-    def follow(self, items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+    def __init__(self) -> None:
+        self._start_time = time.monotonic()
+        self._bars: Progress | None = None
+
+    def track(self, items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
+        """Yield the items, with a bar for them once the block has run for long enough."""
         task = None
         try:
             for done, item in enumerate(items, 1):
-                if task is None and time.monotonic() - self.since > _QUIET_SECONDS:
-                    task = self.started().add_task(label, total=total)
+                if task is None and time.monotonic() - self._start_time > _QUIET_SECONDS:
+                    task = self._open().add_task(label, total=total)
                 if task is not None:
-                    self.bars.update(task, completed=done)
+                    self._open().update(task, completed=done)
                 yield item
         finally:
             if task is not None:
-                self.bars.remove_task(task)
+                self._open().remove_task(task)
 
-    def started(self) -> Any:
-        if self.bars is None:
+    def close(self) -> None:
+        """Remove the bars from the terminal."""
+        if self._bars is not None and not self._bars.disable:
+            self._bars.stop()
+
+    def _open(self) -> "Progress":
+        """Return Rich's display, which is imported and started on first use."""
+        if self._bars is None:
             from rich.console import Console
             from rich.progress import Progress
 
             console = Console(stderr=True)
-            self.bars = Progress(
-                console=console, transient=True, disable=not console.is_interactive,
+            self._bars = Progress(
+                console=console,
+                transient=True,
+                disable=not console.is_interactive,
                 redirect_stdout=False,
-            )  # fmt: skip
-            self.bars.start()
-        return self.bars
+            )
+            self._bars.start()
+        return self._bars
 
 
 _display: contextvars.ContextVar[_Display | None] = contextvars.ContextVar("display", default=None)
@@ -48,17 +62,20 @@ _display: contextvars.ContextVar[_Display | None] = contextvars.ContextVar("disp
 
 @contextlib.contextmanager
 def show_progress() -> Iterator[None]:
-    """Within this block, long work draws a bar on standard error if that is a terminal."""
+    """Draw progress bars for long work inside this `with` block.
+
+    The bars go to standard error, and only if that is a terminal. They appear after a second.
+    """
     display = _Display()
     token = _display.set(display)
     try:
         yield
     finally:
         _display.reset(token)
-        if display.bars is not None and not display.bars.disable:
-            display.bars.stop()
+        display.close()
 
 
 def track(items: Iterable[Item], total: int, label: str) -> Iterable[Item]:
+    """Pass on the `total` items, and count them in a bar named `label` if progress is shown."""
     display = _display.get()
-    return items if display is None or total < 2 else display.follow(items, total, label)
+    return items if display is None or total < 2 else display.track(items, total, label)

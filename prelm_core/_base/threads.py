@@ -1,4 +1,4 @@
-"""Work on threads whose result does not depend on how many there are."""
+"""Running tasks on threads, with results that do not depend on the number of threads."""
 
 import collections
 import contextlib
@@ -7,35 +7,46 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from .progress import track
+
+if TYPE_CHECKING:
+    from threadpoolctl import LibController
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
+_QUEUED_PER_THREAD = 2  # tasks submitted ahead of the consumer; this bounds the results held
+
+# On a pool's thread, `_worker.abandoned` is an event that is set when the caller stops listening.
 _worker = threading.local()
 
 
 def ordered_map(
     work: Callable[[Task], Result], tasks: Sequence[Task], threads: int, label: str
 ) -> Iterator[Result]:
-    """Results in the order of the tasks, with only a few of them waiting at any time."""
+    """Yield `work(task)` for each task in order, computed on up to `threads` threads.
+
+    Only a few results are held at any time. A call from inside another call's task runs serially.
+    `label` names the progress bar.
+    """
     inside_worker = hasattr(_worker, "abandoned")
     serial = threads == 1 or len(tasks) < 2 or inside_worker
-    results = map(work, tasks) if serial else _pooled(work, tasks, threads)
+    results = map(work, tasks) if serial else _map_on_pool(work, tasks, threads)
     return iter(track(results, len(tasks), label))
 
 
 def checkpoint() -> None:
-    """End this worker's task if its caller has gone, as after Ctrl-C or another task's error."""
+    """Cancel this thread's task if its caller has stopped, as after Ctrl-C or another's error."""
     if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
         raise CancelledError
 
 
-def _pooled(
+def _map_on_pool(
     work: Callable[[Task], Result], tasks: Sequence[Task], threads: int
 ) -> Iterator[Result]:
+    """Yield `work(task)` for each task in order, from a new thread pool."""
     # A pool for each call costs little, and leaves no threads behind for a fork to trip over.
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "abandoned", abandoned))
@@ -43,7 +54,7 @@ def _pooled(
     try:
         for task in tasks:
             waiting.append(pool.submit(serial_blas(work), task))
-            if len(waiting) > 2 * threads:
+            if len(waiting) > _QUEUED_PER_THREAD * threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
@@ -53,31 +64,38 @@ def _pooled(
 
 
 class _SerialBlas(contextlib.ContextDecorator):
-    """Holds BLAS to one thread while any call is inside: its sums depend on its thread count."""
+    """A context manager and decorator that limits BLAS to one thread while any call is inside it.
+
+    The rounding of BLAS's sums depends on its number of threads.
+    """
 
     def __init__(self) -> None:
         self.reset()
 
     def reset(self) -> None:
+        """Forget all active calls, whose threads do not exist in a forked child."""
         self._lock = threading.Lock()
-        self._inside = 0
+        self._active_calls = 0
 
     def __enter__(self) -> None:
         with self._lock:
-            if not self._inside:
-                self._before = [library.get_num_threads() for library in _libraries()]
-            _set_threads([1] * len(self._before))
-            self._inside += 1
+            if not self._active_calls:
+                self._original_threads = [
+                    library.get_num_threads() for library in _blas_libraries()
+                ]
+            _set_blas_threads([1] * len(self._original_threads))
+            self._active_calls += 1
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
-            self._inside -= 1
-            if not self._inside:
-                _set_threads(self._before)
+            self._active_calls -= 1
+            if not self._active_calls:
+                _set_blas_threads(self._original_threads)
 
 
-def _set_threads(counts: list[int]) -> None:
-    for library, count in zip(_libraries(), counts):
+def _set_blas_threads(counts: list[int]) -> None:
+    """Set the number of threads of each library in `_blas_libraries()`."""
+    for library, count in zip(_blas_libraries(), counts):
         if library.get_num_threads() != count:
             library.set_num_threads(count)
             # threadpoolctl ignores all threads but the first to ask, and the last call out may
@@ -86,7 +104,8 @@ def _set_threads(counts: list[int]) -> None:
 
 
 @functools.cache
-def _libraries() -> Any:
+def _blas_libraries() -> list["LibController"]:
+    """Return a controller for each BLAS library that NumPy and SciPy load."""
     import scipy.linalg  # noqa: F401  (it brings a BLAS of its own)
     from threadpoolctl import ThreadpoolController
 

@@ -12,7 +12,15 @@ from ..recurrence.reservoir import Shape
 
 @attrs.frozen
 class Counts:
-    """The work for one neuron and one window."""
+    """The published cost of one neuron over one window.
+
+    Attributes
+    ----------
+    reads, writes : float
+        The accesses to a GPU's global memory.
+    flops : float
+        The floating-point operations.
+    """
 
     reads: float
     writes: float
@@ -20,23 +28,50 @@ class Counts:
 
 
 class Architecture(abc.ABC):
-    """A recurrence, stated as one time step. Its options are the fields of an attrs class."""
+    """The base class of a recurrent cell, which is defined by one time step.
+
+    A subclass implements `step`. If it is an attrs class, its fields are the cell's options.
+
+    Attributes
+    ----------
+    name : str
+        The name under which the cell is installed. A cell passed as an object needs none.
+    """
 
     name: ClassVar[str]
 
     @abc.abstractmethod
     def step(self, cell: Cell) -> States:
-        """The new value of each state. `h` after the last step is the row of H."""
+        """Return the new value of each state. This is called once, on symbolic values.
+
+        Parameters
+        ----------
+        cell : Cell
+            Gives the inputs, the previous states and the weighted sums.
+
+        Returns
+        -------
+        dict of str to symbolic value
+            Must include "h", whose value after the last step is the row of H.
+        """
 
     def paper_counts(self, shape: Shape, tile: int | None = None) -> Counts | None:
-        """Published counts for the basic kernel, or for the tiled one, where there are any."""
+        """Return the cell's published cost for `prelm cost`, or None if there is none.
+
+        Parameters
+        ----------
+        shape : Shape
+            The sizes of the network.
+        tile : int, optional
+            The tile size of the tiled kernel. None asks for the cost of the basic kernel.
+        """
         return None
 
     def program(self) -> Program:
-        """Its step, traced into operations."""
+        """Trace `step`, and return its Program. Raises an InputError if the step is not valid."""
         return trace(self.step, f"architecture {name_of(self)!r}")
 
 
 def name_of(plugin: object) -> str:
-    """An unpackaged architecture or backend need not have a name."""
+    """Return the name of an architecture or a backend, or its class's name if it has none."""
     return str(getattr(plugin, "name", type(plugin).__name__))

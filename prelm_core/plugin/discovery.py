@@ -4,7 +4,7 @@ import functools
 import inspect
 import re
 from importlib import metadata
-from typing import Any
+from types import ModuleType
 
 import attrs
 import pluggy
@@ -14,23 +14,23 @@ from . import hooks, reference
 from .architecture import Architecture
 from .backend import Backend
 
-_KINDS: dict[str, type] = {"architecture": Architecture, "backend": Backend}
-_HOOKS = [f"prelm_{kind}s" for kind in _KINDS]
+_BASE_CLASSES: dict[str, type] = {"architecture": Architecture, "backend": Backend}
+_HOOKS = [f"prelm_{kind}s" for kind in _BASE_CLASSES]
 
 
 @attrs.frozen
 class Offer:
-    """A class that a plugin offers under its name."""
+    """An architecture class or a backend class that a plugin module provides."""
 
-    kind: str
+    kind: str  # "architecture" or "backend"
     name: str
     cls: type
-    origin: str
+    origin: str  # the module and its distribution, for messages
 
 
 @attrs.frozen
-class Failure:
-    """A plugin that could not be loaded."""
+class LoadFailure:
+    """An entry point that could not be loaded, with the reason."""
 
     name: str
     origin: str
@@ -39,28 +39,32 @@ class Failure:
 
 @attrs.frozen
 class Installed:
+    """The classes that the installed plugins provide, and the plugins that failed to load."""
+
     offers: tuple[Offer, ...]
-    failures: tuple[Failure, ...]
+    failures: tuple[LoadFailure, ...]
 
 
 @functools.cache
 def installed() -> Installed:
-    offers = _offers(reference, "prelm_core")
+    """Load every entry point of the group `prelm`, once per process, and return what was found."""
+    offers = _collect_offers(reference, "prelm_core")
     failures = []
     for entry in metadata.entry_points(group=hooks.GROUP):
         origin = f"{entry.value} ({entry.dist.name})" if entry.dist else entry.value
         try:
-            offers += _offers(entry.load(), origin)
+            offers += _collect_offers(entry.load(), origin)
         except (Exception, SystemExit) as error:
-            cause = (
-                str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-            )
-            failures.append(Failure(entry.name, origin, cause))
+            prefix = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+            cause = f"{prefix}{error}"
+            failures.append(LoadFailure(entry.name, origin, cause))
     # One class reached through two entry points is no conflict.
-    return Installed(tuple({offer.cls: offer for offer in offers}.values()), tuple(failures))
+    by_class = {offer.cls: offer for offer in offers}
+    return Installed(tuple(by_class.values()), tuple(failures))
 
 
-def _offers(module: Any, origin: str) -> list[Offer]:
+def _collect_offers(module: ModuleType, origin: str) -> list[Offer]:
+    """Call a plugin module's hooks, and return its classes. Raise an InputError if it is faulty."""
     wanted = getattr(module, "PRELM_INTERFACE", hooks.INTERFACE)
     if wanted != hooks.INTERFACE:
         raise InputError(
@@ -75,16 +79,18 @@ def _offers(module: Any, origin: str) -> list[Offer]:
         raise InputError(f"there is no hook {name!r}.{suggestion(name, _HOOKS)}")
     if not implemented:
         raise InputError(f"it has no function {' or '.join(_HOOKS)} marked with @hookimpl.")
-    return [
-        _offer(kind, cls, origin)
-        for kind in _KINDS
-        for classes in getattr(manager.hook, f"prelm_{kind}s")()
-        for cls in (classes if isinstance(classes, list | tuple) else [classes])
-    ]
+    offers = []
+    for kind in _BASE_CLASSES:
+        hook = getattr(manager.hook, f"prelm_{kind}s")
+        for result in hook():
+            classes = result if isinstance(result, list | tuple) else [result]
+            offers += [_check_offer(kind, cls, origin) for cls in classes]
+    return offers
 
 
-def _offer(kind: str, cls: Any, origin: str) -> Offer:
-    base = _KINDS[kind]
+def _check_offer(kind: str, cls: object, origin: str) -> Offer:
+    """Return an Offer for `cls`, if it is a concrete subclass of that kind with a valid name."""
+    base = _BASE_CLASSES[kind]
     if not (isinstance(cls, type) and issubclass(cls, base)):
         raise InputError(f"prelm_{kind}s must list subclasses of {base.__name__}, not {cls!r}.")
     if inspect.isabstract(cls):

@@ -9,11 +9,11 @@ from ..recurrence.cell import MOST_LAGS
 
 
 def one_of(*allowed: object) -> Callable[[object, attrs.Attribute, object], None]:
-    """A validator that accepts only these values."""
+    """Return an attrs validator that raises an InputError for any value but the `allowed` ones."""
     return lambda owner, field, value: check_choice(field.name, value, allowed)
 
 
 def lag_count(owner: object, field: attrs.Attribute, value: object) -> None:
-    """A number of lags, or None for the whole window."""
+    """Validate an attrs field as a number of lags: a positive int, or None for the whole window."""
     if value is not None:
         check_integer(field.name, value, most=MOST_LAGS)

@@ -8,14 +8,14 @@ import numpy as np
 from ..recurrence.interpreter import interpret, interpret_step
 from ..recurrence.program import EXTRA_ARITY
 from ..recurrence.reservoir import Reservoir
-from ..recurrence.segments import SeriesKernel, step_through
+from ..recurrence.segments import SeriesKernel, run_segments_stepwise
 from .backend import Backend, Kernel
 from .hooks import hookimpl
 
 
 @attrs.frozen
 class Reference(Backend):
-    """Float64 NumPy interpreter on one thread (the paper's S-R-ELM)."""
+    """The backend that runs the float64 NumPy interpreter on one thread (the paper's S-R-ELM)."""
 
     name = "reference"
     rank = 0
@@ -24,11 +24,13 @@ class Reference(Backend):
     extra_kinds = tuple(EXTRA_ARITY)
 
     def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
+        """Return the interpreter for windows. It computes in float64, whatever the `dtype`."""
         return functools.partial(interpret, reservoir)
 
     def series_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> SeriesKernel:
+        """Return a kernel that interprets one step at a time along all segments."""
         step = functools.partial(interpret_step, reservoir)
-        return functools.partial(step_through, reservoir, step)
+        return functools.partial(run_segments_stepwise, reservoir, step)
 
 
 @hookimpl

@@ -8,57 +8,74 @@ from pathlib import Path
 import attrs
 
 from .._base.errors import InputError, check_integer
-from .program import READS_STATE, Law, Op, Program
+from .program import READS_STATE, Law, Op, Program, renumber_operands
 from .value import Tape, Value
 
 States = Mapping[str, Value]
+"""What a step returns: the new value of each state, by name."""
 
-MOST_LAGS = 1_000_000
+MOST_LAGS = 1_000_000  # the largest number of lags that an operation may ask for
 
 
 class Cell:
-    """What neuron j can read at step t. Anything before the start is 0.
+    """The operations with which an architecture's `step` reads states, inputs and the past.
 
-    `draw(random, shape)` gives a call's weights, from a NumPy generator, in place of the usual law.
+    Each method returns a symbolic value: one number for each neuron j at step t. Anything before
+    the first step is 0. M is the number of neurons, S of inputs, D of feedback channels, and K of
+    lags. The methods share these parameters:
+
+    name : str
+        The prefix of the weights' names, or the state to read. It is a letter followed by
+        letters, digits or underscores. No two calls may create a weight of the same name.
+    value : symbolic value
+        The operand v, computed from other calls in the same step.
+    lags : int, optional
+        K. The default is the length of the window.
+    draw, draw_bias : callable, optional
+        `draw(random, shape)` returns the weights, given a NumPy generator and their shape.
+        It replaces the default distribution.
     """
 
     def __init__(self, tape: Tape) -> None:
         self._tape = tape
 
     def state(self, name: str) -> Value:
-        """The state's value at the step before."""
+        """Return the value that the state `name` had at the previous step."""
         return self._record("state", name, [])
 
     def constant(self, name: str, draw: Law | None = None) -> Value:
-        """b[j]: a number of the neuron's own, such as a leak, with weights `name.b` (M,)."""
+        """Return b[j], a fixed number for each neuron such as a leak. It is `name.b` (M,)."""
         return self._record("bias", name, [draw])
 
     def input(self, name: str, draw: Law | None = None, draw_bias: Law | None = None) -> Value:
-        """Σ_s W[j,s] x_s[t] + b[j], with weights `name.W` (M,S) and `name.b` (M,)."""
+        """Return Σ_s W[j,s] x_s[t] + b[j], with weights `name.W` (M,S) and `name.b` (M,)."""
         return self._record("input", name, [draw, draw_bias])
 
     def scale(self, name: str, value: Value, draw: Law | None = None) -> Value:
-        """U[j] v_j, with weights `name.U` (M,)."""
+        """Return U[j] v_j, with weights `name.U` (M,)."""
         return self._record("scale", name, [draw], value)
 
     def mix(self, name: str, value: Value, draw: Law | None = None) -> Value:
-        """Σ_l U[j,l] v_l, with weights `name.U` (M,M)."""
+        """Return Σ_l U[j,l] v_l, with weights `name.U` (M,M)."""
         return self._record("mix", name, [draw], value)
 
     def own_lags(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
-        """Σ_k A[j,k−1] h_j[t−k] over the state `name`, with weights `name.A` (M,K)."""
+        """Return Σ_k A[j,k−1] h_j[t−k] for the state h called `name`, with `name.A` (M,K)."""
         return self._record("own_lags", name, [draw], lags=lags)
 
     def mix_lags(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
-        """Σ_k Σ_l A[j,l,k−1] h_l[t−k] over the state `name`, with weights `name.A` (M,M,K)."""
+        """Return Σ_k Σ_l A[j,l,k−1] h_l[t−k] for the state called `name`, with `name.A` (M,M,K)."""
         return self._record("mix_lags", name, [draw], lags=lags)
 
     def outputs(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
-        """Σ_k Σ_d A[j,d,k−1] y_d[t−k] over the feedback channels, with `name.A` (M,D,K)."""
+        """Return Σ_k Σ_d A[j,d,k−1] y_d[t−k] over the past outputs y, with `name.A` (M,D,K)."""
         return self._record("outputs", name, [draw], lags=lags)
 
     def residuals(self, name: str, lags: int | None = None, draw: Law | None = None) -> Value:
-        """The same as `outputs`, over the one-step errors of a first stage."""
+        """Return Σ_k Σ_d A[j,d,k−1] e_d[t−k], with weights `name.A` (M,D,K).
+
+        e holds the one-step errors of a first-stage model, which the core fits with e = 0.
+        """
         return self._record("residuals", name, [draw], lags=lags)
 
     def _record(
@@ -69,16 +86,18 @@ class Cell:
         *operands: Value,
         lags: int | None = None,
     ) -> Value:
+        """Check a call's arguments, and record its operation with a law or None for each weight."""
         _check_name(name)
         if lags is not None:
             lags = check_integer("the number of lags", lags, most=MOST_LAGS)
+        weights = Op(kind, name=name).weights
         taken = {weight for op in self._tape.ops for weight in op.weights}
-        for weight in taken.intersection(Op(kind, name=name).weights):
+        for weight in taken.intersection(weights):
             raise InputError(
                 f"it uses the weight name {name!r} twice ({weight}). Give each call its own name, "
                 "or keep the first result in a variable."
             )
-        for weight, law in zip(Op(kind, name=name).weights, laws):
+        for weight, law in zip(weights, laws):
             if callable(law):
                 self._tape.laws[weight] = law
             elif law is not None:
@@ -89,24 +108,32 @@ class Cell:
 
 
 def trace(step: Callable[[Cell], States], owner: str, outputs: tuple[str, ...] = ("h",)) -> Program:
-    """Call `step` once and return what it computes. `owner` names it in error messages."""
+    """Call `step` once on symbolic values, and return the Program that it computes.
+
+    `outputs` names the states that make up H. `owner` names the step in error messages.
+    """
     tape = Tape()
     try:
-        updates = _updates(tape, step(Cell(tape)))
+        states = step(Cell(tape))
+        updates = _check_states(tape, states)
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"it raised {error!r}."
-        raise InputError(f"the step of {owner}{_place(error)} is not valid: {cause}") from error
-    return attrs.evolve(_without_dead_code(tape.ops, updates, outputs), laws=tape.laws)
+        location = _locate_error(error)
+        raise InputError(f"the step of {owner}{location} is not valid: {cause}") from error
+    program = _remove_dead_code(tape.ops, updates, outputs)
+    return attrs.evolve(program, laws=tape.laws)
 
 
 def _check_name(name: object) -> None:
+    """Raise an InputError unless `name` is safe to use as an identifier in generated code."""
     if type(name) is not str or not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
         raise InputError(
             f"{name!r:.80} cannot be a name. Use a letter, then letters, digits or underscores."
         )
 
 
-def _updates(tape: Tape, states: object) -> dict[str, int]:
+def _check_states(tape: Tape, states: object) -> dict[str, int]:
+    """Check what a step returned, and return the position on the tape of each state's new value."""
     if not isinstance(states, Mapping) or "h" not in states:
         raise InputError("it must return a dict of states that includes 'h', the row of H.")
     for op in tape.ops:
@@ -119,30 +146,32 @@ def _updates(tape: Tape, states: object) -> dict[str, int]:
     return {name: tape.position(value) for name, value in states.items()}
 
 
-def _place(error: Exception) -> str:
-    """The author's line, which is the first frame below `trace` that is not ours."""
+def _locate_error(error: Exception) -> str:
+    """Return " (file, line n)" for the first frame outside this package, or "" if there is none."""
     for frame in traceback.extract_tb(error.__traceback__):
         if Path(frame.filename).parent != Path(__file__).parent:
             return f" ({Path(frame.filename).name}, line {frame.lineno})"
     return ""
 
 
-def _without_dead_code(ops: list[Op], updates: dict[str, int], outputs: tuple[str, ...]) -> Program:
-    live: set[int] = set()
-    states = set(outputs)
-    waiting = [updates[name] for name in outputs]
-    while waiting:
-        position = waiting.pop()
-        if position not in live:
-            live.add(position)
-            op = ops[position]
-            waiting += op.args
-            if op.kind in READS_STATE:
-                states.add(op.name)
-                waiting.append(updates[op.name])
-    moved = {old: new for new, old in enumerate(sorted(live))}
-    return Program(
-        tuple(attrs.evolve(ops[i], args=tuple(moved[arg] for arg in ops[i].args)) for i in moved),
-        tuple((name, moved[position]) for name, position in updates.items() if name in states),
-        outputs,
-    )
+def _remove_dead_code(ops: list[Op], updates: dict[str, int], outputs: tuple[str, ...]) -> Program:
+    """Return a Program of only the operations and states on which `outputs` depend."""
+    live_ops: set[int] = set()
+    live_states = set(outputs)
+    to_visit = [updates[name] for name in outputs]
+    while to_visit:
+        position = to_visit.pop()
+        if position in live_ops:
+            continue
+        live_ops.add(position)
+        op = ops[position]
+        to_visit += op.args
+        if op.kind in READS_STATE:
+            live_states.add(op.name)
+            to_visit.append(updates[op.name])
+    new_positions = {old: new for new, old in enumerate(sorted(live_ops))}
+    new_ops = [renumber_operands(ops[old], new_positions) for old in new_positions]
+    new_updates = [
+        (name, new_positions[old]) for name, old in updates.items() if name in live_states
+    ]
+    return Program(tuple(new_ops), tuple(new_updates), outputs)

@@ -1,4 +1,4 @@
-"""The meaning of a Program, in float64 NumPy. Every other backend must agree with this."""
+"""The definition of what a Program computes, in float64 NumPy. Every backend must match it."""
 
 from collections.abc import Callable, Mapping
 
@@ -22,16 +22,17 @@ _POINTWISE: dict[str, Callable[..., np.ndarray]] = {
 
 
 def interpret(reservoir: Reservoir, windows: np.ndarray) -> np.ndarray:
-    """Windows (n, Q, channels) to H (n, width)."""
+    """Run each of the windows (n, steps, channels) from a zero state, and return H (n, width)."""
     program, hidden = reservoir.program, reservoir.shape.hidden
     windows = np.asarray(windows, dtype=np.float64)
     count, steps, _ = windows.shape
     states = {name: np.zeros((count, hidden)) for name, _ in program.updates}
     lagged = program.lagged_states
     history = {name: np.zeros((steps, count, hidden)) for name in lagged}
-    for t in range(0 if program.carries_state else steps - 1, steps):
+    first_step = 0 if program.carries_state else steps - 1
+    for t in range(first_step, steps):
         past = {name: values[:t] for name, values in history.items()}
-        states = _step(reservoir, windows[:, : t + 1], states, past)
+        states = _run_step(reservoir, windows[:, : t + 1], states, past)
         for name in lagged:
             history[name][t] = states[name]
     return np.hstack([states[name] for name in program.outputs])
@@ -40,23 +41,28 @@ def interpret(reservoir: Reservoir, windows: np.ndarray) -> np.ndarray:
 def interpret_step(
     reservoir: Reservoir, latest: np.ndarray, memory: Memory
 ) -> dict[str, np.ndarray]:
-    """Each state's new value (n, M), from the latest rows (n, lead + 1, channels)."""
+    """Return each state's value (n, M) after one step from `memory`.
+
+    `latest` (n, lead + 1, channels) holds the step's own row, after the rows before it.
+    """
     states = {name: values[:, -1] for name, values in memory.items()}
     past = {name: values.transpose(1, 0, 2) for name, values in memory.items()}
-    return _step(reservoir, latest, states, past)
+    return _run_step(reservoir, latest, states, past)
 
 
-def _step(
+def _run_step(
     reservoir: Reservoir,
-    seen: np.ndarray,
+    rows: np.ndarray,
     states: Mapping[str, np.ndarray],
     past: Mapping[str, np.ndarray],
 ) -> dict[str, np.ndarray]:
+    """Evaluate all operations, and return each state's new value (n, M). See `evaluate`."""
     values: list[np.ndarray] = []
     with np.errstate(over="ignore", invalid="ignore"):  # the caller checks that H is finite
         for op in reservoir.program.ops:
-            value = evaluate(op, [values[arg] for arg in op.args], reservoir, seen, states, past)
-            values.append(np.broadcast_to(value, (len(seen), reservoir.shape.hidden)))
+            operands = [values[arg] for arg in op.args]
+            value = evaluate(op, operands, reservoir, rows, states, past)
+            values.append(np.broadcast_to(value, (len(rows), reservoir.shape.hidden)))
     return {name: values[position] for name, position in reservoir.program.updates}
 
 
@@ -64,11 +70,16 @@ def evaluate(
     op: Op,
     operands: list[np.ndarray],
     reservoir: Reservoir,
-    seen: np.ndarray,
+    rows: np.ndarray,
     states: Mapping[str, np.ndarray],
     past: Mapping[str, np.ndarray],
 ) -> np.ndarray | float:
-    """One operation at the last step of `seen` (n, t + 1, channels); `past` is (t, n, M)."""
+    """Return the value of one operation at step t, in a shape that broadcasts to (n, M).
+
+    `operands` are the values of `op.args`. `rows` (n, t + 1, channels) is the input up to this
+    step. `states` has each state's previous value (n, M), and `past` the earlier values
+    (t, n, M) of each lagged state, the oldest first.
+    """
     weights = [reservoir.weights[name] for name in op.weights]
     match op.kind:
         case "constant":
@@ -78,7 +89,7 @@ def evaluate(
         case "bias":
             return weights[0]
         case "input":
-            return seen[:, -1, : reservoir.shape.inputs] @ weights[0].T + weights[1]
+            return rows[:, -1, : reservoir.shape.inputs] @ weights[0].T + weights[1]
         case "scale":
             return weights[0] * operands[0]
         case "mix":
@@ -90,6 +101,7 @@ def evaluate(
             lags = past[op.name][::-1][: weights[0].shape[-1]]
             return np.tensordot(lags, weights[0][:, :, : len(lags)], ([0, 2], [2, 1]))
         case "outputs" | "residuals":
-            lags = seen[:, ::-1][:, : weights[0].shape[-1], list(reservoir.channels_of(op))]
+            newest_first = rows[:, ::-1]
+            lags = newest_first[:, : weights[0].shape[-1], list(reservoir.channels_of(op))]
             return np.tensordot(lags, weights[0][:, :, : lags.shape[1]], ([1, 2], [2, 1]))
     return _POINTWISE[op.kind](*operands)

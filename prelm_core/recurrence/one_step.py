@@ -9,43 +9,52 @@ import numpy as np
 
 from .._base.machine import require_memory
 from .program import LAGGED, Op, Program
-from .reservoir import Reservoir, Shape
+from .reservoir import PEAK_BYTES_PER_WEIGHT, Reservoir, Shape
 from .segments import Memory, blank_memory
 
 _READS_PAST = ("input", "state", *LAGGED)
 
 
-def one_step(reservoir: Reservoir) -> Reservoir:
-    """Its H, on windows from `as_window`, is the new value of every state, side by side."""
+def make_stateless(reservoir: Reservoir) -> Reservoir:
+    """Return a reservoir without state that computes one step of `reservoir`.
+
+    Its windows come from `pack_window`. Its H is the new value of every state, side by side.
+    """
     program, hidden = reservoir.program, reservoir.shape.hidden
-    channels = (reservoir.lead + 1) * reservoir.channels + hidden * sum(reservoir.depths.values())
+    row_values = (reservoir.lead + 1) * reservoir.channels
+    memory_values = hidden * sum(reservoir.depths.values())
+    channels = row_values + memory_values
     reads = [position for position, op in enumerate(program.ops) if op.kind in _READS_PAST]
     require_memory(
-        32 * len(reads) * hidden * channels,
+        PEAK_BYTES_PER_WEIGHT * len(reads) * hidden * channels,
         f"Carrying the state of {hidden:,} neurons on a backend with no series kernel",
     )
     ops, weights = list(program.ops), dict(reservoir.weights)
     for position in reads:
         old, new = ops[position], Op("input", name=f"step.read{position}")
         bias = weights[old.weights[1]] if old.kind == "input" else np.zeros(hidden)
-        weights |= dict(zip(new.weights, [_matrix(reservoir, old), bias]))
+        weights |= dict(zip(new.weights, [_input_matrix(reservoir, old), bias]))
         ops[position] = new
+    all_states = tuple(dict(program.updates))
     return attrs.evolve(
         reservoir,
-        program=Program(tuple(ops), program.updates, tuple(dict(program.updates))),
+        program=Program(tuple(ops), program.updates, all_states),
         shape=Shape(window=1, inputs=channels, hidden=hidden),
         weights={name: weights[name] for op in ops for name in op.weights},
     )
 
 
-def as_window(reservoir: Reservoir, latest: np.ndarray, memory: Memory) -> np.ndarray:
-    """The latest rows (n, lead + 1, channels) and the memory, as windows (n, 1, all of them)."""
+def pack_window(reservoir: Reservoir, latest: np.ndarray, memory: Memory) -> np.ndarray:
+    """Flatten the latest rows (n, lead + 1, channels) and the memory to windows (n, 1, values)."""
     parts = [latest, *(memory[name] for name in reservoir.depths)]
     return np.hstack([part.reshape(len(latest), -1) for part in parts])[:, None]
 
 
-def _matrix(reservoir: Reservoir, op: Op) -> np.ndarray:
-    """What each value of such a window adds to each neuron's `op`."""
+def _input_matrix(reservoir: Reservoir, op: Op) -> np.ndarray:
+    """Return the matrix (M, values) whose product with a packed window is `op`, less any bias.
+
+    Each neuron's weights are laid out like one series' rows and memory, and packed the same way.
+    """
     shape, neurons = reservoir.shape, np.arange(reservoir.shape.hidden)
     latest = np.zeros((shape.hidden, reservoir.lead + 1, reservoir.channels))
     memory = blank_memory(reservoir, shape.hidden)
@@ -63,4 +72,4 @@ def _matrix(reservoir: Reservoir, op: Op) -> np.ndarray:
         case _:
             picked = list(reservoir.channels_of(op))
             latest[:, -lags:, picked] = weights[0][:, :, ::-1].transpose(0, 2, 1)
-    return as_window(reservoir, latest, memory)[:, 0]
+    return pack_window(reservoir, latest, memory)[:, 0]

@@ -9,29 +9,58 @@ import numpy as np
 
 from .._base.errors import InputError, listing
 from .._base.machine import require_memory
-from .program import READS_STATE, Law, Op, Program
+from .program import READS_FEEDBACK, READS_STATE, Law, Op, Program
 
 # Each linear recurrence shrinks its state by at least this, so it is stable for any window.
 _CONTRACTION = 0.9
+_LEAST_OWN_LAGS_GAIN = 0.3  # a neuron's absolute lag weights sum to between this and _CONTRACTION
+# The weights of lag k are proportional to k to these powers.
+_MIX_LAGS_POWER = -2
+_OWN_LAGS_POWER = -1.5
+_FEEDBACK_POWER = -0.5
+
+PEAK_BYTES_PER_WEIGHT = 32  # a float64, and the copies made while drawing and laying it out
 
 
 @attrs.frozen
 class Shape:
-    """The sizes of a network."""
+    """The sizes of a network.
 
-    window: int  # Q
-    inputs: int  # S
-    hidden: int  # M
-    feedback: tuple[int, ...] = (0,)  # the D channels that hold past outputs
+    Attributes
+    ----------
+    window : int
+        Q, the number of steps in a window.
+    inputs : int
+        S, the number of input channels.
+    hidden : int
+        M, the number of neurons in a layer.
+    feedback : tuple of int
+        The D input channels that hold past outputs.
+    """
+
+    window: int
+    inputs: int
+    hidden: int
+    feedback: tuple[int, ...] = (0,)
 
 
 @attrs.frozen(eq=False)
 class Reservoir:
-    """A program with its sizes and its fixed weights by name."""
+    """A Program with its sizes and its fixed weights.
+
+    Attributes
+    ----------
+    program : Program
+        One time step.
+    shape : Shape
+        The sizes of the network.
+    weights : dict of str to ndarray
+        The float64 weights, under the names in each operation's `weights`.
+    """
 
     program: Program
     shape: Shape
-    weights: dict[str, np.ndarray]  # float64
+    weights: dict[str, np.ndarray]
 
     @property
     def width(self) -> int:
@@ -40,17 +69,17 @@ class Reservoir:
 
     @property
     def error_channels(self) -> tuple[int, ...]:
-        """A program that reads residuals finds them in these channels, after the S inputs."""
+        """The channels, after the S inputs, that `residuals` reads. Empty if no operation does."""
         count = len(self.shape.feedback) if self.program.uses("residuals") else 0
         return tuple(range(self.shape.inputs, self.shape.inputs + count))
 
     @property
     def channels(self) -> int:
-        """Of a row that a kernel is given: the inputs, then any errors."""
+        """The number of channels in a kernel's input rows: the inputs, then any error channels."""
         return self.shape.inputs + len(self.error_channels)
 
     def channels_of(self, op: Op) -> tuple[int, ...]:
-        """Those that an `input`, an `outputs` or a `residuals` reads."""
+        """Return the channels that an operation of kind `input`, `outputs` or `residuals` reads."""
         if op.kind == "input":
             return tuple(range(self.shape.inputs))
         return self.shape.feedback if op.kind == "outputs" else self.error_channels
@@ -62,26 +91,44 @@ class Reservoir:
 
     @property
     def lead(self) -> int:
-        """How many rows before its own a step reads."""
-        fed = [op for op in self.program.ops if op.kind in ("outputs", "residuals")]
-        return max([op.lags or self.shape.window for op in fed], default=1) - 1
+        """The number of input rows before its own that a step reads."""
+        feedback_ops = [op for op in self.program.ops if op.kind in READS_FEEDBACK]
+        longest_lag = max((op.lags or self.shape.window for op in feedback_ops), default=1)
+        return longest_lag - 1  # the first lag is in the step's own row
 
     def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Reservoir":
-        """A copy in which these weights, drawn from data for example, replace the old ones."""
+        """Return a copy of the reservoir with some of its weights replaced.
+
+        Parameters
+        ----------
+        weights : mapping of str to array-like
+            New values by name. Each must be finite, and have the shape of the weight it replaces.
+        """
         for name in weights.keys() - self.weights.keys():
             raise InputError(f"there is no weight {name!r}. Weights: {listing(self.weights)}.")
-        new = {name: _checked(name, weights[name], self.weights[name].shape) for name in weights}
+        new = {
+            name: _check_weight(name, weights[name], self.weights[name].shape) for name in weights
+        }
         return attrs.evolve(self, weights=self.weights | new)
 
 
 def depths(program: Program, shape: Shape) -> dict[str, int]:
-    """For each state that a step reads, how many of its latest values it reads."""
-    stepped = {op.name: 1 for op in program.ops if op.kind in READS_STATE}
-    return stepped | {name: op.lags or shape.window for name, op in program.lagged_states.items()}
+    """Return, for each state that a step reads, how many of its latest values it reads.
+
+    Parameters
+    ----------
+    program : Program
+        The step.
+    shape : Shape
+        The sizes. A lagged sum with no number of lags reads `shape.window` values.
+    """
+    previous_only = {op.name: 1 for op in program.ops if op.kind in READS_STATE}
+    lagged = {name: op.lags or shape.window for name, op in program.lagged_states.items()}
+    return previous_only | lagged
 
 
 def weight_shapes(op: Op, shape: Shape) -> list[tuple[int, ...]]:
-    """The shapes of `op.weights`."""
+    """Return the shape of each weight in `op.weights`."""
     hidden, lags = shape.hidden, op.lags or shape.window
     shapes: dict[str, list[tuple[int, ...]]] = {
         "input": [(hidden, shape.inputs), (hidden,)],
@@ -97,11 +144,13 @@ def weight_shapes(op: Op, shape: Shape) -> list[tuple[int, ...]]:
 
 
 def draw(program: Program, shape: Shape, seed: int) -> Reservoir:
-    """Draw each weight from the seed and its own name, so that no weight depends on another."""
+    """Return a Reservoir with random weights for `program`.
+
+    Each weight is drawn from the seed and its own name, so that none depends on another.
+    """
     count = sum(math.prod(size) for op in program.ops for size in weight_shapes(op, shape))
-    require_memory(
-        32 * count, f"A network of hidden={shape.hidden:,} on a window of {shape.window:,}"
-    )
+    network = f"A network of hidden={shape.hidden:,} on a window of {shape.window:,}"
+    require_memory(PEAK_BYTES_PER_WEIGHT * count, network)
     weights = {}
     for op in program.ops:
         for name, size in zip(op.weights, weight_shapes(op, shape)):
@@ -109,28 +158,32 @@ def draw(program: Program, shape: Shape, seed: int) -> Reservoir:
             if not shape.hidden:
                 weights[name] = np.zeros(size)
             elif name in program.laws:
-                weights[name] = _draw_by(program.laws[name], random, name, size)
+                weights[name] = _draw_by_law(program.laws[name], random, name, size)
             else:
-                weights[name] = _draw(random, op.kind, size)
+                weights[name] = _draw_by_default(random, op.kind, size)
     # Laws are code. Without them a reservoir can be saved, or sent to another process.
     return Reservoir(attrs.evolve(program, laws={}), shape, weights)
 
 
 def generator_for(name: str, seed: int) -> np.random.Generator:
+    """Return a random generator that depends only on `name` and `seed`."""
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
-def _draw_by(law: Law, random: np.random.Generator, name: str, size: tuple[int, ...]) -> np.ndarray:
+def _draw_by_law(
+    law: Law, random: np.random.Generator, name: str, size: tuple[int, ...]
+) -> np.ndarray:
+    """Draw the weight `name` from a plugin's law, and check the result."""
     try:
         values = law(random, size)
     except Exception as error:  # whatever a plugin's law raises is its failure
         cause = str(error) if isinstance(error, InputError) else f"its law raised {error!r}."
         raise InputError(f"cannot draw the weight {name} {size}: {cause}") from error
-    return _checked(name, values, size)
+    return _check_weight(name, values, size)
 
 
-def _checked(name: str, given: object, size: tuple[int, ...]) -> np.ndarray:
-    """Compiled kernels trust these sizes."""
+def _check_weight(name: str, given: object, size: tuple[int, ...]) -> np.ndarray:
+    """Return a weight in float64, after checking its values and its shape, which kernels trust."""
     values = np.asarray(given)
     if values.shape != size:
         raise InputError(f"the weight {name} must have the shape {size}, and has {values.shape}.")
@@ -139,32 +192,41 @@ def _checked(name: str, given: object, size: tuple[int, ...]) -> np.ndarray:
     return values.astype(np.float64)
 
 
-def _draw(random: np.random.Generator, kind: str, size: tuple[int, ...]) -> np.ndarray:
+def _draw_by_default(random: np.random.Generator, kind: str, size: tuple[int, ...]) -> np.ndarray:
+    """Draw a weight of shape `size` from the default distribution for its kind of operation.
+
+    Recurrent weights are contractions. The others shrink with the number of terms in their sum.
+    """
     if kind == "mix":
-        return _CONTRACTION * _rotations(random, size[0], 1)[:, :, 0]
+        return _CONTRACTION * _draw_orthogonal(random, size[0], 1)[:, :, 0]
     if kind == "mix_lags":
-        decay = np.arange(1.0, size[2] + 1) ** -2
-        return _rotations(random, size[0], size[2]) * (_CONTRACTION * decay / decay.sum())
+        hidden, _, lags = size
+        decay = np.arange(1.0, lags + 1) ** _MIX_LAGS_POWER
+        return _draw_orthogonal(random, hidden, lags) * (_CONTRACTION * decay / decay.sum())
     uniform = random.uniform(-1, 1, size)
     if kind == "scale":
         return _CONTRACTION * uniform
     if kind == "own_lags":
-        decayed = uniform * np.arange(1.0, size[1] + 1) ** -1.5
-        gain = random.uniform(0.3, _CONTRACTION, (size[0], 1))
+        hidden, lags = size
+        decayed = uniform * np.arange(1.0, lags + 1) ** _OWN_LAGS_POWER
+        gain = random.uniform(_LEAST_OWN_LAGS_GAIN, _CONTRACTION, (hidden, 1))
         return gain * decayed / np.abs(decayed).sum(axis=1, keepdims=True)
-    if kind in ("outputs", "residuals"):
-        decay = np.arange(1.0, size[2] + 1) ** -0.5
-        return uniform * decay / math.sqrt(size[1] * (decay**2).sum())
-    return uniform / math.sqrt(math.prod(size[1:]))
+    if kind in READS_FEEDBACK:
+        _, channels, lags = size
+        decay = np.arange(1.0, lags + 1) ** _FEEDBACK_POWER
+        return uniform * decay / math.sqrt(channels * (decay**2).sum())
+    fan_in = math.prod(size[1:])
+    return uniform / math.sqrt(fan_in)
 
 
-def _rotations(random: np.random.Generator, hidden: int, count: int) -> np.ndarray:
-    """Dense orthogonal matrices (M, M, count): a cosine transform with shuffled, signed lines.
+def _draw_orthogonal(random: np.random.Generator, hidden: int, count: int) -> np.ndarray:
+    """Draw dense orthogonal matrices (M, M, count).
 
-    Their norm is exactly 1 at any M, and no LAPACK call makes them depend on the machine.
+    Each is the DCT-IV matrix with its rows and columns shuffled and given random signs. Its norm
+    is exactly 1 at any M, and no LAPACK call makes it depend on the machine.
     """
     middles = np.arange(hidden) + 0.5
     cosines = math.sqrt(2 / hidden) * np.cos(np.pi / hidden * np.outer(middles, middles))
     rows, columns = random.random((2, hidden, count)).argsort(axis=1)
-    left, right = random.choice([-1.0, 1.0], (2, hidden, count))
-    return cosines[rows[:, None], columns[None, :]] * left[:, None] * right[None, :]
+    row_signs, column_signs = random.choice([-1.0, 1.0], (2, hidden, count))
+    return cosines[rows[:, None], columns[None, :]] * row_signs[:, None] * column_signs[None, :]

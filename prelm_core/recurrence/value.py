@@ -1,9 +1,11 @@
-"""Traced values: arithmetic on them records operations instead of computing."""
+"""The symbolic values of a step. Arithmetic on them records operations on a tape."""
 
 import math
 import numbers
 from collections.abc import Callable
-from typing import Any, NoReturn
+from typing import NoReturn
+
+import numpy as np
 
 from .._base.errors import InputError
 from .program import Law, Op
@@ -20,14 +22,24 @@ class Tape:
         self.ops: list[Op] = []
         self.laws: dict[str, Law] = {}
 
-    def record(self, kind: str, *operands: "Value | float", **fields: Any) -> "Value":
-        op = Op(kind, tuple(self.position(operand) for operand in operands), **fields)
+    def record(
+        self,
+        kind: str,
+        *operands: "Value | float",
+        name: str = "",
+        lags: int | None = None,
+        value: float = 0.0,
+    ) -> "Value":
+        """Append an operation, and return its value. An equal one without weights is reused."""
+        args = tuple(self.position(operand) for operand in operands)
+        op = Op(kind, args, name, lags, value)
         if not op.weights and op in self.ops:
             return Value(self, self.ops.index(op))
         self.ops.append(op)
         return Value(self, len(self.ops) - 1)
 
     def position(self, operand: object) -> int:
+        """Return the position of `operand` on the tape. A number is recorded as a constant."""
         if isinstance(operand, Value):
             if operand.tape is not self:
                 raise InputError("it uses a value kept from an earlier call. Use cell.state().")
@@ -66,43 +78,49 @@ class Value:
 
     def __truediv__(self, other: float) -> "Value":
         if not isinstance(other, numbers.Real) or other == 0:
-            self._unsupported()
+            self._refuse_operator()
         return self * (1 / other)
 
-    def __array_ufunc__(self, ufunc: Any, method: str, *operands: Any, **options: Any) -> "Value":
+    def __array_ufunc__(
+        self, ufunc: np.ufunc, method: str, *operands: "Value | float", **options: object
+    ) -> "Value":
         # NumPy's scalars come here for plain arithmetic, as in `np.sqrt(2) * h`.
         kinds = {"add": "add", "subtract": "sub", "multiply": "mul"}
         if ufunc.__name__ not in kinds or method != "__call__":
-            self._numpy(ufunc.__name__)
+            self._refuse_numpy(ufunc.__name__)
         return self.tape.record(kinds[ufunc.__name__], *operands)
 
-    def __array_function__(self, function: Any, *details: Any) -> NoReturn:
-        self._numpy(function.__name__)
+    def __array_function__(self, function: Callable[..., object], *details: object) -> NoReturn:
+        self._refuse_numpy(function.__name__)
 
-    def __array__(self, *details: Any, **options: Any) -> NoReturn:
-        self._numpy("asarray")
+    def __array__(self, *details: object, **options: object) -> NoReturn:
+        self._refuse_numpy("asarray")
 
-    def _numpy(self, name: str) -> NoReturn:
+    def _refuse_numpy(self, name: str) -> NoReturn:
+        """Raise the InputError for a step that calls NumPy's function `name` on a value."""
         raise InputError(
             f"it calls NumPy's {name} on a traced value, which holds no array. {_ALLOWED}"
         )
 
-    def _branch(self, *others: object) -> NoReturn:
+    def _refuse_comparison(self, *others: object) -> NoReturn:
+        """Raise the InputError for a step that compares a value or branches on it."""
         raise InputError(
             "it compares a traced value or uses one in `if`, `and`, `or`, `min` or `max`. "
-            "A step is "
-            "traced once, before any number is known: write the choice with relu or a sigmoid gate."
+            "A step is traced once, before any number is known: write the choice with relu or a "
+            "sigmoid gate."
         )
 
-    def _unsupported(self, *others: object) -> NoReturn:
+    def _refuse_operator(self, *others: object) -> NoReturn:
+        """Raise the InputError for a step that uses an operator that values lack."""
         raise InputError(f"it uses an operation that traced values do not have. {_ALLOWED}")
 
-    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _branch
-    __rtruediv__ = __pow__ = __rpow__ = __matmul__ = __rmatmul__ = __mod__ = _unsupported
-    __abs__ = __float__ = __getitem__ = __floordiv__ = _unsupported
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _refuse_comparison
+    __rtruediv__ = __pow__ = __rpow__ = __matmul__ = __rmatmul__ = __mod__ = _refuse_operator
+    __abs__ = __float__ = __getitem__ = __floordiv__ = _refuse_operator
 
 
 def _activate(kind: str, value: Value, on_number: Callable[[float], float]) -> Value:
+    """Record the activation `kind` of a symbolic value, or apply `on_number` to a plain number."""
     if isinstance(value, numbers.Real):
         return on_number(float(value))  # type: ignore[return-value]
     if not isinstance(value, Value):
@@ -111,23 +129,24 @@ def _activate(kind: str, value: Value, on_number: Callable[[float], float]) -> V
 
 
 def tanh(value: Value) -> Value:
-    """The hyperbolic tangent of each neuron's value."""
+    """Return the hyperbolic tangent of each neuron's value, in an architecture's step."""
     return _activate("tanh", value, math.tanh)
 
 
 def sigmoid(value: Value) -> Value:
-    """1 / (1 + exp(−value))"""
+    """Return 1 / (1 + exp(−value)) for each neuron, in an architecture's step."""
     return _activate("sigmoid", value, lambda x: 0.5 + 0.5 * math.tanh(0.5 * x))
 
 
 def relu(value: Value) -> Value:
-    """max(value, 0)"""
+    """Return max(value, 0) for each neuron, in an architecture's step."""
     return _activate("relu", value, lambda x: max(x, 0.0))
 
 
 def sin(value: Value) -> Value:
-    """The sine of each neuron's value."""
+    """Return the sine of each neuron's value, in an architecture's step."""
     return _activate("sin", value, math.sin)
 
 
 ACTIVATIONS = {"tanh": tanh, "sigmoid": sigmoid, "relu": relu, "sin": sin}
+"""The activation functions by name, for a cell with an `activation` option."""

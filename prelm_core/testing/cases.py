@@ -7,15 +7,21 @@ import numpy as np
 from hypothesis import strategies as st
 
 from ..recurrence.cell import Cell, States, trace
-from ..recurrence.program import ARITY, LAGGED, Op, Program
+from ..recurrence.program import ARITY, LAGGED, READS_STATE, Op, Program
 from ..recurrence.reservoir import Reservoir, Shape, draw
 from ..recurrence.stacking import stack
 from ..recurrence.value import relu, sigmoid, sin, tanh
 
-TOLERANCES = {"float32": 1e-4, "float64": 1e-10}
+TOLERANCES = {"float32": 1e-4, "float64": 1e-10}  # the largest absolute difference from reference
 
-# Just past the usual vector, tile and block sizes.
-_LARGE = {
+_LARGEST_SMALL_SIZE = 5  # in a random case, all sizes but one are at most this
+_RANDOM_LARGE_SIZES = 4  # a random case uses only the first few of each list below, to stay quick
+_MOST_RANDOM_OPS = 12
+_RANDOM_LAGS = [1, 2, 3, None, 40]  # the last is beyond any window
+_RANDOM_CONSTANTS = [0.5, -1.0, 0.0, 1.25]
+
+# Sizes around the edges of the usual vectors, tiles and blocks.
+_LARGE_SIZES = {
     "count": [15, 17, 33, 65, 129, 257],
     "window": [15, 17, 33],
     "inputs": [15, 17, 33],
@@ -25,36 +31,58 @@ _LARGE = {
 
 @attrs.frozen
 class Case:
-    """A program with sizes. Its weights and windows follow from the seed."""
+    """A small problem on which to compare a backend with `reference`.
+
+    Attributes
+    ----------
+    program : Program
+        One layer of the cell.
+    count : int
+        The number of windows, series or closed-loop runs.
+    window, inputs, hidden : int
+        The numbers of steps, input channels and neurons.
+    feedback : int
+        How many channels hold past outputs. They are the last ones, in reverse, so that a backend
+        can assume no order.
+    layers : int
+        How many copies of the cell are stacked.
+    dtype : {"float64", "float32"}
+        The precision that the backend is asked for.
+    seed : int
+        Determines the weights and the data.
+    job : {"windows", "series", "pools", "loop"}
+        What is computed: H of windows, states along series, pools, or a closed loop.
+    """
 
     program: Program
     count: int = 1
     window: int = 1
     inputs: int = 1
     hidden: int = 1
-    feedback: int = 1  # the last so many channels, in reverse, so that no order can be assumed
+    feedback: int = 1
     layers: int = 1
     dtype: str = "float64"
     seed: int = 0
-    job: str = "windows"  # or, along series: "series", "pools" or "loop"
+    job: str = "windows"
 
     def reservoir(self) -> Reservoir:
-        """The stacked program, with weights drawn from the seed."""
+        """Return the stacked program with its sizes, and with weights drawn from the seed."""
         feedback = tuple(range(self.inputs))[::-1][: self.feedback]
         shape = Shape(self.window, self.inputs, self.hidden, feedback)
         return draw(stack(self.program, self.layers), shape, self.seed)
 
     def windows(self) -> np.ndarray:
-        """(count, window, channels), with the error channels of a program that reads them."""
-        channels = self.inputs + min(self.feedback, self.inputs) * self.program.uses("residuals")
-        return np.random.default_rng(self.seed).normal(size=(self.count, self.window, channels))
+        """Return random windows (count, window, channels), with any error channels."""
+        errors = min(self.feedback, self.inputs) if self.program.uses("residuals") else 0
+        size = (self.count, self.window, self.inputs + errors)
+        return np.random.default_rng(self.seed).normal(size=size)
 
     def resized(self, name: str, size: int | str) -> "Case":
-        """A copy with another value for the field of that name."""
+        """Return a copy in which the field `name` has the value `size`."""
         return attrs.evolve(self, **{name: size})  # type: ignore[arg-type]
 
     def smaller(self) -> Iterator["Case"]:
-        """Its neighbours on the way to the simplest case, the boldest first."""
+        """Yield the cases that are simpler in one field, with each field's smallest value first."""
         if self.dtype != "float64":
             yield attrs.evolve(self, dtype="float64")
         for name in ("layers", "count", "hidden", "window", "inputs", "feedback"):
@@ -65,11 +93,15 @@ class Case:
 
 
 def edge_cases(program: Program, seed: int) -> list[Case]:
-    """Every size at 1, and each in turn past the edge of a tile or a block; then the other jobs."""
+    """Return the fixed cases that every check of `program` runs.
+
+    On windows, they have all sizes at 1, then each size in turn past the edge of a tile or a block,
+    then two layers. The rest cover the jobs along series.
+    """
     small = Case(
         program, count=3, window=3, inputs=2, hidden=2, feedback=2, dtype="float32", seed=seed
     )
-    stretched = [small.resized(name, sizes[-1]) for name, sizes in _LARGE.items()]
+    stretched = [small.resized(name, sizes[-1]) for name, sizes in _LARGE_SIZES.items()]
     return [
         attrs.evolve(small, count=1, window=1, inputs=1, hidden=1),
         *stretched,
@@ -83,10 +115,16 @@ def edge_cases(program: Program, seed: int) -> list[Case]:
 
 @st.composite
 def cases(choose: st.DrawFn, program: Program | None = None) -> Case:
-    """Ragged sizes for a program, or for a random one. One size at most is large."""
-    sizes = {name: choose(st.integers(1, 5)) for name in _LARGE}
-    if large := choose(st.sampled_from([None, *_LARGE])):
-        sizes[large] = choose(st.sampled_from(_LARGE[large][:4]))
+    """Return a Hypothesis strategy for cases of uneven sizes, of which at most one is large.
+
+    Parameters
+    ----------
+    program : Program, optional
+        The program of every case. By default, each case draws one from `programs()`.
+    """
+    sizes = {name: choose(st.integers(1, _LARGEST_SMALL_SIZE)) for name in _LARGE_SIZES}
+    if large := choose(st.sampled_from([None, *_LARGE_SIZES])):
+        sizes[large] = choose(st.sampled_from(_LARGE_SIZES[large][:_RANDOM_LARGE_SIZES]))
     return Case(
         program or choose(programs()),
         feedback=choose(st.integers(1, 2)),
@@ -100,46 +138,59 @@ def cases(choose: st.DrawFn, program: Program | None = None) -> Case:
 
 @st.composite
 def programs(choose: st.DrawFn) -> Program:
-    """Any operations in any order, on up to three states that a last tanh keeps bounded."""
+    """Return a Hypothesis strategy for programs with any operations in any order.
+
+    Each has up to three states. All of them are outputs, and a final tanh keeps them bounded.
+    """
     states = ["h", "c", "d"][: choose(st.integers(1, 3))]
-    ops, unread = [Op("input", name="x")], [0]
-    for position in range(1, 1 + choose(st.integers(1, 12))):
-        kind = choose(st.sampled_from(list(ARITY)))
-        args = tuple(choose(st.integers(0, position - 1)) for _ in range(ARITY[kind]))
-        name = f"w{position}" if Op(kind).weights else ""
-        if kind in ("state", "own_lags", "mix_lags"):
-            name = choose(st.sampled_from(states))
-        lags = choose(st.sampled_from([1, 2, 3, None, 40])) if kind in LAGGED else None
-        value = choose(st.sampled_from([0.5, -1.0, 0.0, 1.25])) if kind == "constant" else 0.0
-        op = Op(kind, args, name, lags, value)
-        if name and any(op == old or set(op.weights) & set(old.weights) for old in ops):
-            op, args = Op("sin", (position - 1,)), (position - 1,)
-        ops.append(op)
-        unread = [i for i in unread if i not in args] + [position]
-    others = [choose(st.integers(0, len(ops) - 1)) for _ in states[1:]]
-    # All that nothing reads is summed into h, so that every operation shows in H.
-    total = unread[0]
-    for position in unread[1:]:
+    ops = [Op("input", name="x")]
+    for _ in range(choose(st.integers(1, _MOST_RANDOM_OPS))):
+        ops.append(_choose_op(choose, ops, states))
+    other_sources = [choose(st.integers(0, len(ops) - 1)) for _ in states[1:]]
+
+    # The values that nothing reads are summed into h, so that every operation shows in H.
+    read = {arg for op in ops for arg in op.args}
+    total, *unread = (position for position in range(len(ops)) if position not in read)
+    for position in unread:
         ops.append(Op("add", (total, position)))
         total = len(ops) - 1
-    ops += [Op("tanh", (position,)) for position in (total, *others)]
-    return Program(
-        tuple(ops), tuple(zip(states, range(len(ops) - len(states), len(ops)))), tuple(states)
-    )
+    updates = []
+    for state, source in zip(states, [total, *other_sources]):
+        updates.append((state, len(ops)))
+        ops.append(Op("tanh", (source,)))
+    return Program(tuple(ops), tuple(updates), tuple(states))
 
 
-def _private_step(cell: Cell) -> States:
+def _choose_op(choose: st.DrawFn, earlier: list[Op], states: list[str]) -> Op:
+    """Draw an operation to follow `earlier`. A sine replaces one that would repeat a name."""
+    position = len(earlier)
+    kind = choose(st.sampled_from(list(ARITY)))
+    args = tuple(choose(st.integers(0, position - 1)) for _ in range(ARITY[kind]))
+    name = f"w{position}" if Op(kind).weights else ""
+    if kind in READS_STATE:
+        name = choose(st.sampled_from(states))
+    lags = choose(st.sampled_from(_RANDOM_LAGS)) if kind in LAGGED else None
+    value = choose(st.sampled_from(_RANDOM_CONSTANTS)) if kind == "constant" else 0.0
+    op = Op(kind, args, name, lags, value)
+    if name and any(op == old or set(op.weights) & set(old.weights) for old in earlier):
+        return Op("sin", (position - 1,))
+    return op
+
+
+def _independent_step(cell: Cell) -> States:
+    """Define a cell that uses each operation in which a neuron reads no other neuron."""
     drive = cell.input("a") + cell.scale("a", cell.state("h")) - cell.outputs("y", 2)
     c = sin(drive) * sigmoid(cell.own_lags("c", 2) + cell.residuals("e"))
     return {"h": 0.5 * relu(c) + 0.25 * tanh(cell.own_lags("h")), "c": c}
 
 
 def _coupled_step(cell: Cell) -> States:
+    """Define a cell that uses each operation in which neurons read each other."""
     gate = sigmoid(cell.input("a") + cell.mix("a", cell.state("h")) + cell.mix_lags("c", 2))
     c = tanh(cell.mix("b", gate) + cell.own_lags("h", 3) + cell.outputs("y"))
     return {"h": gate * c, "c": c}
 
 
 def covering_programs() -> list[Program]:
-    """With two layers, these use every operation, whatever the random programs miss."""
-    return [trace(step, "a covering program") for step in (_private_step, _coupled_step)]
+    """Return two programs that, when stacked in two layers, use every kind of operation."""
+    return [trace(step, "a covering program") for step in (_independent_step, _coupled_step)]
