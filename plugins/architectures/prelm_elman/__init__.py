@@ -17,7 +17,17 @@ from prelm_core import (
 
 @attrs.frozen
 class Elman(Architecture):
-    """h_j[t] = g(W_j x[t] + b_j + Σ_k A[j,k] h_j[t−k])"""
+    """The Elman cell, in which each neuron reads its own past.
+
+    h_j[t] = g(W_j x[t] + b_j + Σ_k A[j,k] h_j[t−k])
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many past states a neuron reads. The default is the length of the window.
+    activation : {"tanh", "sigmoid", "relu", "sin"}, default="tanh"
+        The function g.
+    """
 
     name = "elman"
     lags: int | None = attrs.field(default=None, validator=lag_count)
@@ -29,9 +39,9 @@ class Elman(Architecture):
 
     def paper_counts(self, shape: Shape, tile: int | None = None) -> Counts:
         q, s = shape.window, shape.inputs
-        work = q * (2 * s + q + 2)
-        reads = work if tile is None else (2 * s * q + q * (q + 1) / 2) / tile**2 + 1
-        return Counts(reads=reads, writes=q, flops=work)
+        flops = q * (2 * s + q + 2)
+        reads = flops if tile is None else (2 * s * q + q * (q + 1) / 2) / tile**2 + 1
+        return Counts(reads=reads, writes=q, flops=flops)
 
 
 @hookimpl

@@ -17,7 +17,17 @@ from prelm_core import (
 
 @attrs.frozen
 class FullyConnected(Architecture):
-    """h_j[t] = g(W_j x[t] + b_j + Σ_k Σ_l A[j,l,k] h_l[t−k])"""
+    """The fully connected cell, in which each neuron reads the past of all neurons.
+
+    h_j[t] = g(W_j x[t] + b_j + Σ_k Σ_l A[j,l,k] h_l[t−k])
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many past states a neuron reads. The default is the length of the window.
+    activation : {"tanh", "sigmoid", "relu", "sin"}, default="tanh"
+        The function g.
+    """
 
     name = "fully-connected"
     lags: int | None = attrs.field(default=None, validator=lag_count)

@@ -7,11 +7,17 @@ from prelm_core import Architecture, Cell, Counts, Shape, States, hookimpl, one_
 
 @attrs.frozen
 class Gru(Architecture):
-    """h[t] = (1 − z) h[t−1] + z tanh(W x[t] + b + U (r h[t−1]))
+    """The gated recurrent unit, with an update gate z and a reset gate r.
 
     z, r = σ(W x[t] + b + U h[t−1])
+    h[t] = (1 − z) h[t−1] + z tanh(W x[t] + b + U (r h[t−1]))
 
-    Each gate has its own W, b and U. U is diagonal, as in the paper's kernels, or dense.
+    Each gate has its own W, b and U.
+
+    Parameters
+    ----------
+    recurrence : {"diagonal", "dense"}, default="diagonal"
+        The form of U. The paper's kernels use a diagonal one.
     """
 
     name = "gru"

@@ -17,7 +17,17 @@ from prelm_core import (
 
 @attrs.frozen
 class Jordan(Architecture):
-    """h_j[t] = g(W_j x[t] + b_j + Σ_k Σ_d A[j,d,k] y_d[t−k])"""
+    """The Jordan cell, in which each neuron reads the system's past outputs y.
+
+    h_j[t] = g(W_j x[t] + b_j + Σ_k Σ_d A[j,d,k] y_d[t−k])
+
+    Parameters
+    ----------
+    lags : int, optional
+        How many past outputs a neuron reads. The default is the length of the window.
+    activation : {"tanh", "sigmoid", "relu", "sin"}, default="tanh"
+        The function g.
+    """
 
     name = "jordan"
     lags: int | None = attrs.field(default=None, validator=lag_count)

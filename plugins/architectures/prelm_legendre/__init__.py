@@ -1,33 +1,40 @@
-"""Legendre memories: linear cells that each hold the shape of the latest stretch of input."""
+"""Legendre memories: linear cells that summarize the recent input as polynomial coefficients.
+
+`laws` has the distributions of the weights.
+"""
 
 import functools
 import math
 import numbers
-from typing import Any
 
 import attrs
 
 from prelm_core import Architecture, Cell, InputError, States, hookimpl
 
-from .laws import channel_mixes, memories, no_bias
+from .laws import draw_input_weights, draw_recurrent_weights, draw_zeros
 
 
-def _check_span(owner: object, field: Any, value: Any) -> None:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not 1 <= float(value) < math.inf
-    ):
+def _check_span(owner: object, field: attrs.Attribute, value: float) -> None:
+    """Validate an option as a finite number of steps, at least 1."""
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not (is_number and 1 <= float(value) < math.inf):
         raise InputError(f"{field.name} must be a number of steps, at least 1, not {value!r}.")
 
 
 @attrs.frozen
 class Legendre(Architecture):
-    """h[t] = U h[t−1] + W x[t]
+    """A linear cell made of Legendre memories (Voelker's delay network).
 
-    Each eight neurons are one memory of a mix of the channels, with a span of its own between
-    `shortest` and `longest` steps. One of them follows the mean over that span. The others are
-    random sums of its Legendre coefficients of orders 1 to 7, and so are blind to the level.
+    h[t] = U h[t−1] + W x[t]
+
+    Each group of eight neurons remembers one random sum of the channels, over a span of steps of
+    its own. One neuron follows the mean over that span. The others are random sums of the Legendre
+    coefficients of orders 1 to 7, and so do not respond to the level.
+
+    Parameters
+    ----------
+    shortest, longest : float, default=4.0 and 45.0
+        The range of the spans, in steps.
     """
 
     name = "legendre"
@@ -35,8 +42,8 @@ class Legendre(Architecture):
     longest: float = attrs.field(default=45.0, validator=_check_span)
 
     def step(self, cell: Cell) -> States:
-        drive = cell.input("h", channel_mixes, no_bias)
-        law = functools.partial(memories, (self.shortest, self.longest))
+        drive = cell.input("h", draw_input_weights, draw_zeros)
+        law = functools.partial(draw_recurrent_weights, (self.shortest, self.longest))
         return {"h": cell.mix("h", cell.state("h"), law) + drive}
 
 

@@ -7,11 +7,17 @@ from prelm_core import Architecture, Cell, Counts, Shape, States, hookimpl, one_
 
 @attrs.frozen
 class Lstm(Architecture):
-    """c[t] = f c[t−1] + i g,  h[t] = o tanh(c[t])
+    """The long short-term memory cell, with input, forget and output gates.
 
     i, f, o = σ(W x[t] + b + U h[t−1]),  g = tanh(W x[t] + b + U h[t−1])
+    c[t] = f c[t−1] + i g,  h[t] = o tanh(c[t])
 
-    Each gate has its own W, b and U. U is diagonal, as in the paper's kernels, or dense.
+    Each gate has its own W, b and U.
+
+    Parameters
+    ----------
+    recurrence : {"diagonal", "dense"}, default="diagonal"
+        The form of U. The paper's kernels use a diagonal one.
     """
 
     name = "lstm"

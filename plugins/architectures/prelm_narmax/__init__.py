@@ -17,9 +17,20 @@ from prelm_core import (
 
 @attrs.frozen
 class Narmax(Architecture):
-    """h_j[t] = g(W_j x[t] + b_j + Σ_k A[j,k] y[t−k] + Σ_k B[j,k] e[t−k]),  e = y − ŷ
+    """The NARMAX cell, in which each neuron reads past outputs y and past errors e.
+
+    h_j[t] = g(W_j x[t] + b_j + Σ_k A[j,k] y[t−k] + Σ_k B[j,k] e[t−k]),  e = y − ŷ
 
     ŷ comes from a first stage, which the core trains with e = 0.
+
+    Parameters
+    ----------
+    output_lags : int or None, default=None
+        How many past outputs a neuron reads. None is the length of the window.
+    error_lags : int or None, default=2
+        How many past errors a neuron reads. None is the length of the window.
+    activation : {"tanh", "sigmoid", "relu", "sin"}, default="tanh"
+        The function g.
     """
 
     name = "narmax"

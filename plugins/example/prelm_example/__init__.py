@@ -1,1 +1,1 @@
-"""One architecture and one backend, as a third party would write them."""
+"""An example plugin, as a third party would write it: the cell `mgu` and the backend `matmul`."""

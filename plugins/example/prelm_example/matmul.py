@@ -1,6 +1,6 @@
 """A small backend: NumPy in the dtype that was asked for, with each sum as a matrix product."""
 
-from typing import Any
+from collections.abc import Callable
 
 import attrs
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from prelm_core import Backend, Kernel, Op, Reservoir, hookimpl
 from prelm_core.lowering import flat_weights
 
-POINTWISE: dict[str, Any] = {
+POINTWISE: dict[str, Callable[..., np.ndarray]] = {
     "add": np.add,
     "sub": np.subtract,
     "mul": np.multiply,
@@ -21,6 +21,8 @@ POINTWISE: dict[str, Any] = {
 
 @attrs.frozen
 class Matmul(Backend):
+    """A backend that evaluates each operation for all windows and neurons at once."""
+
     name = "matmul"
 
     def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
@@ -28,8 +30,13 @@ class Matmul(Backend):
         weights = {op: [w.astype(dtype) for w in flat_weights(reservoir, op)] for op in program.ops}
         channels = {"outputs": list(shape.feedback), "residuals": list(reservoir.error_channels)}
 
-        def evaluate(op: Op, args: list[Any], x: np.ndarray, past: dict[str, np.ndarray]) -> Any:
-            """`x` is the windows up to this step, and `past` each state before it, (n, t, M)."""
+        def evaluate(
+            op: Op, args: list[np.ndarray], x: np.ndarray, past: dict[str, np.ndarray]
+        ) -> np.ndarray | float:
+            """Return the value of `op` at step t, in a shape that broadcasts to (n, M).
+
+            `x` is the windows so far, (n, t + 1, channels). `past` has each state, (n, t, M).
+            """
             w = weights[op]
             match op.kind:
                 case "constant":
@@ -45,16 +52,18 @@ class Matmul(Backend):
                 case "mix":
                     return args[0] @ w[0].T
                 case "own_lags":
-                    values, matrix = latest(past[op.name], w[0])
+                    values, matrix = align_lags(past[op.name], w[0])
                     return np.einsum("nkj,jk->nj", values, matrix)
                 case "mix_lags" | "outputs" | "residuals":
                     seen = past[op.name] if op.kind == "mix_lags" else x[:, :, channels[op.kind]]
-                    values, matrix = latest(seen.reshape(len(x), -1), w[0])
+                    values, matrix = align_lags(seen.reshape(len(x), -1), w[0])
                     return values @ matrix.T
             return POINTWISE[op.kind](*args)
 
         def run(windows: np.ndarray) -> np.ndarray:
-            x, (count, steps, _) = windows.astype(dtype), windows.shape
+            """Return H (n, width) for windows (n, steps, channels)."""
+            x = windows.astype(dtype)
+            count, steps, _ = windows.shape
             states = {
                 name: np.zeros((count, steps, shape.hidden), dtype) for name, _ in program.updates
             }
@@ -62,7 +71,8 @@ class Matmul(Backend):
                 past = {name: history[:, :t] for name, history in states.items()}
                 values: list[np.ndarray] = []
                 for op in program.ops:
-                    value = evaluate(op, [values[arg] for arg in op.args], x[:, : t + 1], past)
+                    args = [values[arg] for arg in op.args]
+                    value = evaluate(op, args, x[:, : t + 1], past)
                     values.append(np.broadcast_to(np.asarray(value, dtype), (count, shape.hidden)))
                 for name, position in program.updates:
                     states[name][:, t] = values[position]
@@ -71,8 +81,11 @@ class Matmul(Backend):
         return run
 
 
-def latest(values: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The ends of both that line up: flat lag weights have the oldest lag first."""
+def align_lags(values: np.ndarray, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Cut past values (n, terms, ...) and flat lag weights (M, terms) to their common lags.
+
+    Both have the oldest lag first, so their ends are kept.
+    """
     terms = min(values.shape[1], matrix.shape[1])
     return values[:, values.shape[1] - terms :], matrix[:, matrix.shape[1] - terms :]
 

@@ -7,7 +7,16 @@ from prelm_core import Architecture, Cell, States, hookimpl, one_of, sigmoid, ta
 
 @attrs.frozen
 class Mgu(Architecture):
-    """f = σ(W x[t] + b + U h[t−1]),  h[t] = (1 − f) h[t−1] + f tanh(W x[t] + b + U (f h[t−1]))"""
+    """The minimal gated unit, with one forget gate f.
+
+    f = σ(W x[t] + b + U h[t−1])
+    h[t] = (1 − f) h[t−1] + f tanh(W x[t] + b + U (f h[t−1]))
+
+    Parameters
+    ----------
+    recurrence : {"dense", "diagonal"}, default="dense"
+        The form of U.
+    """
 
     name = "mgu"
     recurrence: str = attrs.field(default="dense", validator=one_of("diagonal", "dense"))
