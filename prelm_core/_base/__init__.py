@@ -1,6 +1,6 @@
 """Services that every layer may use. They know nothing of models.
 
-- `arrays`: small operations on NumPy arrays.
+- `arrays`: checks of the numbers in an array, and allocating a large result.
 - `atomic`: writing a file so that a failure leaves the old one intact.
 - `cache`: compiled code and timings, kept on disk between processes.
 - `cluster`: map and reduce over partitions on Dask.

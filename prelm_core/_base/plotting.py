@@ -5,13 +5,10 @@ import os
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 from .atomic import atomic_write, check_writable
 from .errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 INK, ACCENT, MUTED = "#30343b", "#1f6fd0", "#98a0aa"  # near black, blue and grey
 _FIGURE_INCHES = (10, 4)
@@ -46,8 +43,8 @@ def plot_format(path: str | os.PathLike[str]) -> str:
 
 
 @contextlib.contextmanager
-def saved_figure(path: str | os.PathLike[str]) -> Iterator["Figure"]:
-    """Yield an empty figure in the common style, and save it atomically when the block ends."""
+def saved_figure(path: str | os.PathLike[str]) -> Iterator[Any]:
+    """Yield an empty Matplotlib Figure in the common style, and save it atomically at the end."""
     import matplotlib
     from matplotlib.figure import Figure
 

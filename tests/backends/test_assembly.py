@@ -54,14 +54,14 @@ def test_a_device_runs_the_ptx_that_is_checked(cuda_extra, monkeypatch):
     monkeypatch.setattr(codegen.devices, "get_context", lambda: SimpleNamespace(device=card))
     monkeypatch.setattr(dispatcher._Kernel, "bind", lambda kernel: None)
     dtype, backend = np.dtype("float32"), create("backend", "cuda-basic", {})
-    generated = backend.generate(PROGRAMS["jordan"], prelm.Shape(5, 1, 5), dtype)
-    kernel = generated.code.dispatcher().compile(generated.signature(dtype))
+    generated = backend.generate_window_kernel(PROGRAMS["jordan"], prelm.Shape(5, 1, 5), dtype)
+    kernel = generated.code.make_dispatcher().compile(generated.signature(dtype))
     assert not kernel.library._lto
 
     def instructions(ptx):
         return re.findall(r"^\t[a-z][\w.]*", ptx, re.MULTILINE)
 
-    checked = generated.code.ptx(generated.signature(dtype), (8, 0))
+    checked = generated.code.compile_ptx(generated.signature(dtype), (8, 0))
     assert instructions(kernel.inspect_asm(None)) == instructions(checked) != []
 
 
@@ -93,7 +93,7 @@ def test_h_kernels_assemble(name, options, case, assemble):
         case.reservoir(),
         np.dtype(case.dtype),
     )
-    block = backend.generate(reservoir.program, reservoir.shape, dtype).block
+    block = backend.generate_window_kernel(reservoir.program, reservoir.shape, dtype).block
     for target in TARGETS:
         ptx = backend.ptx(reservoir, dtype, target)
         assemble(ptx, target, block[0] * block[1])
@@ -113,9 +113,9 @@ def test_series_kernels_assemble(name, options, label, assemble):
     if label.startswith("pooled"):
         program = with_pools(program, ("max", "run"))
     backend = create("backend", name, options)
-    generated = backend.generate_carried(program, prelm.Shape(50, 1, 50), dtype)
+    generated = backend.generate_series_kernel(program, prelm.Shape(50, 1, 50), dtype)
     for target in [TARGETS[0], TARGETS[-1]]:
-        ptx = generated.code.ptx(generated.signature(dtype), divmod(int(target[3:]), 10))
+        ptx = generated.code.compile_ptx(generated.signature(dtype), divmod(int(target[3:]), 10))
         assemble(ptx, target, generated.block[0] * generated.block[1])
         assert ".f64" not in ptx
 
@@ -126,7 +126,7 @@ def test_series_kernels_assemble(name, options, label, assemble):
 def test_readout_kernels_assemble(target, assemble):
     from numba import float32, float64, int32, int64
 
-    from prelm_cuda.readout_kernels import DIVIDE, FILL, GRAM, PICK, PROJECT, SCALE
+    from prelm_cuda.readout import DIVIDE, FILL, GRAM, PICK, PROJECT, SCALE
 
     single, double = float32[::1], float64[::1]
     for code, signature in [
@@ -137,7 +137,7 @@ def test_readout_kernels_assemble(target, assemble):
         (DIVIDE, (*[int64] * 3, double, double)),
         (PROJECT, (*[int64] * 3, single, double, double)),
     ]:
-        assemble(code.ptx(signature, divmod(int(target[3:]), 10)), target, code.threads)
+        assemble(code.compile_ptx(signature, divmod(int(target[3:]), 10)), target, code.threads)
 
 
 def test_the_command_prints_ptx_that_assembles(command, assemble):

@@ -146,7 +146,7 @@ def test_derived_counts_of_a_step_are_what_one_more_step_adds(name, cell, watch)
 
 
 def test_series_go_in_launches_of_bounded_length_that_fit_the_memory(watch, monkeypatch):
-    monkeypatch.setattr("prelm_cuda.series_host._MOST_STEPS", 4)
+    monkeypatch.setattr("prelm_cuda.host._MOST_STEPS", 4)
     watcher, lengths = watch(memory=1800), np.array([3, 11, 1, 9, 10, 2, 11, 8])
     reservoir = Case(CELLS[0].program(), window=3, hidden=3).reservoir()
     np.testing.assert_allclose(
@@ -190,10 +190,10 @@ def test_batches_fit_the_memory_and_weights_go_up_once(watch):
 
 @pytest.mark.parametrize("cell", ["elman", "narmax"])
 def test_training_never_copies_h_back(cell, watch, rng, monkeypatch):
-    from prelm_cuda.host import DeviceKernel
+    from prelm_cuda.host import DeviceWindowKernel
 
     watcher, X = watch(), rng.normal(size=(20, 3))
-    monkeypatch.delattr(DeviceKernel, "__call__")
+    monkeypatch.delattr(DeviceWindowKernel, "__call__")
     prelm.RecurrentELM(cell, prelm.backend("cuda-basic", simulate="watched"), 4).fit(X, X[:, 0])
     assert 9 * 9 in watcher.downloads
 
@@ -234,7 +234,7 @@ def test_the_readout_follows_the_solver(solver, divides, watch, rng):
 
 
 def test_the_readout_is_spread_over_bounded_launches(watch, rng, monkeypatch):
-    from prelm_cuda.rows import DeviceRows
+    from prelm_cuda.readout import DeviceRows
 
     watcher, given = watch(follow_warps=True), rng.normal(size=(130, 18))
     monkeypatch.setattr("prelm_cuda.devices.MOST_FLOPS", 9 * 2 * 16**3)  # 96 rows of 3 tiles
@@ -263,7 +263,7 @@ def test_a_launch_of_h_is_bounded_and_gives_each_multiprocessor_a_block(watch, m
 def test_one_kernel_serves_many_sizes(name, cell):
     backend, program = create("backend", name, {}), prelm.architecture(cell).program()
     shapes = [prelm.Shape(5, 2, 3), prelm.Shape(50, 7, 200)]
-    for generate in (backend.generate, backend.generate_carried):
+    for generate in (backend.generate_window_kernel, backend.generate_series_kernel):
         small, large = (generate(program, shape, FLOAT32).code for shape in shapes)
         assert (small.name, small.threads) == (large.name, large.threads)
 
@@ -271,7 +271,7 @@ def test_one_kernel_serves_many_sizes(name, cell):
 @pytest.mark.parametrize("name", NAMES)
 def test_the_papers_largest_set_is_a_legal_launch(name):
     for cell in CELLS:
-        generated = create("backend", name, {}).generate(
+        generated = create("backend", name, {}).generate_window_kernel(
             cell.program(), prelm.Shape(3197, 1, 2000), FLOAT32
         )
         assert generated.block[0] * generated.block[1] <= 1024
@@ -295,15 +295,17 @@ def test_what_is_missing_is_named(missing, words, monkeypatch, command):
 
 
 def test_a_gpu_is_offered_only_after_it_matches_reference(watch, monkeypatch, tmp_path):
-    from prelm_cuda import host, trial
+    from prelm_cuda import host, self_test
 
-    watcher, right = watch(), host.DeviceKernel.__call__
+    watcher, right = watch(), host.DeviceWindowKernel.__call__
     monkeypatch.setenv("PRELM_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(availability, "missing_driver", lambda: None)
-    monkeypatch.setattr(trial, "failure", trial.failure.__wrapped__)  # as in a new process
+    monkeypatch.setattr(
+        self_test, "find_failure", self_test.find_failure.__wrapped__
+    )  # as in a new process
     with monkeypatch.context() as broken:
-        broken.setattr(host.DeviceKernel, "__call__", lambda *args: right(*args) + 1e-3)
-        broken.setattr(trial, "_WINDOWS", 3)
+        broken.setattr(host.DeviceWindowKernel, "__call__", lambda *args: right(*args) + 1e-3)
+        broken.setattr(self_test, "_WINDOWS", 3)
         with pytest.warns(RuntimeWarning, match="failed a small check"):
             assert slow_starter() is None
     assert slow_starter().name == "cuda-tiled"
@@ -313,7 +315,7 @@ def test_a_gpu_is_offered_only_after_it_matches_reference(watch, monkeypatch, tm
 
 
 def test_usual_work_never_looks_for_a_gpu(monkeypatch, rng):
-    monkeypatch.delattr(availability, "card")
+    monkeypatch.delattr(availability, "find_gpu")
     X = rng.normal(size=(200, 5))
     assert prelm.RecurrentELM().fit(X, X[:, 0]).score(X, X[:, 0]) > 0.99
 
@@ -329,7 +331,8 @@ def test_usual_work_never_looks_for_a_gpu(monkeypatch, rng):
 )
 def test_an_old_driver_or_card_is_named(capability, cuda, toolkit, words):
     assert re.search(
-        words, str(availability.too_old(availability.Card("GPU", capability, cuda), toolkit))
+        words,
+        str(availability.explain_too_old(availability.GpuInfo("GPU", capability, cuda), toolkit)),
     )
 
 

@@ -23,12 +23,14 @@ def reverse(out, flaw):
 
 
 def run(flaw):
-    from prelm_cuda.devices import Code
+    from prelm_cuda.devices import DeviceCode
     from prelm_cuda.watcher import Watcher
 
     watcher = Watcher(follow_warps=True)
     out = watcher.allocate(4, np.dtype("float32"))
-    watcher.launch(Code.of(reverse, 4), (2 if flaw == "blocks" else 1, 1), (4, 1), [out, flaw])
+    watcher.launch(
+        DeviceCode.of(reverse, 4), (2 if flaw == "blocks" else 1, 1), (4, 1), [out, flaw]
+    )
     return watcher.download(out, 4).tolist(), watcher.bank_conflicts
 
 
@@ -59,8 +61,8 @@ def test_a_broken_kernel_fails(flaw, words):
 def test_the_papers_missing_barrier_is_caught(monkeypatch):
     from prelm_cuda_tiled.generator import TiledGenerator
 
-    sound = TiledGenerator.streamed
-    monkeypatch.setattr(TiledGenerator, "streamed", lambda *args: sound(*args)[:-1])
+    sound = TiledGenerator.render_streamed_sums
+    monkeypatch.setattr(TiledGenerator, "render_streamed_sums", lambda *args: sound(*args)[:-1])
     case = Case(prelm.architecture("jordan").program(), count=2, window=17, hidden=2)
     with pytest.raises(ConformanceError, match="race on shared"):
         compare(prelm.backend("cuda-tiled", simulate="watched"), case)

@@ -1,34 +1,43 @@
-"""The `cpu` backend: vector code generated from any Program and compiled by Numba."""
+"""The `cpu` backend: vector code generated from any Program and compiled by Numba.
+
+- `window_generator`, `series_generator`: write the source of the two kinds of kernel.
+- `source`: a kernel's source, with the kinds of argument that it takes.
+- `window_loops`, `series_loops`, `activations`: the functions that generated kernels call.
+- `vector`: the SIMD vector type that all of them compute with.
+- `compiler`: compiles a source to LLVM IR. It lists the names that a kernel may call.
+- `native`: turns that into machine code, caches it and calls it.
+- `kernels`: wraps the machine code in the interfaces that the core calls.
+- `target`: describes the processor.
+"""
 
 import attrs
 import numpy as np
 
 from prelm_core import Backend, Kernel, LoopKernel, Reservoir, SeriesKernel, hookimpl
 
-from .series_kernel import CarryingKernel
-from .window_generator import generate
-from .window_kernel import WindowKernel
+from .kernels import CpuSeriesKernel, CpuWindowKernel
+from .window_generator import CpuWindowGenerator
 
 
 @attrs.frozen
 class Cpu(Backend):
-    """Generated vector code on all cores."""
+    """The backend that runs generated vector code on all cores."""
 
     name = "cpu"
     rank = 10
     extra_kinds = ("maximum", "above")
 
     def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
-        return WindowKernel(reservoir, dtype)
+        return CpuWindowKernel(reservoir, dtype)
 
     def series_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> SeriesKernel:
-        return CarryingKernel(reservoir, dtype).segments
+        return CpuSeriesKernel(reservoir, dtype).run_segments
 
     def loop_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> LoopKernel:
-        return CarryingKernel(reservoir, dtype).loop
+        return CpuSeriesKernel(reservoir, dtype).run_loop
 
     def source(self, reservoir: Reservoir, dtype: np.dtype) -> str:
-        return generate(reservoir, dtype).source
+        return CpuWindowGenerator(reservoir, dtype).generate().text
 
 
 @hookimpl

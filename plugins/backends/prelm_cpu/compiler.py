@@ -1,19 +1,32 @@
-"""From generated source to optimised LLVM IR. Only a kernel that is not cached imports this."""
+"""Compiling a kernel's source to LLVM IR with Numba. It is imported only on a cache miss."""
 
-from typing import Any
+from collections.abc import Callable
 
 import numba
 import numpy as np
 from numba import types
 
 from . import activations, series_loops, vector, window_loops
-from .arguments import Argument, Generated, Passed
+from .source import Argument, KernelSource, Passed
 
 
-def to_llvm(generated: Generated, dtype: np.dtype) -> tuple[str, str]:
-    """The IR of a module that needs nothing of Numba's at run time, and its entry point's name."""
-    single = dtype == np.float32
-    namespace: dict[str, Any] = {
+def compile_to_llvm(source: KernelSource, dtype: np.dtype) -> tuple[str, str]:
+    """Return optimised IR that needs nothing of Numba's at run time, and its entry point's name."""
+    namespace = _kernel_globals(dtype)
+    exec(source.text, namespace)
+    vector_type = vector.Vector(numba.from_dtype(dtype), source.lanes)
+    argument_types = [_numba_type(argument, vector_type) for argument in source.arguments.values()]
+    signature = types.void(*argument_types)
+    kernel = vector.inlined(namespace["kernel"])
+    kernel.compile(signature)
+    entry_point = kernel.overloads[signature.args].fndesc.mangled_name
+    return kernel.inspect_llvm(signature.args), entry_point
+
+
+def _kernel_globals(dtype: np.dtype) -> dict[str, Callable[..., object]]:
+    """Return the functions that generated source may call, by the names that it uses."""
+    is_single = dtype == np.float32
+    return {
         "gather": window_loops.gather,
         "dot": window_loops.dot,
         "product": window_loops.product,
@@ -24,26 +37,22 @@ def to_llvm(generated: Generated, dtype: np.dtype) -> tuple[str, str]:
         "feed_back": series_loops.feed_back,
         "splat": vector.splat,
         "scalars": vector.scalars,
+        # The pointwise operations, under the names of their kinds.
         "maximum": vector.at_least,
         "above": vector.above,
-        "tanh": activations.tanh32 if single else activations.tanh64,
-        "sigmoid": activations.sigmoid32 if single else activations.sigmoid64,
+        "tanh": activations.tanh32 if is_single else activations.tanh64,
+        "sigmoid": activations.sigmoid32 if is_single else activations.sigmoid64,
         "relu": activations.relu,
         "sin": activations.sin,
     }
-    exec(generated.source, namespace)
-    vectors = types.CPointer(vector.Vector(numba.from_dtype(dtype), generated.lanes))
 
-    def type_of(argument: Argument) -> Any:
-        if isinstance(argument, np.ndarray):
-            return types.CPointer(numba.from_dtype(argument.dtype))
-        if isinstance(argument, int | np.integer) or argument == Passed("number"):
-            return types.int64
-        if isinstance(argument, Passed) and argument.kind != "vectors":
-            return types.CPointer(numba.from_dtype(np.dtype(argument.kind)))
-        return vectors
 
-    signature = types.void(*map(type_of, generated.arguments.values()))
-    kernel = vector.helper(namespace["kernel"])
-    kernel.compile(signature)
-    return kernel.inspect_llvm(signature.args), kernel.overloads[signature.args].fndesc.mangled_name
+def _numba_type(argument: Argument, vector_type: vector.Vector) -> types.Type:
+    """Return the type of a kernel's argument: an integer, or a pointer to numbers or vectors."""
+    if isinstance(argument, np.ndarray):
+        return types.CPointer(numba.from_dtype(argument.dtype))
+    if isinstance(argument, int | np.integer) or argument == Passed("number"):
+        return types.int64
+    if isinstance(argument, Passed) and argument.kind != "vectors":
+        return types.CPointer(numba.from_dtype(np.dtype(argument.kind)))
+    return types.CPointer(vector_type)

@@ -1,25 +1,32 @@
-"""The loops that every series kernel calls. Neurons lie in the lanes of its vectors."""
-
-from typing import Any
+"""The functions that generated series kernels call. Each lane of a vector is a neuron."""
 
 import numba
+from numba.types import CPointer
 
 from .target import GROUP
-from .vector import helper, never_inlined, scalars, splat
+from .vector import Vector, inlined, prevent_inlining, scalars, splat
 
-_routine = numba.njit(
+# Compiles a function that stays separate from its callers. It must call `prevent_inlining`.
+_not_inlined = numba.njit(
     forceinline=False, error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True
 )
 
-# Up to so many series are quicker one by one than as a group that is partly idle.
-_FEW = 3
+# Up to this many series are quicker one by one than as a group that is partly idle.
+_MOST_SINGLE_SERIES = 3
 
 
-@helper
+@inlined
 def fetch(
-    latest: Any, values: Any, starts: Any, first: int, live: int, t: int, span: int, channels: int
+    latest: CPointer,
+    values: CPointer,
+    starts: CPointer,
+    first: int,
+    live: int,
+    t: int,
+    span: int,
+    channels: int,
 ) -> None:
-    """Copy each live series' `span` values up to the end of its step t."""
+    """Copy into `latest` each live series' last `span` input values, up to and including step t."""
     flat = scalars(latest)
     for i in range(live):
         source = (starts[first + i] + t + 1) * channels - span
@@ -27,37 +34,47 @@ def fetch(
             flat[i * span + k] = values[source + k]
 
 
-@_routine
+@_not_inlined
 def multiply(
-    out: Any, weights: Any, columns: Any, terms: int, values: Any, at: int, stride: int, live: int,
+    out: CPointer,
+    weights: CPointer,
+    columns: CPointer,
+    terms: int,
+    values: CPointer,
+    at: int,
+    stride: int,
+    live: int,
     vectors: int,
-) -> None:  # fmt: skip
-    """out[i × vectors + j] = Σ_k weights[j, k] × values[at + i × stride + columns[j, k]].
+) -> None:
+    """Multiply a sparse matrix by the values of each live series in a group.
 
-    `values` counts in single numbers. Both ways add in the same order, so a series' result does not
-    depend on its company.
+    out[i × vectors + j] = Σ_k weights[j, k] × values[at + i × stride + columns[j, k]], where
+    `values` is indexed in single numbers. Both branches add in the same order, so a series' result
+    does not depend on the others in its group.
     """
-    never_inlined()
+    prevent_inlining()
     flat = scalars(values)
-    if live > _FEW:
-        _for_a_group(out, weights, columns, terms, flat, at, stride, vectors)
+    if live > _MOST_SINGLE_SERIES:
+        _multiply_group(out, weights, columns, terms, flat, at, stride, vectors)
     else:
         for i in range(live):
-            _for_one(out, i * vectors, weights, columns, terms, flat, at + i * stride, vectors)
+            _multiply_single(
+                out, i * vectors, weights, columns, terms, flat, at + i * stride, vectors
+            )
 
 
-@helper
-def _for_a_group(
-    out: Any,
-    weights: Any,
-    columns: Any,
+@inlined
+def _multiply_group(
+    out: CPointer,
+    weights: CPointer,
+    columns: CPointer,
     terms: int,
-    values: Any,
+    values: CPointer,
     at: int,
     stride: int,
     vectors: int,
 ) -> None:
-    """Each vector of weights is loaded once for all eight series."""
+    """Compute `multiply` for all eight series of a group, loading each weight only once."""
     for j in range(vectors):
         a = b = c = d = e = f = g = h = splat(out, 0.0)
         for k in range(j * terms, (j + 1) * terms):
@@ -75,11 +92,22 @@ def _for_a_group(
             out[i * vectors + j] = sums[i]
 
 
-@helper
-def _for_one(
-    out: Any, to: int, weights: Any, columns: Any, terms: int, values: Any, at: int, vectors: int
+@inlined
+def _multiply_single(
+    out: CPointer,
+    to: int,
+    weights: CPointer,
+    columns: CPointer,
+    terms: int,
+    values: CPointer,
+    at: int,
+    vectors: int,
 ) -> None:
-    """Four vectors at a time, so that no sum waits for itself. The last may be done again."""
+    """Compute `multiply` for one series, into `out` from index `to`.
+
+    Four vectors are summed at once, to hide the latency of addition. Where fewer than four remain,
+    the last one is repeated.
+    """
     last = vectors - 1
     for j in range(0, vectors, 4):
         p, q, r = min(j + 1, last), min(j + 2, last), min(j + 3, last)
@@ -92,48 +120,64 @@ def _for_one(
         out[to + j], out[to + p], out[to + q], out[to + r] = a, b, c, d
 
 
-@helper
-def lag_sum(weights: Any, j: int, lags: int, past: Any, oldest: int, vectors: int) -> Any:
-    """Vector j's weights, times its own values from `oldest` on, which are `vectors` apart."""
+@inlined
+def lag_sum(
+    weights: CPointer, j: int, lags: int, past: CPointer, oldest: int, vectors: int
+) -> Vector:
+    """Return Σ_k weights[j, k] × past[oldest + k × vectors]: vector j's sum over its own lags."""
     total = splat(past, 0.0)
     for k in range(lags):
         total += weights[j * lags + k] * past[oldest + k * vectors]
     return total
 
 
-@_routine
-def emit(out: Any, to: int, state: Any, at: int, neurons: int) -> None:
-    """Copy one series' state, without the idle lanes at its end."""
-    never_inlined()
+@_not_inlined
+def emit(out: CPointer, to: int, state: CPointer, at: int, neurons: int) -> None:
+    """Copy `neurons` single numbers from `state`, at index `at`, into `out` at index `to`."""
+    prevent_inlining()
     flat = scalars(state)
     for j in range(neurons):
         out[to + j] = flat[at + j]
 
 
-@_routine
+@_not_inlined
 def feed_back(
-    values: Any, row: int, channels: int, taps: int, out: Any, slot: int, width: int,
-    readouts: Any, series: int, outputs: int, fed: Any, limits: Any, reach: Any,
-) -> None:  # fmt: skip
-    """Put a series' outputs after `row` into the next row. `readouts` is (n, outputs, features).
+    values: CPointer,
+    row: int,
+    channels: int,
+    taps: int,
+    out: CPointer,
+    slot: int,
+    width: int,
+    readouts: CPointer,
+    series: int,
+    outputs: int,
+    fed: CPointer,
+    limits: CPointer,
+    reach: CPointer,
+) -> None:
+    """Apply a series' readout after `row`, and write the clipped outputs into the next row.
 
-    `reach` is (outputs, 3): how many neurons each reads, its first tapped value, and how many.
+    H is the row `slot` of `out`. `readouts` is (n, outputs, features) and `limits` (2, outputs).
+    `reach` (outputs, 3) gives the features with nonzero weights: the number of neurons, the first
+    tapped value, and the number of tapped values.
     """
-    never_inlined()
+    prevent_inlining()
     tapped = taps * channels
-    following = (row + 1) * channels
+    next_row = (row + 1) * channels
     for d in range(outputs):
         at = (series * outputs + d) * (1 + width + tapped)
         neurons, first, count = reach[3 * d], reach[3 * d + 1], reach[3 * d + 2]
-        total = readouts[at] + _inner(readouts, at + 1, out, slot * width, neurons)
-        total += _inner(readouts, at + 1 + width + first, values, following - tapped + first, count)
+        total = readouts[at] + _dot_float64(readouts, at + 1, out, slot * width, neurons)
+        first_weight, first_value = at + 1 + width + first, next_row - tapped + first
+        total += _dot_float64(readouts, first_weight, values, first_value, count)
         low, high = limits[d], limits[outputs + d]
-        values[following + fed[d]] = low if total < low else high if total > high else total
+        values[next_row + fed[d]] = low if total < low else high if total > high else total
 
 
 @numba.njit(fastmath={"reassoc", "contract"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _inner(weights: Any, at: int, values: Any, start: int, terms: int) -> float:
-    """In float64, and in any order, so that it becomes vector code."""
+def _dot_float64(weights: CPointer, at: int, values: CPointer, start: int, terms: int) -> float:
+    """Return Σ_k weights[at + k] × values[start + k], summed in any order so that it vectorizes."""
     total = 0.0
     for k in range(terms):
         total += weights[at + k] * values[start + k]

@@ -6,35 +6,50 @@ import platform
 
 import attrs
 
-PANEL = 5  # neurons that a dense product keeps in registers at once
-GROUP = 8  # series that a product of the series kernel keeps in registers at once
+# The loops in `window_loops` and `series_loops` are unrolled by hand for these two sizes.
+PANEL = 5  # neurons whose sums the window kernel's matrix product keeps in registers at once
+GROUP = 8  # series whose sums the series kernel's matrix product keeps in registers at once
+
+# The bytes in a vector register. NEON's are as wide as SSE's.
+_SSE_BYTES, _AVX_BYTES, _AVX512_BYTES = 16, 32, 64
 
 
 @attrs.frozen
-class Target:
+class Processor:
+    """A processor as LLVM names it, such as "haswell", with features such as "+avx2,+fma"."""
+
     name: str
     features: str
 
     @property
     def register_bytes(self) -> int:
-        if platform.machine().lower() not in ("x86_64", "amd64"):
-            return 16
-        if self.features:
-            return 64 if "+avx512f" in self.features else 32 if "+avx" in self.features else 16
-        return 16 if self.name == "generic" else 32
+        """The width of a vector register, in bytes."""
+        if not _is_x86():
+            return _SSE_BYTES
+        if not self.features:  # any named processor is assumed to have AVX
+            return _SSE_BYTES if self.name == "generic" else _AVX_BYTES
+        if "+avx512f" in self.features:
+            return _AVX512_BYTES
+        return _AVX_BYTES if "+avx" in self.features else _SSE_BYTES
 
     @property
     def registers(self) -> int:
-        x86 = platform.machine().lower() in ("x86_64", "amd64")
-        return 16 if x86 and self.register_bytes < 64 else 32
+        """The number of vector registers."""
+        return 16 if _is_x86() and self.register_bytes < _AVX512_BYTES else 32
+
+
+def _is_x86() -> bool:
+    """Return whether this machine is a 64-bit x86."""
+    return platform.machine().lower() in ("x86_64", "amd64")
 
 
 @functools.cache
-def target() -> Target:
+def target() -> Processor:
+    """Return the processor to compile for: this machine's, unless the environment names another."""
     from llvmlite import binding as llvm
 
     # A named processor brings its own features, so `haswell` means AVX2 on any host.
     if name := os.environ.get("NUMBA_CPU_NAME"):
-        return Target(name, os.environ.get("NUMBA_CPU_FEATURES", ""))
+        return Processor(name, os.environ.get("NUMBA_CPU_FEATURES", ""))
     features = os.environ.get("NUMBA_CPU_FEATURES", llvm.get_host_cpu_features().flatten())
-    return Target(llvm.get_host_cpu_name(), features)
+    return Processor(llvm.get_host_cpu_name(), features)

@@ -1,22 +1,31 @@
-"""The loops that every window kernel calls. Buffers are pointers to vectors."""
+"""The functions that generated window kernels call. Each lane of a vector is a window."""
 
-from typing import Any
+from numba.types import CPointer
 
 from .target import PANEL
-from .vector import helper, scalars, splat
+from .vector import Vector, inlined, scalars, splat
 
-# So many values of a long product stay in the first-level cache while all neurons pass over them.
-_SLICE = 256
+# A long product is summed this many terms at a time, whose values fit in the first-level cache.
+_CACHED_TERMS = 256
 
 
-@helper
+@inlined
 def gather(
-    tile: Any, windows: Any, start: int, count: int, lanes: int, steps: int, channels: int,
-    picked: Any, width: int, first: int,
-) -> None:  # fmt: skip
-    """Turn `lanes` windows on their side: tile[t × width + d] is channel picked[d] at step t.
+    tile: CPointer,
+    windows: CPointer,
+    start: int,
+    count: int,
+    lanes: int,
+    steps: int,
+    channels: int,
+    picked: CPointer,
+    width: int,
+    first: int,
+) -> None:
+    """Transpose `lanes` windows, from window `start` on, into the vectors of `tile`.
 
-    Lanes past the last window repeat it.
+    tile[t × width + d] is the channel picked[d] at step t, for t from `first`. Lanes beyond the
+    last of the `count` windows repeat it.
     """
     flat = scalars(tile)
     for lane in range(lanes):
@@ -27,28 +36,39 @@ def gather(
                 flat[(t * width + d) * lanes + lane] = windows[source + t * channels]
 
 
-@helper
-def dot(weights: Any, end: int, values: Any, stop: int, terms: int) -> Any:
-    """The `terms` weights before `end`, times the `terms` values before `stop`."""
+@inlined
+def dot(weights: CPointer, end: int, values: CPointer, stop: int, terms: int) -> Vector:
+    """Return the dot product of the `terms` weights before `end` and values before `stop`."""
     total = splat(values, 0.0)
     for k in range(-terms, 0):
         total += weights[end + k] * values[stop + k]
     return total
 
 
-@helper
+@inlined
 def product(
-    out: Any, panels: Any, width: int, values: Any, stop: int, terms: int, neurons: int
+    out: CPointer,
+    panels: CPointer,
+    width: int,
+    values: CPointer,
+    stop: int,
+    terms: int,
+    neurons: int,
 ) -> None:
-    """out[j] = `dot` of the end of row j. The matrix is (neurons / PANEL, width, PANEL)."""
-    for first in range(-terms, 1 if terms == 0 else 0, _SLICE):
+    """Set out[j] to the dot product of neuron j's last `terms` weights and values before `stop`.
+
+    `panels` is the weight matrix as (neurons / PANEL, width, PANEL). `out` has room for the
+    padding of the last panel.
+    """
+    # With no terms, the loop still runs once, to write zeros.
+    for first in range(-terms, 1 if terms == 0 else 0, _CACHED_TERMS):
         for j in range(0, neurons, PANEL):
             if first == -terms:
                 a = b = c = d = e = splat(values, 0.0)
             else:
                 a, b, c, d, e = out[j], out[j + 1], out[j + 2], out[j + 3], out[j + 4]
             end = (j + PANEL) * width
-            for k in range(first, min(first + _SLICE, 0)):
+            for k in range(first, min(first + _CACHED_TERMS, 0)):
                 value = values[stop + k]
                 at = end + k * PANEL
                 a += panels[at] * value

@@ -1,51 +1,71 @@
-"""Device functions that every H kernel may call. `constants` sets their globals."""
+"""The pointwise operations as device functions, which every H kernel may call.
+
+They are linked with the globals from `kernel_globals`, in place of the placeholders here.
+"""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
-real: Any = float  # the kernel's dtype: every literal goes through it, so float32 stays float32
-ROUNDER = 0.0  # adding this and taking it off again rounds to a whole number
-SIN: tuple[Any, ...] = ()  # the sine's series, highest power first
+import numpy as np
+
+# The kernel's dtype. Every literal goes through it, so that float32 stays float32.
+real: Callable[[float], float] = float
+ROUNDER = 0.0  # adding this and subtracting it again rounds to a whole number
+SIN: tuple[float, ...] = ()  # the Taylor series of sin x / x in x², the highest power first
+
+_SIN_TERMS = 11
 
 
-def tanh(x: Any) -> Any:
+def tanh(x: float) -> float:
+    """Return the hyperbolic tangent in the kernel's dtype."""
     return real(math.tanh(x))
 
 
-def sigmoid(x: Any) -> Any:
+def sigmoid(x: float) -> float:
+    """Return the logistic function, in a form that cannot overflow."""
     return real(0.5) * real(math.tanh(real(0.5) * x)) + real(0.5)
 
 
-def relu(x: Any) -> Any:
+def relu(x: float) -> float:
+    """Return 0 for a negative x, and otherwise x, which may be NaN."""
     return real(0) if x < real(0) else x
 
 
-def maximum(one: Any, other: Any) -> Any:
-    """NaN if either is, so that a blow-up shows."""
+def maximum(one: float, other: float) -> float:
+    """Return the larger value, or NaN if either is NaN, so that a blow-up shows."""
     return one if one > other or one != one else other
 
 
-def above(x: Any) -> Any:
+def above(x: float) -> float:
+    """Return 1 if x is above 0, NaN if it is NaN, and otherwise 0."""
     return real(1) if x > real(0) else real(0) if x <= real(0) else x
 
 
-def sin(x: Any) -> Any:
-    """The library's sine reduces large arguments in float64, and in local memory."""
-    turns = (x * real(1 / math.pi) + real(ROUNDER)) - real(ROUNDER)
-    rest = x - turns * real(3.140625) - turns * real(0.0009675025939941406)
-    rest -= turns * real(1.5099579909783765e-07)
-    odd = turns - real(2) * ((real(0.5) * turns + real(ROUNDER)) - real(ROUNDER))
+def sin(x: float) -> float:
+    """Return the sine, by subtracting the nearest multiple of π and summing a Taylor series.
+
+    The library's sine would reduce large arguments in float64, and in local memory.
+    """
+    half_turns = (x * real(1 / math.pi) + real(ROUNDER)) - real(ROUNDER)
+    # π in three parts, the first two short enough for their products to be exact in float32.
+    rest = x - half_turns * real(3.140625) - half_turns * real(0.0009675025939941406)
+    rest -= half_turns * real(1.5099579909783765e-07)
+    full_turns = (real(0.5) * half_turns + real(ROUNDER)) - real(ROUNDER)
+    parity = half_turns - real(2) * full_turns  # ±1 if odd, and 0 if even
     total = real(0)
     for coefficient in SIN:
         total = total * rest * rest + coefficient
-    return (real(1) - real(2) * odd * odd) * rest * total
+    return (real(1) - real(2) * parity * parity) * rest * total
 
 
-def constants(dtype: Any) -> dict[str, Any]:
-    """The globals that the functions above need for a NumPy scalar type."""
-    rounder = 1.5 * 2.0 ** (23 if dtype().itemsize == 4 else 52)
-    series = tuple(dtype((-1) ** k / math.factorial(2 * k + 1)) for k in range(10, -1, -1))
-    return {"real": dtype, "ROUNDER": rounder, "SIN": series, "math": math}
+def kernel_globals(dtype: np.dtype) -> dict[str, Any]:
+    """Return the globals that the device functions need to compute in `dtype`."""
+    rounder = 1.5 * 2.0 ** np.finfo(dtype).nmant
+    orders = reversed(range(_SIN_TERMS))
+    series = tuple(dtype.type((-1) ** k / math.factorial(2 * k + 1)) for k in orders)
+    return {"real": dtype.type, "ROUNDER": rounder, "SIN": series, "math": math}
 
 
-ACTIVATIONS: list[Any] = [tanh, sigmoid, relu, sin, maximum, above]
+# Generated code calls each by the name of its kind of operation.
+ACTIVATIONS: list[Callable[..., float]] = [tanh, sigmoid, relu, sin, maximum, above]

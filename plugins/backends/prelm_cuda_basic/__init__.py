@@ -1,27 +1,37 @@
-"""The `cuda-basic` backend: the paper's Basic-PR-ELM."""
+"""The `cuda-basic` backend: the paper's Basic-PR-ELM. `generator` writes its kernels."""
 
 import attrs
 import numpy as np
 
 from prelm_core import Backend, Program, Shape, hookimpl
 from prelm_cuda.backend import CudaBackend
-from prelm_cuda.generator import Generated
+from prelm_cuda.generator import GeneratedKernel
 
 from .generator import BasicGenerator
 
 
 @attrs.frozen(kw_only=True)
 class CudaBasic(CudaBackend):
-    """One thread for each window and neuron, with everything in global memory."""
+    """The CUDA backend with a thread for each window and neuron, and all data in global memory.
+
+    Parameters
+    ----------
+    simulate : {False, True, "watched"}, default=False
+        Whether to run in a simulator. See `CudaBackend`.
+    """
 
     name = "cuda-basic"
     rank = 20
 
-    def generate(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated:
-        return BasicGenerator(program, shape, dtype).run()
+    def generate_window_kernel(
+        self, program: Program, shape: Shape, dtype: np.dtype
+    ) -> GeneratedKernel:
+        return BasicGenerator(program, shape, dtype).generate()
 
-    def generate_carried(self, program: Program, shape: Shape, dtype: np.dtype) -> Generated:
-        return BasicGenerator(program, shape, dtype, carried=True).run()
+    def generate_series_kernel(
+        self, program: Program, shape: Shape, dtype: np.dtype
+    ) -> GeneratedKernel:
+        return BasicGenerator(program, shape, dtype, carried=True).generate()
 
 
 @hookimpl

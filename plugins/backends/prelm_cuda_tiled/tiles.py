@@ -1,42 +1,63 @@
 """Device functions over tiles in shared memory. Thread x is a window, and thread y a neuron."""
 
-from typing import Any
+from collections.abc import Callable
+
+from prelm_cuda.devices import CudaModule, DeviceArray
 
 # Set when the kernel is linked.
-cuda: Any = None
-real: Any = float
+cuda: CudaModule = None
+real: Callable[[float], float] = float
 TILE = 0
 
 
 def place(slot: int, line: int, column: int) -> int:
-    """Where a tile's entry is. Columns past the tile's width go on in the next slots.
+    """Return the index in shared memory of a tile's entry. Columns beyond TILE use the next slots.
 
-    Columns are shuffled by the line's number, so neither a line nor a column meets a bank twice.
-    (Padding lines by one would not do: at tile 16 a warp writes two lines, which would overlap.)
+    Each column is XORed with the line's number, so neither a line nor a column has a bank conflict.
+    Padding lines by one would not do: at tile 16 a warp writes two lines, which would overlap.
     """
     return (slot * TILE + (column & -TILE) + line) * TILE + ((column ^ line) & (TILE - 1))
 
 
 def stage_rows(
-    tiles: Any, slot: int, matrix: Any, first: int, rows: int, length: int, column: int, span: int
+    tiles: DeviceArray,
+    slot: int,
+    matrix: DeviceArray,
+    first: int,
+    rows: int,
+    length: int,
+    column: int,
+    span: int,
 ) -> None:
-    """Load `span` columns, from row `first` on, of a matrix whose rows start `length` apart."""
+    """Load a tile into `slot`: TILE rows from row `first`, and `span` columns from `column`.
+
+    The matrix has `rows` rows, which start `length` apart. Each thread loads one entry.
+    """
     tx, ty = cuda.threadIdx.x, cuda.threadIdx.y
     if first + ty < rows and tx < span:
         tiles[place(slot, ty, tx)] = matrix[(first + ty) * length + column + tx]
 
 
 def stage_columns(
-    tiles: Any, slot: int, matrix: Any, first: int, rows: int, column: int, span: int
+    tiles: DeviceArray,
+    slot: int,
+    matrix: DeviceArray,
+    first: int,
+    rows: int,
+    column: int,
+    span: int,
 ) -> None:
-    """The same from a matrix that is stored transposed, (columns, rows)."""
+    """Load a tile as `stage_rows` does, from a matrix stored transposed, as (columns, rows)."""
     tx, ty = cuda.threadIdx.x, cuda.threadIdx.y
     if first + tx < rows and ty < span:
         tiles[place(slot, tx, ty)] = matrix[(column + ty) * rows + first + tx]
 
 
-def tile_dot(tiles: Any, weights: int, values: int, column: int, span: int) -> Any:
-    """This neuron's first `span` weights, times this window's values from `column`."""
+def tile_dot(tiles: DeviceArray, weights: int, values: int, column: int, span: int) -> float:
+    """Return the sum of this neuron's first `span` weights times this window's values.
+
+    `weights` and `values` are slots. The values are read from `column` on.
+    """
     tx, ty = cuda.threadIdx.x, cuda.threadIdx.y
     total = real(0)
     # A bound that the compiler cannot see. It would unroll a long, known one whole, and spill.
@@ -46,17 +67,21 @@ def tile_dot(tiles: Any, weights: int, values: int, column: int, span: int) -> A
 
 
 def lag_dot(
-    tiles: Any,
+    tiles: DeviceArray,
     weights: int,
     column: int,
     span: int,
-    past: Any,
+    past: DeviceArray,
     base: int,
     stride: int,
     lags: int,
     time: int,
-) -> Any:
-    """This neuron's weights from `column`, times its ring of `lags` past values from `time`."""
+) -> float:
+    """Return the sum of `span` of this neuron's weights times its own values from step `time` on.
+
+    The weights are in the slot `weights`, from `column` on. The value of step t is in the ring
+    buffer at past[base + (t % lags) × stride].
+    """
     total = real(0)
     at = time % lags
     for k in range(column, column + span):
@@ -65,4 +90,10 @@ def lag_dot(
     return total
 
 
-DEVICE_FUNCTIONS: list[Any] = [place, stage_rows, stage_columns, tile_dot, lag_dot]
+DEVICE_FUNCTIONS: list[Callable[..., object]] = [
+    place,
+    stage_rows,
+    stage_columns,
+    tile_dot,
+    lag_dot,
+]
