@@ -14,7 +14,7 @@ from .reservoir import Reservoir, generator_for
 from .value import Tape, Value
 
 # The range of quantile levels from which each neuron's threshold is drawn.
-_THRESHOLD_LEVELS = (0.05, 0.95)
+_LOWEST_LEVEL, _HIGHEST_LEVEL = 0.05, 0.95
 
 
 class _PoolRecorder:
@@ -192,7 +192,7 @@ class Pooling:
         thresholds = []
         for pool in pools:
             random = generator_for(f"pool.{pool}", seed)
-            levels = random.uniform(*_THRESHOLD_LEVELS, size=states.shape[1])
+            levels = random.uniform(_LOWEST_LEVEL, _HIGHEST_LEVEL, states.shape[1])
             thresholds.append(_column_quantiles(sorted_states, levels))
         return cls(pools, np.array(thresholds))
 
