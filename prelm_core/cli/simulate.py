@@ -66,11 +66,11 @@ def simulate(
     from ..reading.schema import make_schema
     from ..systems.model import SystemModel
     from ..systems.plots import plot_run
-    from ..systems.tables import Measured, as_frame, errors_of
+    from ..systems.tables import MeasuredTable, describe_errors, tabulate_runs
 
     schema = make_schema(target, time, id, input, None, o.reading(given))
     source = read_table(file, schema)
-    fitted = tested = Measured.read(source, schema)
+    fitted = tested = MeasuredTable.read(source, schema)
     if model is not None:
         system = o.saved(model, backend, "SystemModel")
     else:
@@ -78,7 +78,7 @@ def simulate(
             other = make_schema(
                 test_target or target, time, id, test_input or input, None, o.reading(given)
             )
-            tested = Measured.read(test or source, other, id_is_optional=True)
+            tested = MeasuredTable.read(test or source, other, id_is_optional=True)
         elif not steps:
             fitted, tested = fitted.split(train)
         fixed = ("window", "hidden", "ridge", "members", "trials", "threads")
@@ -89,11 +89,11 @@ def simulate(
             **{name: given[name] for name in fixed if given[name] is not None},
         )
         fitted.fit(system)
-    runs = tested.continued(system, steps) if steps else tested.simulated(system, known)
-    for line in errors_of(runs, target):
+    runs = tested.extrapolate(system, steps) if steps else tested.simulate(system, known)
+    for line in describe_errors(runs, target):
         say(line)
     if plot:
         plot_run(target, runs, plot)
     if save:
         system.save(save)
-    write_table(as_frame(runs, target, "/".join(id or [])), output)
+    write_table(tabulate_runs(runs, target, "/".join(id or [])), output)

@@ -1,4 +1,4 @@
-"""A cell that reads a regressor, and its closed loop. All values here are standardized."""
+"""One fitted network, and the closed loop that runs it free. All values here are standardized."""
 
 import attrs
 import numpy as np
@@ -11,26 +11,29 @@ from ..engine.state import State
 from ..panel.ragged import Ragged
 from ..recurrence.loop import Loop
 from ..recurrence.segments import Memory
-from .regressor import Regressor
+from .regressor import LaguerreRegressor
 
 _STEPS_AT_ONCE = 1024  # so that the rows of regressors stay in the processor's cache
 
 
 @attrs.frozen(eq=False)
-class Lanes:
-    """Where some runs of one network stand, before a step whose inputs are not known yet."""
+class LoopState:
+    """The state of some runs of one network, before a step whose inputs are not known yet."""
 
     rows: np.ndarray  # (runs, channels): the regressor
-    memory: Memory  # the cell's
+    memory: Memory  # of the cell
 
-    def tiled(self, times: int) -> "Lanes":
+    def tile(self, times: int) -> "LoopState":
+        """Return the state of so many copies of these runs."""
         memory = {name: np.tile(past, (times, 1, 1)) for name, past in self.memory.items()}
-        return Lanes(np.tile(self.rows, (times, 1)), memory)
+        return LoopState(np.tile(self.rows, (times, 1)), memory)
 
 
 @attrs.frozen(eq=False)
-class Network:
-    regressor: Regressor
+class SystemNetwork:
+    """A NARX network: y[t] = `[1 | H | regressor] @ coefficients`, where H reads the regressor."""
+
+    regressor: LaguerreRegressor
     features: WindowFeatures
     ridge: float
     coefficients: np.ndarray  # (1 + neurons + channels, outputs)
@@ -38,61 +41,75 @@ class Network:
 
     @property
     def window(self) -> int:
+        """The number of stages in each signal's chain."""
         return self.regressor.window
 
     @property
     def pole(self) -> float:
+        """The pole of the Laguerre chains."""
         return self.regressor.pole
 
-    def start(self, signals: np.ndarray, compute: Compute) -> Lanes:
-        rows = self.regressor.along(Ragged.of([signals]), self.regressor.chains(compute))
-        return warmed_up(rows, bind(self.features.reservoir, compute))
+    def start(self, signals: np.ndarray, compute: Compute) -> LoopState:
+        """Return the state before the last row of the signals, whose inputs are not read."""
+        chains = self.regressor.bind_chains(compute)
+        rows = self.regressor.compute_rows(Ragged.of([signals]), chains)
+        return warm_up(rows, bind(self.features.reservoir, compute))
 
     def run(
-        self, lanes: Lanes, inputs: np.ndarray, limits: np.ndarray, compute: Compute
-    ) -> tuple[np.ndarray, Lanes]:
+        self, state: LoopState, inputs: np.ndarray, limits: np.ndarray, compute: Compute
+    ) -> tuple[np.ndarray, LoopState]:
+        """Return a free run's outputs (steps, outputs), within the limits, and its final state."""
         engine, readouts = bind(self.features.reservoir, compute), self.coefficients[None]
-        outputs, after = run_free(self.regressor, engine, readouts, lanes, inputs[None], limits)
-        return outputs[0], after
+        outputs, state = run_free(self.regressor, engine, readouts, state, inputs[None], limits)
+        return outputs[0], state
 
 
-def warmed_up(rows: Ragged, engine: Engine) -> Lanes:
-    """A lane for each series of regressors, before its last step."""
-    state = State.zeros(engine.reservoir, len(rows))
+def warm_up(rows: Ragged, engine: Engine) -> LoopState:
+    """Run the cell along each series of regressors, and return the states before the last rows."""
+    cell_state = State.zeros(engine.reservoir, len(rows))
     if engine.reservoir.width and engine.reservoir.depths:
-        state = engine.series_states(rows.cut(0, rows.lengths - 1), reads=np.arange(0))[1]
-    return Lanes(rows.values[rows.stops - 1], state.memory)
+        _, cell_state = engine.series_states(rows.cut(0, rows.lengths - 1), reads=np.arange(0))
+    return LoopState(rows.values[rows.stops - 1], cell_state.memory)
 
 
 def run_free(
-    regressor: Regressor,
+    regressor: LaguerreRegressor,
     engine: Engine,
     coefficients: np.ndarray,
-    lanes: Lanes,
+    state: LoopState,
     inputs: np.ndarray,
     limits: np.ndarray,
-) -> tuple[np.ndarray, Lanes]:
-    """The outputs (runs, steps, outputs), with a readout and inputs (steps, inputs) for each run.
+) -> tuple[np.ndarray, LoopState]:
+    """Return the outputs (runs, steps, outputs) of several free runs, and their final state.
 
-    The chains move inside the loop too: each of their stages is one more of its outputs.
+    Each run has its own coefficients (runs, features, outputs) and inputs (runs, steps, inputs).
+    The chains move inside the kernel's loop too: each of their stages is one more of its outputs.
     """
-    fed, channels = regressor.fed, len(regressor.stages)
-    of_outputs, of_inputs = regressor.latest_outputs, regressor.latest_inputs
+    fed, channels = regressor.state_channels, len(regressor.stages)
     readouts = np.zeros((*coefficients.shape[:2], len(fed)))
     readouts[:, -channels:] = regressor.transition[fed].T
-    readouts[:, :, of_outputs] = coefficients
+    readouts[:, :, regressor.latest_outputs] = coefficients
     bounds = np.outer([-np.inf, np.inf], np.ones(len(fed)))
-    bounds[:, of_outputs] = limits
-    runs = []
+    bounds[:, regressor.latest_outputs] = limits
+
+    outputs = []
     for first in range(0, inputs.shape[1], _STEPS_AT_ONCE):
-        piece = inputs[:, first : first + _STEPS_AT_ONCE]
-        rows = np.zeros((*piece.shape[:2], channels))
-        rows[:, 0] = lanes.rows
-        rows[:, :, of_inputs] = piece
-        given, memory = engine.closed_loop(
-            Loop(rows, 0, lanes.memory, readouts, 1, tuple(fed), bounds)
+        some_inputs = inputs[:, first : first + _STEPS_AT_ONCE]
+        rows = np.zeros((*some_inputs.shape[:2], channels))
+        rows[:, 0] = state.rows
+        rows[:, :, regressor.latest_inputs] = some_inputs
+        loop = Loop(
+            rows,
+            lead=0,
+            memory=state.memory,
+            readouts=readouts,
+            taps=1,
+            fed=tuple(fed),
+            limits=bounds,
         )
-        lanes = Lanes(np.zeros_like(lanes.rows), memory)
-        lanes.rows[:, fed] = given[:, -1]
-        runs.append(given[:, :, of_outputs])
-    return np.concatenate(runs, axis=1), lanes
+        fed_values, memory = engine.closed_loop(loop)
+        outputs.append(fed_values[:, :, regressor.latest_outputs])
+        next_rows = np.zeros_like(state.rows)
+        next_rows[:, fed] = fed_values[:, -1]
+        state = LoopState(next_rows, memory)
+    return np.concatenate(outputs, axis=1), state

@@ -1,4 +1,4 @@
-"""A system's records from a file, and its runs as a table."""
+"""Reads the records of `prelm simulate` from a file, and reports its runs as text and a table."""
 
 from collections.abc import Hashable
 
@@ -16,21 +16,28 @@ from .model import SystemModel
 
 
 @attrs.frozen(eq=False)
-class Run:
+class SimulatedRecord:
+    """The free run of one record, beside its measured outputs."""
+
     id: Hashable  # None where the file has one record
-    known: int  # of the first steps
+    known: int  # so many first outputs were given
     simulated: np.ndarray  # (T, outputs)
-    measured: np.ndarray  # NaN where there is no measurement
+    measured: np.ndarray  # (T, outputs), NaN where there is no measurement
 
 
 @attrs.frozen(eq=False)
-class Measured:
-    targets: tuple[str, ...]
-    ids: pd.Index
+class MeasuredTable:
+    """The records of a file."""
+
+    targets: tuple[str, ...]  # the names of the outputs
+    ids: pd.Index  # of the records
     rows: Ragged  # the outputs, then the inputs
 
     @classmethod
-    def read(cls, source: str | Table, schema: Schema, id_is_optional: bool = False) -> "Measured":
+    def read(
+        cls, source: str | Table, schema: Schema, id_is_optional: bool = False
+    ) -> "MeasuredTable":
+        """Read the schema's columns. If the id is optional, a file without it is one record."""
         table = read_table(source, schema)
         if id_is_optional and not any(map(table.find, schema.id)):
             schema = attrs.evolve(schema, id=())
@@ -41,8 +48,8 @@ class Measured:
             )
         return cls(schema.targets, panel.ids, panel.rows)
 
-    def split(self, share: float) -> tuple["Measured", "Measured"]:
-        """That share of each record, and the rest."""
+    def split(self, share: float) -> tuple["MeasuredTable", "MeasuredTable"]:
+        """Return the first `share` of each record, and the rest."""
         if not 0 < share < 1:
             raise InputError(f"--train must be a share between 0 and 1, not {share}.")
         lengths = self.rows.lengths
@@ -51,53 +58,56 @@ class Measured:
         return attrs.evolve(self, rows=first), attrs.evolve(self, rows=rest)
 
     def fit(self, system: SystemModel) -> None:
+        """Fit the model to all records."""
         y, u = np.hsplit(self.rows.values, [len(self.targets)])
         id = self.ids[self.rows.series_of_row] if len(self.ids) > 1 else None
         system.fit(u if u.shape[1] else None, y, id)
 
-    def simulated(self, system: SystemModel, most_known: int) -> list[Run]:
-        """Each record from its first outputs, which are at most half of it."""
+    def simulate(self, system: SystemModel, most_known: int) -> list[SimulatedRecord]:
+        """Run each record free from its first outputs, which are at most half of it."""
         runs = []
         for number, id in enumerate(self.ids):
             y, u = np.hsplit(self.rows[number], [len(self.targets)])
-            unbroken = int(np.append(np.isnan(y).any(axis=1), True).argmax())
-            if not (known := min(most_known, unbroken, max(1, len(y) // 2))):
+            is_missing = np.isnan(y).any(axis=1)
+            first_gap = int(np.append(is_missing, True).argmax())
+            known = min(most_known, first_gap, max(1, len(y) // 2))
+            if not known:
                 where = "" if id is None else f" of record {id!r}"
                 raise InputError(
                     f"a free run starts from known outputs, and the first row{where} has no "
                     f"{listing(self.targets)}."
                 )
             run = system.simulate(u if u.shape[1] else len(y), y[:known])
-            runs.append(Run(id, known, run.reshape(y.shape), y))
+            runs.append(SimulatedRecord(id, known, run.reshape(y.shape), y))
         return runs
 
-    def continued(self, system: SystemModel, steps: int) -> list[Run]:
-        """Each record of a system with no input, and so many steps after its end."""
+    def extrapolate(self, system: SystemModel, steps: int) -> list[SimulatedRecord]:
+        """Continue each record of a system with no input for so many steps after its end."""
         runs = []
         for number, id in enumerate(self.ids):
             y = self.rows[number]
             measured = np.pad(y, ((0, steps), (0, 0)), constant_values=np.nan)
             run = system.simulate(len(measured), y).reshape(measured.shape)
-            runs.append(Run(id, len(y), run, measured))
+            runs.append(SimulatedRecord(id, len(y), run, measured))
         return runs
 
 
-def errors_of(runs: list[Run], names: list[str]) -> list[str]:
-    """A line for each output that was measured during the free runs."""
-    misses = np.vstack([(each.simulated - each.measured)[each.known :] for each in runs])
+def describe_errors(runs: list[SimulatedRecord], names: list[str]) -> list[str]:
+    """Return a line with the RMSE of each output that was measured during the free runs."""
+    residuals = np.vstack([(each.simulated - each.measured)[each.known :] for each in runs])
     start = (
         f"{runs[0].known} known ones" if len(runs) == 1 else f"the starts of {len(runs)} records"
     )
     return [
         f"free-run RMSE of {name}: {np.sqrt(np.nanmean(column**2)):.4g}, over {count:,} steps "
         f"after {start}."
-        for name, column in zip(names, misses.T)
+        for name, column in zip(names, residuals.T)
         if (count := np.count_nonzero(~np.isnan(column)))
     ]
 
 
-def as_frame(runs: list[Run], names: list[str], id_name: str) -> pd.DataFrame:
-    """A row for each output and step."""
+def tabulate_runs(runs: list[SimulatedRecord], names: list[str], id_name: str) -> pd.DataFrame:
+    """Return a long table of the runs, with a row for each output and step."""
     simulated = Ragged.of([each.simulated for each in runs])
     frame = pd.DataFrame(
         {

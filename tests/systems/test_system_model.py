@@ -105,7 +105,7 @@ def test_a_chaotic_map_is_continued_in_all_its_variables():
 
 
 @pytest.mark.whole
-def test_steering_finds_a_product_of_two_distant_inputs():
+def test_refinement_finds_a_product_of_two_distant_inputs():
     def respond(u):
         return lfilter([1], [1, -0.3], np.pad(u[1:-19] * u[20:], (20, 0)))
 
@@ -168,14 +168,14 @@ def test_a_clone_gives_the_same_run_on_any_number_of_threads():
 
 
 def test_trials_limit_the_search(monkeypatch):
-    from prelm_core.systems.trial import Fitter
+    from prelm_core.systems.candidates import CandidateFitter
 
-    fit, plans = Fitter.__call__, []
+    fit, specs = CandidateFitter.fit, []
     monkeypatch.setattr(
-        Fitter, "__call__", lambda self, plan: plans.append(plan) or fit(self, plan)
+        CandidateFitter, "fit", lambda self, spec: specs.append(spec) or fit(self, spec)
     )
     prelm.SystemModel(trials=7).fit(None, np.sin(np.arange(200.0) ** 2))
-    assert len(plans) == 7
+    assert len(specs) == 7
 
 
 def test_new_inputs_and_a_run_that_diverges_warn_and_it_stays_finite():
