@@ -1,4 +1,4 @@
-"""Regular series, all in one flat array."""
+"""A panel: many series on one regular clock, with their ids, stored in one flat array."""
 
 import functools
 from collections.abc import Hashable, Sequence
@@ -14,43 +14,51 @@ from .ragged import Ragged, RowAligned, offsets_of, ranges
 
 @attrs.frozen(eq=False)
 class Timeline(RowAligned):
-    """When each step of each series is."""
+    """The time of every step of every series: a shared clock, and each series' place on it."""
 
     clock: Clock
-    shifts: np.ndarray  # ticks by which a series is off the clock, as weeks may start on any day
-    starts: np.ndarray  # the position of its first row
+    # (series,) ticks between the clock's grid and the series' own. One weekly series may fall on
+    # Mondays and another on Fridays.
+    shifts: np.ndarray
+    starts: np.ndarray  # (series,) the position of each series' first row
 
     def ticks(self, series: np.ndarray | int, steps: np.ndarray) -> np.ndarray:
+        """Return the tick of each pair of a series and a step, counted from its first row."""
         return self.clock.ticks_at(self.starts[series] + steps) + self.shifts[series]
 
     def stamps(self, series: np.ndarray | int, steps: np.ndarray) -> pd.Index:
+        """Return the stamp of each pair of a series and a step, counted from its first row."""
         return self.clock.stamps(self.ticks(series, steps))
 
     def moved(self, steps: np.ndarray) -> "Timeline":
-        """For series that begin so many steps later."""
+        """Return the timeline in which each series starts `steps`, (series,), later."""
         return attrs.evolve(self, starts=self.starts + steps)
 
 
 @attrs.frozen(eq=False, slots=False)
 class Panel:
-    ids: pd.Index  # None for the only series of data that has no ids
+    """Series with a row for every step of a regular clock, and the same channels in each row."""
+
+    ids: pd.Index  # (series,); a single None if the data has no id column
     times: Timeline
-    rows: Ragged  # (channels,), the targets first and any weight last; NaN in long gaps
-    observed: np.ndarray  # (all rows, channels); False where missing or filled
-    lengths: np.ndarray  # rows up to the last target value. Any after that hold inputs known ahead.
-    static: np.ndarray  # (series, channels); NaN where it is not given
+    rows: Ragged  # (all rows, channels): targets, inputs, then any weight; NaN in long gaps
+    observed: np.ndarray  # (all rows, channels); False where a value is missing or interpolated
+    # (series,) the number of rows up to the last target value. Later rows hold future inputs.
+    lengths: np.ndarray
+    static: np.ndarray  # (series, static channels); NaN where no value is given
 
     @classmethod
     def joined(cls, parts: Sequence["Panel"]) -> "Panel":
-        """The series of panels that are on one clock."""
-        sizes = np.concatenate([part.rows.lengths for part in parts])
+        """Return one panel with all the series of `parts`, which must share a clock."""
+        values = np.concatenate([part.rows.values for part in parts])
+        row_counts = np.concatenate([part.rows.lengths for part in parts])
         return cls(
-            parts[0].ids.append([part.ids for part in parts[1:]]),
-            Timeline.joined([part.times for part in parts]),
-            Ragged(np.concatenate([part.rows.values for part in parts]), offsets_of(sizes)),
-            np.concatenate([part.observed for part in parts]),
-            np.concatenate([part.lengths for part in parts]),
-            np.concatenate([part.static for part in parts]),
+            ids=parts[0].ids.append([part.ids for part in parts[1:]]),
+            times=Timeline.joined([part.times for part in parts]),
+            rows=Ragged(values, offsets_of(row_counts)),
+            observed=np.concatenate([part.observed for part in parts]),
+            lengths=np.concatenate([part.lengths for part in parts]),
+            static=np.concatenate([part.static for part in parts]),
         )
 
     def __len__(self) -> int:
@@ -58,72 +66,100 @@ class Panel:
 
     @property
     def clock(self) -> Clock:
+        """The clock that all the series share."""
         return self.times.clock
 
     @property
     def ends(self) -> np.ndarray:
-        """The position of the first step to forecast."""
+        """The position of the first step after each series' last target value, (series,)."""
         return self.times.starts + self.lengths
 
     @functools.cached_property
     def keys(self) -> pd.Index:
-        """The same for an id that one file holds as a number and another as text."""
-        mixed = self.ids.dtype == object or self.ids.dtype.kind == "f"
-        return self.ids.map(id_key) if mixed else self.ids.astype(str)
+        """The ids as text, so that the number 7 in one file matches the text "7" in another."""
+        may_hold_floats_or_none = self.ids.dtype == object or self.ids.dtype.kind == "f"
+        return self.ids.map(id_key) if may_hold_floats_or_none else self.ids.astype(str)
 
     def label(self, series: int) -> str:
+        """Return the words that name one series in a message."""
         return id_label(self.ids[series])
 
     def labels(self, marked: np.ndarray) -> str:
-        return listing(map(self.label, np.flatnonzero(marked).tolist()))
+        """Return the words that name, in a message, the series where the mask `marked` is True."""
+        return listing(self.label(series) for series in np.flatnonzero(marked).tolist())
 
     def channel(self, number: int) -> Ragged:
-        """Its values up to each series' length."""
+        """Return a copy of one channel, up to the last target value of each series."""
         return self.rows.with_values(self.rows.values[:, number]).cut(0, self.lengths)
 
     def take(self, series: np.ndarray) -> "Panel":
-        """The series with these numbers, in that order."""
-        observed = self.rows.with_values(self.observed).take(series).values
-        times, rows = self.times.take(series), self.rows.take(series)
+        """Return the series with the given indices, in that order."""
         return Panel(
-            self.ids[series], times, rows, observed, self.lengths[series], self.static[series]
+            ids=self.ids[series],
+            times=self.times.take(series),
+            rows=self.rows.take(series),
+            observed=self.rows.with_values(self.observed).take(series).values,
+            lengths=self.lengths[series],
+            static=self.static[series],
         )
 
     def with_values_only(self) -> "Panel":
+        """Return the panel without the series that have no target value."""
         return self if self.lengths.all() else self.take(np.flatnonzero(self.lengths))
 
     def cut(self, firsts: np.ndarray, lengths: np.ndarray, ahead: int = 0) -> "Panel":
-        """Rows from `firsts` to `lengths`, and up to `ahead` more that count as not yet seen."""
+        """Return a copy of each series from step `firsts` up to step `lengths`, both (series,).
+
+        Up to `ahead` later rows are kept too, as future rows beyond the new series' length.
+        """
         stops = np.minimum(lengths + ahead, self.rows.lengths)
-        observed = self.rows.with_values(self.observed).cut(firsts, stops).values
-        times, rows = self.times.moved(firsts), self.rows.cut(firsts, stops)
-        return Panel(self.ids, times, rows, observed, lengths - firsts, self.static)
+        return Panel(
+            ids=self.ids,
+            times=self.times.moved(firsts),
+            rows=self.rows.cut(firsts, stops),
+            observed=self.rows.with_values(self.observed).cut(firsts, stops).values,
+            lengths=lengths - firsts,
+            static=self.static,
+        )
 
     def resized(self, sizes: np.ndarray) -> "Panel":
-        """With so many rows in each series. Those that are added are missing."""
-        kept, offsets = np.minimum(sizes, self.rows.lengths), offsets_of(sizes)
-        old, new = ranges(self.rows.starts, kept), ranges(offsets[:-1], kept)
+        """Return a copy with `sizes` rows in each series, cut short or padded with missing rows."""
+        offsets = offsets_of(sizes)
         values = np.full((offsets[-1], self.observed.shape[1]), np.nan)
         observed = np.zeros(values.shape, bool)
-        values[new], observed[new] = self.rows.values[old], self.observed[old]
+        copied = np.minimum(sizes, self.rows.lengths)
+        old_rows = ranges(self.rows.starts, copied)
+        new_rows = ranges(offsets[:-1], copied)
+        values[new_rows] = self.rows.values[old_rows]
+        observed[new_rows] = self.observed[old_rows]
         return attrs.evolve(self, rows=Ragged(values, offsets), observed=observed)
 
     def until(self, lengths: np.ndarray, ahead: int, known_ahead: range) -> "Panel":
-        """As it stood after `lengths` rows, with `ahead` more of the channels known ahead."""
+        """Return the panel as it was known after the first `lengths` rows of each series.
+
+        The channels in `known_ahead` keep their values for `ahead` more rows. The other channels
+        are NaN after their last observed value, so nothing leaks from the future.
+        """
         panel = self.cut(np.zeros_like(lengths), lengths, ahead)
-        later = panel.rows.steps >= panel.rows.per_row(lengths)
+        future = panel.rows.steps >= panel.rows.per_row(lengths)
         for channel in range(self.observed.shape[1]):
             if channel not in known_ahead:
-                panel.observed[later, channel] = False
-                # A gap that was still open then was filled from a later value.
-                still_open = panel.rows.next_marked(panel.observed[:, channel]) < 0
-                panel.rows.values[still_open, channel] = np.nan
+                panel.observed[future, channel] = False
+                # A gap that was still open at the cut was interpolated from a future value.
+                after_last_observed = panel.rows.next_marked(panel.observed[:, channel]) < 0
+                panel.rows.values[after_last_observed, channel] = np.nan
         return panel
 
 
 def id_label(id: Hashable) -> str:
+    """Return the words that name the series with this id in a message."""
     return "the series" if id is None else f"series {str(id)!r}"
 
 
 def id_key(id: Hashable) -> str:
-    return "" if id is None else str(int(id) if isinstance(id, float) and id.is_integer() else id)
+    """Return an id as text, such that 7, 7.0 and "7" are equal. None becomes the empty text."""
+    if id is None:
+        return ""
+    if isinstance(id, float) and id.is_integer():
+        return str(int(id))
+    return str(id)

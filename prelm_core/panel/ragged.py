@@ -1,4 +1,7 @@
-"""Many series of unequal lengths as one flat array, so that no loop has to go over them."""
+"""Series of unequal lengths stored as one flat array, so that NumPy can process all at once.
+
+A *row* is an index into the flat array. A *step* is an index within one series.
+"""
 
 import functools
 from collections.abc import Sequence
@@ -7,21 +10,24 @@ from typing import Self
 import attrs
 import numpy as np
 
+_CACHED_PER_ROW = ("series_of_row", "steps")  # the properties that depend only on the offsets
+
 
 @attrs.frozen(eq=False, slots=False)
 class Ragged:
-    """Series i is `values[offsets[i] : offsets[i + 1]]`."""
+    """Series laid end to end: series i is `values[offsets[i] : offsets[i + 1]]`."""
 
     values: np.ndarray  # (rows, ...)
     offsets: np.ndarray  # (series + 1,), from 0 to rows
 
     @classmethod
     def of(cls, series: np.ndarray | Sequence[np.ndarray]) -> "Ragged":
-        """From an array (series, steps, ...), or from a list of arrays (steps, ...)."""
+        """Build from one array, (series, steps, ...), or from a list of arrays, (steps, ...)."""
         if isinstance(series, np.ndarray):
-            count, steps, *rest = series.shape
-            return cls(series.reshape(count * steps, *rest), steps * np.arange(count + 1))
-        return cls(np.concatenate(series), offsets_of(np.array(list(map(len, series)))))
+            count, steps, *row_shape = series.shape
+            return cls(series.reshape(count * steps, *row_shape), steps * np.arange(count + 1))
+        lengths = np.array(list(map(len, series)))
+        return cls(np.concatenate(series), offsets_of(lengths))
 
     def __len__(self) -> int:
         return len(self.offsets) - 1
@@ -31,148 +37,187 @@ class Ragged:
 
     @property
     def starts(self) -> np.ndarray:
+        """The first row of each series, (series,)."""
         return self.offsets[:-1]
 
     @property
     def stops(self) -> np.ndarray:
+        """The row after the last one of each series, (series,)."""
         return self.offsets[1:]
 
     @property
     def lengths(self) -> np.ndarray:
+        """The number of rows in each series, (series,)."""
         return np.diff(self.offsets)
 
     @functools.cached_property
     def series_of_row(self) -> np.ndarray:
-        """The series of each row."""
+        """The index of the series that each row belongs to, (rows,)."""
         return self.per_row(np.arange(len(self)))
 
     @functools.cached_property
     def steps(self) -> np.ndarray:
-        """The place of each row in its series."""
+        """The index of each row within its own series, (rows,)."""
         return ranges(np.zeros(len(self), np.int64), self.lengths)
 
     def per_row(self, each: np.ndarray) -> np.ndarray:
-        """From a value for each series to a value for each row."""
+        """Repeat each series' value for all its rows, from (series, ...) to (rows, ...)."""
         return np.repeat(each, self.lengths, axis=0)
 
     def with_values(self, values: np.ndarray) -> "Ragged":
-        other = Ragged(values, self.offsets)
-        # The rows are the same, so what has been worked out about them holds.
-        vars(other).update({k: v for k, v in vars(self).items() if k in ("series_of_row", "steps")})
-        return other
+        """Return series of the same lengths that hold other values, (rows, ...)."""
+        result = Ragged(values, self.offsets)
+        cached = {name: value for name, value in vars(self).items() if name in _CACHED_PER_ROW}
+        vars(result).update(cached)
+        return result
 
     def take(self, series: np.ndarray) -> "Ragged":
-        """The series with these numbers, in that order."""
+        """Return the series with the given indices, in that order."""
         return self.slices(self.starts[series], self.lengths[series])
 
+    def slices(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
+        """Return new series, of which series i has `lengths[i]` rows from row `firsts[i]` on."""
+        rows = ranges(firsts, lengths)
+        return Ragged(self.values.take(rows, axis=0), offsets_of(lengths))
+
     def cut(self, firsts: np.ndarray | int, stops: np.ndarray) -> "Ragged":
-        """Those steps of each series, as a copy."""
+        """Return a copy of each series from step `firsts` up to, but without, step `stops`."""
         if not np.any(firsts) and np.array_equal(stops, self.lengths):
             return self.with_values(self.values.copy())
         return self.slices(self.starts + firsts, stops - firsts)
 
     def last(self, count: int) -> "Ragged":
+        """Return the last `count` steps of each series, or all of a shorter one."""
         return self.cut(np.maximum(self.lengths - count, 0), self.lengths)
 
     def padded(self, before: np.ndarray | int, lengths: np.ndarray) -> "Ragged":
-        """Steps from −`before` up to `lengths`. Outside a series, its nearest value stands."""
+        """Return each series from step −`before` up to step `lengths`.
+
+        Steps before a series repeat its first value, and steps after it repeat its last.
+        """
         sizes = before + lengths
         rows = ranges(self.starts - before, sizes)
         rows = rows.clip(np.repeat(self.starts, sizes), np.repeat(self.stops - 1, sizes))
         return Ragged(self.values.take(rows, axis=0), offsets_of(sizes))
 
     def reduce(self, how: np.ufunc, empty: float = 0) -> np.ndarray:
-        """A value for each series, such as its sum by `np.add`; `empty` where it has no rows."""
-        filled = self.lengths > 0
-        reduced = how.reduceat(self.values, self.starts[filled], axis=0)
+        """Reduce each series with a ufunc, such as `np.add` for its sum, to (series, ...).
+
+        A series with no rows gets the value `empty`.
+        """
+        has_rows = self.lengths > 0
+        reduced = how.reduceat(self.values, self.starts[has_rows], axis=0)
         result = np.full((len(self), *reduced.shape[1:]), empty, reduced.dtype)
-        result[filled] = reduced
+        result[has_rows] = reduced
         return result
 
     def means(self) -> np.ndarray:
-        """Of each series' values that are not NaN, or 0 if it has none."""
+        """Return the mean of each series without its NaNs, or 0 if it has no other values."""
         known = ~np.isnan(self.values)
         sums = self.with_values(np.where(known, self.values, 0)).reduce(np.add)
-        return sums / np.maximum(self.with_values(known).reduce(np.add), 1)
+        counts = self.with_values(known).reduce(np.add)
+        return sums / np.maximum(counts, 1)
 
     def sorted(self) -> np.ndarray:
-        """Each series' values, ascending and rounded to float32. None may be negative."""
-        bits = self.values.astype(np.float32).view(np.int32)  # which ascend as the values do
-        return np.sort(self.series_of_row << 32 | bits).astype(np.int32).view(np.float32)
+        """Return the values as float32, ascending within each series. None may be negative."""
+        # The bits of non-negative floats ascend as the floats do. With the series' index in the
+        # high half of a 64-bit key, one sort orders every series.
+        bits = self.values.astype(np.float32).view(np.int32)
+        keys = self.series_of_row << 32 | bits
+        return np.sort(keys).astype(np.int32).view(np.float32)
 
     def around(
         self, rows: np.ndarray, offsets: np.ndarray, outside: float | None = None
     ) -> np.ndarray:
-        """(rows, offsets). Outside a row's series, the nearest value stands unless one is given."""
-        owners, wanted = self.series_of_row[rows, None], rows[:, None] + offsets
-        inside = wanted.clip(self.starts[owners], self.stops[owners] - 1)
-        values = self.values[inside]
-        return values if outside is None else np.where(wanted == inside, values, outside)
+        """Return the values at `offsets` steps from each of `rows`, (len(rows), len(offsets)).
+
+        A step beyond the row's series gets `outside`, or by default the series' nearest value.
+        """
+        series = self.series_of_row[rows, None]
+        wanted = rows[:, None] + offsets
+        clipped = wanted.clip(self.starts[series], self.stops[series] - 1)
+        values = self.values[clipped]
+        return values if outside is None else np.where(wanted == clipped, values, outside)
 
     def lagged(self, lag: int) -> np.ndarray:
-        """Each row's value `lag` steps before, or its own where the series had not begun."""
-        earlier, early = np.roll(self.values, lag, axis=0), np.flatnonzero(self.steps < lag)
-        earlier[early] = self.values[early]
-        return earlier
+        """Return the value `lag` steps before each row. A series' first `lag` rows keep theirs."""
+        lagged = np.roll(self.values, lag, axis=0)
+        first_rows = np.flatnonzero(self.steps < lag)
+        lagged[first_rows] = self.values[first_rows]
+        return lagged
 
     def last_marked(self, marked: np.ndarray) -> np.ndarray:
-        """For each row, the last marked row of its series up to it, or −1."""
-        rows = np.maximum.accumulate(np.where(marked, np.arange(len(marked)), -1))
-        return np.where(rows >= self.per_row(self.starts), rows, -1)
+        """Return for each row the nearest row at or before it where the mask `marked` is True.
+
+        The result is −1 where the row's own series has no such row.
+        """
+        candidates = np.where(marked, np.arange(len(marked)), -1)
+        nearest = np.maximum.accumulate(candidates)
+        return np.where(nearest >= self.per_row(self.starts), nearest, -1)
 
     def next_marked(self, marked: np.ndarray) -> np.ndarray:
-        """For each row, the first marked row of its series from it on, or −1."""
-        rows = np.where(marked, np.arange(len(marked)), len(marked))
-        rows = np.minimum.accumulate(rows[::-1])[::-1]
-        return np.where(rows < self.per_row(self.stops), rows, -1)
+        """Return for each row the nearest row at or after it where the mask `marked` is True.
+
+        The result is −1 where the row's own series has no such row.
+        """
+        candidates = np.where(marked, np.arange(len(marked)), len(marked))
+        nearest = np.minimum.accumulate(candidates[::-1])[::-1]
+        return np.where(nearest < self.per_row(self.stops), nearest, -1)
 
     def gaps(self, known: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-        """The other rows; the known row before and after each; and how far between them it is.
+        """Return what is needed to interpolate the rows where the mask `known` is False.
 
-        At an end of a series, the one known neighbour stands for both. With none, both are −1.
+        The four arrays are those rows, the known row before each, the known row after each, and
+        the fraction of the way from the one to the other. At either end of a series the nearest
+        known row serves as both. In a series with no known row, both are −1.
         """
         rows = np.flatnonzero(~known)
-        before, after = self.last_marked(known)[rows], self.next_marked(known)[rows]
-        before, after = np.where(before < 0, after, before), np.where(after < 0, before, after)
-        share = (rows - before) / np.maximum(after - before, 1) * (after > before)
-        return rows, before, after, share
-
-    def slices(self, firsts: np.ndarray, lengths: np.ndarray) -> "Ragged":
-        """A series for each of these runs of rows."""
-        return Ragged(self.values.take(ranges(firsts, lengths), axis=0), offsets_of(lengths))
+        previous = self.last_marked(known)[rows]
+        following = self.next_marked(known)[rows]
+        before = np.where(previous < 0, following, previous)
+        after = np.where(following < 0, previous, following)
+        fraction = (rows - before) / np.maximum(after - before, 1) * (after > before)
+        return rows, before, after, fraction
 
 
 class RowAligned:
-    """For an attrs class in which every array has a row for each of the same things."""
+    """A base for attrs classes whose array fields share their first axis, like a frame's columns.
+
+    The methods act on all the array fields together, and leave the other fields as they are.
+    """
 
     def take(self, rows: np.ndarray | slice) -> Self:
-        return attrs.evolve(self, **{name: each[rows] for name, each in self._arrays().items()})  # type: ignore[misc]
+        """Return a copy that holds only the given rows."""
+        arrays = {name: array[rows] for name, array in self._arrays().items()}
+        return attrs.evolve(self, **arrays)  # type: ignore[misc]
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
+        """Concatenate the rows of `parts`. Fields that are not arrays come from the first part."""
         names = parts[0]._arrays()
         arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
         return attrs.evolve(parts[0], **arrays)  # type: ignore[misc]
 
     def put(self, rows: np.ndarray, other: Self) -> Self:
-        """With those of `other` in the place of these rows."""
-        arrays = {name: each.copy() for name, each in self._arrays().items()}
-        for name, each in arrays.items():
-            each[rows] = getattr(other, name)
+        """Return a copy in which the given rows are replaced by the rows of `other`."""
+        arrays = {name: array.copy() for name, array in self._arrays().items()}
+        for name, array in arrays.items():
+            array[rows] = getattr(other, name)
         return attrs.evolve(self, **arrays)  # type: ignore[misc]
 
     def _arrays(self) -> dict[str, np.ndarray]:
+        """Return the fields that are arrays, by name."""
         fields = attrs.asdict(self, recurse=False)  # type: ignore[arg-type]
-        return {name: each for name, each in fields.items() if isinstance(each, np.ndarray)}
+        return {name: value for name, value in fields.items() if isinstance(value, np.ndarray)}
 
 
 def offsets_of(lengths: np.ndarray) -> np.ndarray:
-    """Where series of these lengths start when laid end to end, and where the last one stops."""
+    """Return the offsets, (series + 1,), of series with these lengths when laid end to end."""
     return np.concatenate([[0], np.cumsum(lengths, dtype=np.int64)])
 
 
 def ranges(starts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-    """Each `arange(start, start + length)`, end to end."""
+    """Return `arange(start, start + length)` for each start and length, concatenated."""
     offsets = offsets_of(lengths)
     rows = np.repeat(starts - offsets[:-1], lengths)
     rows += np.arange(offsets[-1])

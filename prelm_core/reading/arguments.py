@@ -1,4 +1,4 @@
-"""The types of what a user hands to the reader."""
+"""The types of the arguments that users pass to the reader and to the models."""
 
 import os
 from collections.abc import Hashable, Sequence
@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 
 
 class ToPandas(Protocol):
-    """Such as a Polars frame or an Arrow table."""
+    """An object that converts itself to pandas, such as a Polars frame or an Arrow table."""
 
     def to_pandas(self) -> pd.DataFrame: ...
 
 
 Data = str | os.PathLike[str] | IO[bytes] | IO[str] | pd.DataFrame | ToPandas | ArrayLike
-Columns = Hashable | Sequence[Hashable]  # one name, several, or None
+Columns = Hashable | Sequence[Hashable]  # one column name, several, or None
 
 
 class Reading(TypedDict, total=False):
-    """How a file is to be read, where that is not found from the file."""
+    """The options for reading a file, which `prelm_core.read` documents."""
 
     missing: str | float | Sequence[str | float] | None
     freq: str | int | None

@@ -1,30 +1,22 @@
-"""The one reader: from a file or a frame to regular series."""
+"""The reader's entry points, which call its stages in order."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import attrs
-import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError, collect_warnings
 from ..panel.clock import Clock
 from ..panel.panel import Panel
 from .arguments import Columns, Data, Reading
-from .columns.channels import (
-    categories_of,
-    input_channels,
-    static_channels,
-    target_values,
-    weights_of,
-)
-from .columns.ids import ids_of
-from .columns.times import times
+from .columns.channels import find_categories, parse_channels, parse_ids, parse_static_channels
+from .columns.times import number_rows, parse_times
 from .find.sources import read_table
-from .grid.regular import Rows, regular
-from .grid.repeats import refuse_mostly_repeats, refuse_stacked
-from .reshape.tidying import tidied
-from .roles import columns_of_numbers, sole_target, understood
-from .schema import ROW_ORDER, Schema, make_schema
+from .grid.duplicates import reject_mostly_duplicates, reject_stacked_series
+from .grid.regular import ParsedRows, build_panel
+from .reshape.reports import clean_report_rows
+from .roles import find_sole_target, reshape_and_assign_roles, unused_numeric_columns
+from .schema import Schema, make_schema
 from .table import Table
 
 
@@ -36,101 +28,119 @@ def read(
     exog: Columns = (),
     **reading: Unpack[Reading],
 ) -> pd.DataFrame:
-    """A file or a frame as the forecaster sees it: sorted, on a regular grid, short gaps filled.
+    """Read data as the forecaster does: sorted, on a regular grid, with short gaps filled.
 
     Parameters
     ----------
-    source : a path, an open file, a frame, a Series or an array.
-    target, time, id, exog : the columns of the values, of the time, that tell series apart, and of
-        inputs. A sole target and the time are found if they are not named.
-    reading : missing, freq, aggregate, dayfirst, decimal, separator, encoding, sheet, layout and
-        table, as the command line's flags.
+    source : path, open file, DataFrame, Series or array
+        A file may be delimited text, JSON, Parquet or a workbook, and may be compressed.
+    target : column name or list of names, optional
+        The columns of values. By default, the only numeric column that has no other role.
+    time : column name or list of names, optional
+        The column of times, or the columns of its parts, such as a year and a month. "none" takes
+        the rows in their order. By default the columns are detected.
+    id : column name or list of names, optional
+        The columns that tell several series apart.
+    exog : column name or list of names, optional
+        The columns of inputs.
+    **reading
+        These options are the same as the command line's flags.
+
+        - missing: further texts or numbers that mean a missing value.
+        - freq: the step to resample to, such as "15min", "D" or "MS".
+        - aggregate: how to combine the rows of one step: "sum", "count", "mean", "min", "max" or
+          "last".
+        - dayfirst: whether 01/02/2024 is the first of February.
+        - decimal: the decimal mark, "." or ",".
+        - separator: the character between the cells of a line.
+        - encoding: the encoding of a text file.
+        - sheet: the name of a workbook's sheet.
+        - layout: "long" for time down the rows, or "wide" for time across the columns.
+        - table: which of a file's several tables to read, counted from 1.
 
     Returns
     -------
-    A frame with the id (if any), `time`, the targets and the inputs. An input of text has a column
-    of 0 and 1 for each category.
+    DataFrame
+        One row for each series and step, with the id (if any), `time`, the targets and the inputs.
+        An input that holds text has a column of 0 and 1 for each category.
     """
-    return as_frame(*read_panel(source, make_schema(target, time, id, exog, (), reading)))
-
-
-def as_frame(panel: Panel, schema: Schema) -> pd.DataFrame:
-    names = schema.channel_names((*schema.targets, *schema.exog))
-    rows = panel.rows
-    frame = pd.DataFrame(rows.values, columns=names)
-    frame.insert(
-        0, "time", panel.times.stamps(rows.series_of_row, rows.steps), allow_duplicates=True
-    )
-    if schema.id:
-        frame.insert(0, "/".join(schema.id), panel.ids[rows.series_of_row], allow_duplicates=True)
-    return frame
+    schema = make_schema(target, time, id, exog, (), reading)
+    panel, schema = read_panel(source, schema)
+    return as_frame(panel, schema)
 
 
 def read_panel(
-    source: Any,
+    source: Data | Table,
     schema: Schema,
     clock: Clock | None = None,
     fill: bool = True,
     log_end: int | None = None,
 ) -> tuple[Panel, Schema]:
-    """Also the schema with all that was found, so that later data is read the same way."""
+    """Read a source into a panel of regular series.
+
+    Also returns the schema with all that was detected, so that later data can be read in the same
+    way. Pass a fitted model's `clock` to put later data on its grid. `build_panel` describes `fill`
+    and `log_end`.
+    """
     table = read_table(source, schema)
     rows, schema = read_rows(table, schema)
-    if not (schema.freq or schema.aggregate):
-        refuse_mostly_repeats(table.name, schema, rows)
+    reject_mostly_duplicates(table.name, schema, rows)
     if clock is not None:
-        rows = _on_clock(rows, clock)
-    return regular(rows, schema, clock, fill, log_end), schema
+        rows = _match_model_times(rows, clock)
+    return build_panel(rows, schema, clock, fill, log_end), schema
 
 
-def read_rows(source: Any, schema: Schema) -> tuple[Rows, Schema]:
-    table, schema = understood(read_table(source, schema), schema)
+def read_rows(table: Table, schema: Schema) -> tuple[ParsedRows, Schema]:
+    """Parse a table into rows of times, ids and numbers, and return the completed schema."""
+    table, schema = reshape_and_assign_roles(table, schema)
     if not (schema.targets or schema.fitted):
-        schema = attrs.evolve(schema, targets=sole_target(table, schema))
-    table = tidied(table, schema)
-    stamps, schema = times(table, schema)
-    ids = ids_of(table, schema.id)
+        schema = attrs.evolve(schema, targets=find_sole_target(table, schema))
+    table = clean_report_rows(table, schema)
+    stamps, schema = parse_times(table, schema)
+    ids = parse_ids(table, schema.id)
     if stamps is None:
-        stamps = _steps(ids, len(table.frame))
+        stamps = number_rows(ids, len(table.frame))
     if not schema.fitted:
-        schema = attrs.evolve(schema, categories=categories_of(table, schema))
-    columns = [target_values(table, name, schema) for name in schema.targets]
-    for name, values in zip(schema.targets, columns):
-        if np.isnan(values).all():
-            raise InputError(f"{table.name} has no values in {name!r}.")
-    columns += [input_channels(table, name, schema) for name in (*schema.exog, *schema.past)]
-    columns += [weights_of(table, name, schema) for name in schema.weights]
-    static = [
-        np.empty((len(stamps), 0)),
-        *(static_channels(table, name, schema) for name in schema.static),
-    ]
-    rows = Rows(stamps, ids, np.column_stack(columns), np.column_stack(static))
-    if schema.time != ROW_ORDER and not schema.aggregate:
-        refuse_stacked(table, schema, rows)
+        schema = attrs.evolve(schema, categories=find_categories(table, schema))
+    values = parse_channels(table, schema)
+    static = parse_static_channels(table, schema)
+    rows = ParsedRows(stamps, ids, values, static)
+    reject_stacked_series(table, schema, rows)
     return rows, schema
 
 
+def as_frame(panel: Panel, schema: Schema) -> pd.DataFrame:
+    """Convert a panel to a long frame of the id (if any), `time`, the targets and `exog`."""
+    rows = panel.rows
+    names = schema.channel_names((*schema.targets, *schema.exog))
+    frame = pd.DataFrame(rows.values, columns=names)
+    stamps = panel.times.stamps(rows.series_of_row, rows.steps)
+    frame.insert(0, "time", stamps, allow_duplicates=True)
+    if schema.id:
+        frame.insert(0, "/".join(schema.id), panel.ids[rows.series_of_row], allow_duplicates=True)
+    return frame
+
+
 def with_every_target(table: Table, schema: Schema) -> Schema:
-    """Where none is named and the table is long, all its columns of numbers."""
-    with collect_warnings():  # it is read again, and warns then
-        long, found = understood(table, schema)
-    return (
-        schema if found.targets else attrs.evolve(schema, targets=columns_of_numbers(long, found))
-    )
+    """Return the schema with all unused numeric columns as targets, if it would have none."""
+    with collect_warnings():  # the caller reads the table again, and the warnings are given then
+        long_table, detected = reshape_and_assign_roles(table, schema)
+    if detected.targets:
+        return schema
+    return attrs.evolve(schema, targets=unused_numeric_columns(long_table, detected))
 
 
-def _steps(ids: pd.Series | None, count: int) -> pd.Index:
-    if ids is None:
-        return pd.Index(np.arange(count))
-    return pd.Index(ids.groupby(ids, sort=False, observed=True).cumcount().to_numpy())
+def _match_model_times(rows: ParsedRows, clock: Clock) -> ParsedRows:
+    """Give the rows' times a zone if a fitted model's clock has one, and remove it if it has none.
 
-
-def _on_clock(rows: Rows, clock: Clock) -> Rows:
-    """Later data for a model. Times without a zone are taken to be in the model's."""
+    Raises InputError if only one of the rows and the clock has dates.
+    """
     stamps = rows.stamps
     if isinstance(stamps, pd.DatetimeIndex) != clock.dated:
-        have, had = ("no dates", "dates") if clock.dated else ("dates", "none")
-        raise InputError(f"this data has {have}, and the model was fitted on data with {had}.")
-    if clock.dated and (stamps.tz is None) != (clock.zone is None):
-        stamps = stamps.tz_localize(None) if clock.zone is None else clock.localized(stamps)
+        now, then = ("no dates", "dates") if clock.dated else ("dates", "none")
+        raise InputError(f"this data has {now}, and the model was fitted on data with {then}.")
+    if clock.dated and stamps.tz is None and clock.zone is not None:
+        stamps = clock.localized(stamps)
+    elif clock.dated and stamps.tz is not None and clock.zone is None:
+        stamps = stamps.tz_localize(None)
     return attrs.evolve(rows, stamps=stamps)

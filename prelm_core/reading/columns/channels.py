@@ -1,73 +1,131 @@
-"""From a table's columns to channels of numbers, by the role of each column."""
+"""Parsing a table's columns, by their roles, into ids and into channels of numbers.
+
+A numeric column gives one channel. An input that holds text gives a channel for each category.
+"""
 
 import numpy as np
 import pandas as pd
 
 from ..._base.errors import InputError, listing, warn
 from ..schema import Schema
-from ..table import Table, texts
+from ..table import Table, first_true, is_numeric, texts, to_string_series
 from .numbers import holds_words, numbers
 
-MOST_CATEGORIES = 64
+_MAX_CATEGORIES = 64  # in one input
 
 
-def categories_of(table: Table, schema: Schema) -> dict[str, tuple[str, ...]]:
-    found = {}
-    for name in (*schema.exog, *schema.past, *schema.static):
+def parse_ids(table: Table, names: tuple[str, ...]) -> pd.Series | None:
+    """Return the id of each row's series, or None if `names` has no id columns.
+
+    Text stays text, with its leading zeros. The values of several columns are joined by slashes.
+    """
+    if not names:
+        return None
+    columns = [_parse_id_column(table.frame[name]).reset_index(drop=True) for name in names]
+    without_id = np.all([column.isna() for column in columns], axis=0)
+    if (row := first_true(without_id)) is not None:
+        raise InputError(
+            f"{table.place(row)} has no {listing(map(repr, names))}. Every row needs its id."
+        )
+    if len(columns) == 1:
+        return columns[0]
+    first, *rest = (column.astype(str).where(column.notna(), "") for column in columns)
+    return first.str.cat(rest, sep="/")
+
+
+def find_categories(table: Table, schema: Schema) -> dict[str, tuple[str, ...]]:
+    """Return the sorted categories of each input that holds text or is a static categorical."""
+    categories = {}
+    for name in schema.inputs:
         column = table.frame[name]
-        coded = name in schema.static and isinstance(column.dtype, pd.CategoricalDtype)
-        if coded or holds_words(column, schema.missing):
-            found[name] = tuple(sorted(set(_labels(table, name, schema))))
-            if len(found[name]) > MOST_CATEGORIES:
+        declared = name in schema.static and isinstance(column.dtype, pd.CategoricalDtype)
+        if declared or holds_words(column, schema.missing):
+            categories[name] = tuple(sorted(set(_category_labels(table, name, schema))))
+            if len(categories[name]) > _MAX_CATEGORIES:
                 raise InputError(
-                    f"the input {name!r} has {len(found[name]):,} different texts, above the "
-                    f"limit of {MOST_CATEGORIES} categories."
+                    f"the input {name!r} has {len(categories[name]):,} different texts, above the "
+                    f"limit of {_MAX_CATEGORIES} categories."
                 )
-    return found
+    return categories
 
 
-def _labels(table: Table, name: str, schema: Schema) -> np.ndarray:
-    """An empty cell is a category too: in a column of holidays it is an ordinary day."""
-    labels = texts(table.frame[name]).to_numpy(zero_copy_only=False)
-    return np.where(pd.Index(labels).isin(schema.missing), "", labels)
+def parse_channels(table: Table, schema: Schema) -> np.ndarray:
+    """Return the targets, the inputs that vary and any weight, (rows, channels); NaN if missing."""
+    targets = [parse_target(table, name, schema) for name in schema.targets]
+    for name, values in zip(schema.targets, targets):
+        if np.isnan(values).all():
+            raise InputError(f"{table.name} has no values in {name!r}.")
+    inputs = [_parse_input(table, name, schema) for name in (*schema.exog, *schema.past)]
+    weights = [_parse_weights(table, name, schema) for name in schema.weights]
+    return np.column_stack([*targets, *inputs, *weights])
 
 
-def input_channels(table: Table, name: str, schema: Schema) -> np.ndarray:
+def parse_static_channels(table: Table, schema: Schema) -> np.ndarray:
+    """Return the static features, (rows, channels).
+
+    An empty cell is NaN and not a category, so that one row of a series is enough to give a value.
+    """
+    blocks = [np.empty((len(table.frame), 0))]
+    for name in schema.static:
+        channels = _parse_input(table, name, schema)
+        if name in (schema.categories or {}):
+            channels[_category_labels(table, name, schema) == ""] = np.nan
+        blocks.append(channels)
+    return np.column_stack(blocks)
+
+
+def parse_target(table: Table, name: str, schema: Schema) -> np.ndarray:
+    """Return a target's values, (rows,). If rows are counted, each cell that is not empty is 1."""
+    if schema.aggregate == "count":
+        return np.where(_category_labels(table, name, schema) == "", np.nan, 1.0)
+    return numbers(table, name, schema)
+
+
+def _parse_input(table: Table, name: str, schema: Schema) -> np.ndarray:
+    """Return a numeric input, (rows,), or the one-hot code of a text input, (rows, categories).
+
+    A text that is not among the schema's categories gets an equal share of each, and is NaN if it
+    is empty.
+    """
     categories = (schema.categories or {}).get(name)
     if categories is None:
         return numbers(table, name, schema)
-    labels = _labels(table, name, schema)
+    labels = _category_labels(table, name, schema)
     codes = pd.Index(categories).get_indexer(labels)
-    if unseen := sorted(set(labels[codes < 0]) - {""}):
+    unknown = codes < 0
+    if unseen := sorted(set(labels[unknown]) - {""}):
         warn(
             f"the model has not seen {listing(map(repr, unseen))} in {name!r}, and takes it as an "
             "average row."
         )
     channels = (codes[:, None] == np.arange(len(categories))).astype(float)
-    channels[codes < 0] = np.where(labels[codes < 0] == "", np.nan, 1 / len(categories))[:, None]
+    channels[unknown] = np.where(labels[unknown] == "", np.nan, 1 / len(categories))[:, None]
     return channels
 
 
-def target_values(table: Table, name: str, schema: Schema) -> np.ndarray:
-    """For a count, 1 for each cell that holds anything."""
-    if schema.aggregate == "count":
-        return np.where(_labels(table, name, schema) == "", np.nan, 1.0)
-    return numbers(table, name, schema)
-
-
-def static_channels(table: Table, name: str, schema: Schema) -> np.ndarray:
-    """An empty cell says nothing, so one row of a series is enough."""
-    channels = input_channels(table, name, schema)
-    if channels.ndim == 2:
-        channels[_labels(table, name, schema) == ""] = np.nan
-    return channels
-
-
-def weights_of(table: Table, name: str, schema: Schema) -> np.ndarray:
+def _parse_weights(table: Table, name: str, schema: Schema) -> np.ndarray:
+    """Return the weight of each row. Raises InputError if one is negative."""
     weights = numbers(table, name, schema, sentinels=False)
-    for row in np.flatnonzero(weights < 0)[:1]:
+    if (row := first_true(weights < 0)) is not None:
         raise InputError(
             f"{table.place(row)} has the negative weight {weights[row]:g} in {name!r}. A weight "
             "is 0 or more."
         )
     return weights
+
+
+def _category_labels(table: Table, name: str, schema: Schema) -> np.ndarray:
+    """Return the text of each cell, with "" for the user's marks of missing values.
+
+    The empty text can be a category: in a column of holidays it is an ordinary day.
+    """
+    labels = texts(table.frame[name]).to_numpy(zero_copy_only=False)
+    return np.where(pd.Index(labels).isin(schema.missing), "", labels)
+
+
+def _parse_id_column(column: pd.Series) -> pd.Series:
+    """Return numeric ids as they are, and other ids as stripped text that is null where empty."""
+    categorical = isinstance(column.dtype, pd.CategoricalDtype)
+    if is_numeric(column) or (categorical and column.cat.categories.dtype.kind in "iu"):
+        return column
+    return to_string_series(texts(column)).replace("", None)

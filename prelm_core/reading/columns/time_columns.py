@@ -1,4 +1,4 @@
-"""Finding the column or columns that hold the time."""
+"""Detecting the column or columns that hold the time, when the user names none."""
 
 import re
 
@@ -7,148 +7,187 @@ import numpy as np
 
 from ..._base.errors import InputError, warn
 from ..schema import ROW_ORDER, Schema
-from ..table import Table
-from . import stamps
-from .cells import content, kind, some_cells
-from .dates import is_shaped_like_a_date
-from .odometer import Chain, completed
-from .parts import DATE, hinted_parts, key_of, named_part, sample_of
+from ..table import Table, is_duration
+from ..text.cells import ColumnKind, classify_cell, classify_column, sample_cells
+from ..text.dates import PLAUSIBLE_YEARS, is_shaped_like_date
+from .time_parts import (
+    DATE,
+    TimeColumns,
+    compact_name,
+    identify_part,
+    parts_in_name,
+    sample_numbers,
+)
+from .timestamps import NameHint, parse_numeric_timestamps
+from .unnamed_parts import MIN_GAIN_IN_TIMES, SAMPLE_ROWS, add_unnamed_parts
 
+# These patterns are searched for in the `compact_name` of a column.
 _DATE_NAME = r"date|datum|fecha|^ds$|^dt$|^data$|^day$|^month$|^time$|period|stamp|epoch|unix|^ts$"
 _STEP_NAME = (
     r"^(t|n|(time)?step|index|idx|sample|sec(ond)?s?|elapsed.*|time(s|ms|sec|min|h)?|zeit|nth.*)$"
 )
-_MOST_COLUMNS = 200
-_SAMPLE_ROWS = 20_000
-_NEARLY_AS_FINE = 0.9  # of the finest column's distinct values
-_FINER = 1.2  # times as many distinct values, which a time of day must bring
-_WITHIN_A_YEAR = [("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ()]
+_CERTAIN_TIME_NAMES = ("t", "ds", "step", "time")  # these hold the time even if values repeat
+# The sets of parts that may complete a year, the preferred one first.
+_PARTS_OF_A_YEAR = [("month", "day"), ("yearday",), ("week",), ("month",), ("quarter",), ()]
+
+_MAX_CANDIDATE_COLUMNS = 200
+_NEARLY_AS_FINE = 0.9  # a date column with this share of the most distinct values ties for finest
+_STEP_TOLERANCE = 0.11  # the share by which an even step may differ from the median, as months do
+_MIN_SHARE_OF_EVEN_STEPS = 0.6
+_MIN_ENCODED_DATE = 20_000  # the smallest median of compact dates, Unix times or day numbers
+_MIN_SHORT_DATE = 10_000  # numbers from here on may be dates without a century, such as 240131
+_MONTH_END_JUMP = 60  # such dates jump by more than this at the end of a month
+_CYCLE_REPEATS = 3  # values that repeat more often than this on average are a cycle, not a count
 
 
-def find_columns(table: Table, schema: Schema) -> Chain:
-    """Each column by the part that it holds; none for row order."""
+def with_time_columns(table: Table, schema: Schema) -> Schema:
+    """Return the schema with the detected time columns, or with row order if there are none."""
+    columns = find_time_columns(table, schema)
+    return attrs.evolve(schema, time=tuple(columns.values()) or ROW_ORDER, parts=tuple(columns))
+
+
+def find_time_columns(table: Table, schema: Schema) -> TimeColumns:
+    """Return the column that holds each part of the time, or nothing if the rows have no time.
+
+    Dates and their parts are preferred, then a column that counts steps. Raises InputError if a
+    column looks like dates that cannot be parsed.
+    """
     taken = (*schema.targets, *schema.id, *schema.static, *schema.weights)
-    free = [name for name in table.frame.columns if name not in taken][:_MOST_COLUMNS]
-    contents = {name: content(table.frame[name]) for name in free}
-    if chain := completed(table, schema, _evident(table, contents), free):
-        return chain
-    for name in free:
-        an_input = name in (*schema.exog, *schema.past)
-        if contents[name] == "number" and not an_input and _counts_time(table, name):
+    unused = [name for name in table.frame.columns if name not in taken][:_MAX_CANDIDATE_COLUMNS]
+    kinds = {name: classify_column(table.frame[name]) for name in unused}
+    evident = _find_evident_columns(table, kinds)
+    if columns := add_unnamed_parts(table, schema, evident, unused):
+        return columns
+    not_inputs = [name for name in unused if name not in (*schema.exog, *schema.past)]
+    for name in not_inputs:
+        if kinds[name] == "number" and _is_time_counter(table, name):
             return {DATE: name}
-    for name in free:
-        if name not in (*schema.exog, *schema.past):
-            _refuse_dates_not_understood(table, name, contents[name])
-    for name in free:
-        named = contents[name] == "word" and re.search(_DATE_NAME, key_of(name))
-        if named or contents[name] == "clock":
+    for name in not_inputs:
+        _reject_unparsed_dates(table, name, kinds[name])
+    for name, kind in kinds.items():
+        named_like_dates = kind == "word" and re.search(_DATE_NAME, compact_name(name))
+        if named_like_dates or kind == "time of day":
             warn(f"found no dates in {name!r}, so the rows are taken in their order.")
     return {}
 
 
-def with_time_columns(table: Table, schema: Schema) -> Schema:
-    chain = find_columns(table, schema)
-    return attrs.evolve(schema, time=tuple(chain.values()) or ROW_ORDER, parts=tuple(chain))
-
-
-def hint_of(name: str) -> str:
-    """What a column's name says of its numbers: "week", "year", "date" or nothing."""
-    key = key_of(name)
-    if "week" in key:
+def hint_from_name(name: str) -> NameHint:
+    """Return what a column's name says that its numbers are: "week", "year", "date" or ""."""
+    compact = compact_name(name)
+    if "week" in compact:
         return "week"
-    if "year" in key or "year" in hinted_parts(name):
+    if "year" in compact or "year" in parts_in_name(name):
         return "year"
-    return "date" if re.search(_DATE_NAME, key) else ""
+    return "date" if re.search(_DATE_NAME, compact) else ""
 
 
-def counts_steps(name: str) -> bool:
-    return bool(re.search(_STEP_NAME, key_of(name)))
+def is_named_like_steps(name: str) -> bool:
+    """Return whether a column's name suggests a count of steps or of elapsed time."""
+    return bool(re.search(_STEP_NAME, compact_name(name)))
 
 
-def _evident(table: Table, contents: dict[str, str]) -> Chain:
-    """From columns of dates, and from parts that have their usual names."""
-    parts = {part: name for name in reversed(contents) if (part := named_part(table, name))}
-    within = ["hour", "minute", "second"] if "hour" in parts else ["period"]
-    of_a_day = {part: parts[part] for part in within if part in parts}
-    dated = [
+def _find_evident_columns(table: Table, kinds: dict[str, ColumnKind]) -> TimeColumns:
+    """Return the time columns that hold whole dates, or hold parts under their usual names."""
+    # In reverse, so that the first of several columns for one part is kept.
+    named = {part: name for name in reversed(kinds) if (part := identify_part(table, name))}
+    day_parts = ["hour", "minute", "second"] if "hour" in named else ["period"]
+    time_of_day = {part: named[part] for part in day_parts if part in named}
+    date_columns = [
         name
-        for name, held in contents.items()
-        if held == "date" or (held == "number" and _coded(table, name))
+        for name, kind in kinds.items()
+        if kind == "date" or (kind == "number" and _holds_encoded_dates(table, name))
     ]
-    if dated:
-        head = table.frame.iloc[:_SAMPLE_ROWS]
-        # The finest, as in a time beside a date; of nearly equal ones the first, as in from and to.
-        counts = {name: head[name].nunique() for name in dated}
-        best = next(
-            name for name in dated if counts[name] >= _NEARLY_AS_FINE * max(counts.values())
-        )
-        of_a_day = {part: name for part, name in of_a_day.items() if name != best}
-        together = of_a_day and len(head[[best, *of_a_day.values()]].drop_duplicates())
-        return {DATE: best} | (
-            of_a_day if together and together > _FINER * max(counts.values()) else {}
-        )
-    if "year" not in parts:
+    if date_columns:
+        return _choose_date_column(table, date_columns, time_of_day)
+    if "year" not in named:
         return {}
-    of_a_year = next(each for each in _WITHIN_A_YEAR if set(each) <= set(parts))
-    chain = {part: parts[part] for part in ["year", *of_a_year]}
-    return chain | of_a_day if {"day", "yearday"} & set(chain) else chain
+    within_year = next(parts for parts in _PARTS_OF_A_YEAR if set(parts) <= set(named))
+    columns = {part: named[part] for part in ["year", *within_year]}
+    has_days = "day" in columns or "yearday" in columns
+    return columns | time_of_day if has_days else columns
 
 
-def _refuse_dates_not_understood(table: Table, name: str, held: str) -> None:
-    """Row order would be a guess, and many files have the newest row first."""
-    cells, named = some_cells(table.frame[name]), hint_of(name) == "date"
-    if held == "number":
-        whole = [cell for cell in cells if re.fullmatch(r"\d{5,8}", cell)]
-        alike = whole if "date" in key_of(name) or "datum" in key_of(name) else []
+def _choose_date_column(table: Table, names: list[str], time_of_day: TimeColumns) -> TimeColumns:
+    """Return the date column with most distinct values, plus `time_of_day` if that refines it.
+
+    Among columns with nearly as many values, such as "from" and "to", the first is taken.
+    """
+    sample = table.frame.iloc[:SAMPLE_ROWS]
+    counts = {name: sample[name].nunique() for name in names}
+    most = max(counts.values())
+    best = next(name for name in names if counts[name] >= _NEARLY_AS_FINE * most)
+    time_of_day = {part: name for part, name in time_of_day.items() if name != best}
+    if time_of_day:
+        combinations = len(sample[[best, *time_of_day.values()]].drop_duplicates())
+        if combinations > MIN_GAIN_IN_TIMES * most:
+            return {DATE: best} | time_of_day
+    return {DATE: best}
+
+
+def _holds_encoded_dates(table: Table, name: str) -> bool:
+    """Return whether numbers are compact dates or Unix times, with a fitting name or even steps."""
+    values = sample_numbers(table, name)
+    if not len(values) or np.median(values) < _MIN_ENCODED_DATE:
+        return False
+    hint = hint_from_name(name)
+    named_like_time = bool(hint) or "time" in compact_name(name)
+    try:
+        stamps = parse_numeric_timestamps(values, hint)
+    except InputError:
+        return named_like_time  # so that the bad date is reported when the column is parsed
+    return stamps is not None and (named_like_time or _is_evenly_spaced(stamps.asi8))
+
+
+def _is_time_counter(table: Table, name: str) -> bool:
+    """Return whether a column of numbers counts years, elapsed time or steps."""
+    values, compact = sample_numbers(table, name), compact_name(name)
+    named_year = hint_from_name(name) == "year" and len(values) > 0
+    if named_year and parse_numeric_timestamps(values, "year") is not None:
+        return True
+    if is_duration(table.frame[name]):
+        return True
+    if not _is_evenly_spaced(values):
+        return False
+    are_years = PLAUSIBLE_YEARS.start <= values.min() < values.max() < PLAUSIBLE_YEARS.stop
+    if are_years and name == table.frame.columns[0]:
+        return True
+    distinct = np.unique(values)
+    jumps_like_dates = distinct[0] >= _MIN_SHORT_DATE and np.diff(distinct).max() > _MONTH_END_JUMP
+    if "date" in compact and jumps_like_dates:
+        return False
+    is_cycle = len(distinct) < len(values) / _CYCLE_REPEATS  # as days of the month are
+    if is_cycle and compact not in _CERTAIN_TIME_NAMES:
+        return False
+    return bool(re.search(f"{_STEP_NAME}|{_DATE_NAME}", compact))
+
+
+def _is_evenly_spaced(values: np.ndarray) -> bool:
+    """Return whether there are at least three distinct values, mostly an equal step apart."""
+    steps = np.diff(np.unique(values))
+    if len(steps) < 2:
+        return False
+    even = np.abs(steps / np.median(steps) - 1) < _STEP_TOLERANCE
+    return bool(even.mean() > _MIN_SHARE_OF_EVEN_STEPS)
+
+
+def _reject_unparsed_dates(table: Table, name: str, kind: ColumnKind) -> None:
+    """Raise InputError if a column looks like dates in a format that is not supported.
+
+    Falling back on row order would be a guess, as many files have the newest row first.
+    """
+    if kind == "time of day":
+        return
+    cells = sample_cells(table.frame[name])
+    if kind == "number":
+        named_date = re.search("date|datum", compact_name(name))
+        date_like = [cell for cell in cells if named_date and re.fullmatch(r"\d{5,8}", cell)]
     else:
-        numbered = [cell for cell in cells if kind(cell) != "number" and re.search(r"\d", cell)]
-        alike = [cell for cell in numbered if named or is_shaped_like_a_date(cell)]
-    if held != "clock" and len(alike) > len(cells) / 2 and len(set(alike)) > 1:
+        with_digits = [c for c in cells if classify_cell(c) != "number" and re.search(r"\d", c)]
+        hinted = hint_from_name(name) == "date"
+        date_like = [cell for cell in with_digits if hinted or is_shaped_like_date(cell)]
+    if len(date_like) > len(cells) / 2 and len(set(date_like)) > 1:
         raise InputError(
-            f"{table.name}: {name!r} looks like dates, but {alike[0]!r:.60} is not understood. "
+            f"{table.name}: {name!r} looks like dates, but {date_like[0]!r:.60} is not understood. "
             "Write them as 2024-01-31, or add --time none if the rows are steps with the oldest "
             "first."
         )
-
-
-def _even(values: np.ndarray) -> bool:
-    steps = np.diff(np.unique(values))
-    return len(steps) > 1 and np.mean(np.abs(steps / np.median(steps) - 1) < 0.11) > 0.6
-
-
-def _coded(table: Table, name: str) -> bool:
-    """Whether numbers are compact dates or epoch times, by their name or their even steps."""
-    values = sample_of(table, name)
-    if not len(values) or np.median(values) < 20_000:
-        return False
-    named = bool(hint_of(name)) or "time" in key_of(name)
-    try:
-        moments = stamps.from_numbers(values, hint_of(name))
-    except InputError:
-        return named
-    return moments is not None and (named or _even(moments.asi8))
-
-
-def _counts_time(table: Table, name: str) -> bool:
-    values, key = sample_of(table, name), key_of(name)
-    years = (
-        hint_of(name) == "year" and len(values) and stamps.from_numbers(values, "year") is not None
-    )
-    if years or table.frame[name].dtype.kind == "m":
-        return True
-    if (
-        name == table.frame.columns[0]
-        and _even(values)
-        and stamps.YEARS.start <= values.min() < values.max() < stamps.YEARS.stop
-    ):
-        return True  # years, under any heading
-    if (
-        "date" in key
-        and len(values)
-        and values.min() >= 10_000
-        and np.diff(np.unique(values)).max(initial=0) > 60
-    ):
-        return False  # such as 240131, whose steps jump at each month's end
-    # Days of the month or hours of the day come round again, and so count nothing.
-    again = len(np.unique(values)) < len(values) / 3 and key not in ("t", "ds", "step", "time")
-    return bool(re.search(f"{_STEP_NAME}|{_DATE_NAME}", key)) and not again and _even(values)

@@ -1,4 +1,4 @@
-"""From whatever holds the data, a file or an object, to a Table."""
+"""Loading any supported source, whether a file, a folder or an object, as a `Table`."""
 
 import os
 import sys
@@ -6,40 +6,69 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ..._base.errors import InputError
 from ..._base.machine import require_memory
+from ..arguments import Data
+from ..formats import delimited, json_tables, parquet, workbooks
 from ..schema import Schema
-from ..table import Table, from_frame
-from . import delimited, documents, unpacking, workbooks
+from ..table import Table, table_from_frame
 from .buckets import open_folder
-from .choice import chosen
 from .encodings import decoded
+from .selection import select_table
+from .unpacking import read_file, unpack
+
+_BYTES_PER_CELL = 40  # of memory, while a folder of Parquet files is converted to pandas
 
 
-def read_table(source: Any, schema: Schema, name: str = "the data") -> Table:
-    if isinstance(source, Table):  # standard input can be read only once
+def read_table(source: Data | Table, schema: Schema, name: str = "the data") -> Table:
+    """Load a source as a table. `name` is how messages refer to a source that is not a path.
+
+    A `Table` is returned as it is, so that a caller can load standard input once and use it twice.
+    """
+    if isinstance(source, Table):
         return source
     if isinstance(source, str | os.PathLike):
-        name = "standard input" if str(source) == "-" else os.fspath(source)
-        if os.path.isdir(source):
-            data = open_folder(source)
-            require_memory(
-                40 * data.count_rows() * len(data.schema),
-                f"Reading {name} whole, as all but a fit do,",
-            )
-            return from_frame(data.to_table().to_pandas(), name)
-        return _from_bytes(unpacking.content(os.fspath(source), name), name, schema)
+        path = os.fspath(source)
+        name = "standard input" if str(source) == "-" else path
+        if os.path.isdir(path):
+            return _read_folder(path, name)
+        return _parse_file(read_file(path, name), name, schema)
     if hasattr(source, "read") and callable(source.read):
-        data = source.read()
-        data = data.encode() if isinstance(data, str) else unpacking.unpacked(data, name)
-        return _from_bytes(data, name, schema)
-    return from_frame(_as_frame(source, schema), name)
+        content = source.read()
+        data = content.encode() if isinstance(content, str) else unpack(content, name)
+        return _parse_file(data, name, schema)
+    return table_from_frame(_convert_to_frame(source, schema), name)
 
 
-def _as_frame(source: Any, schema: Schema) -> pd.DataFrame:
-    polars = sys.modules.get("polars")
+def _parse_file(data: bytes, name: str, schema: Schema) -> Table:
+    """Recognise a file's format by its content, parse it, and pick one of its tables."""
+    if parquet.is_parquet(data):
+        return parquet.parse_table(data, name)
+    if workbooks.is_workbook(data):
+        return select_table(workbooks.parse_tables(data, name, schema), schema)
+    text = decoded(data, name, schema.encoding, schema.names)
+    if not text or text.isspace():
+        raise InputError(f"{name} is empty.")
+    if json_tables.is_json(text):
+        return select_table(json_tables.parse_tables(text, name), schema)
+    return select_table(delimited.parse_tables(text, name, schema.names, schema.separator), schema)
+
+
+def _read_folder(path: str, name: str) -> Table:
+    """Load a folder of Parquet files into memory as one table."""
+    dataset = open_folder(path)
+    cells = dataset.count_rows() * len(dataset.schema)
+    require_memory(_BYTES_PER_CELL * cells, f"Reading {name} whole (only a fit reads it in parts)")
+    return table_from_frame(dataset.to_table().to_pandas(), name)
+
+
+def _convert_to_frame(source: Any, schema: Schema) -> pd.DataFrame:
+    """Convert another library's frame, a Series, a dict or an array to a pandas frame.
+
+    A single column that has no name is named after the target, or else "value".
+    """
+    polars = sys.modules.get("polars")  # if it is not imported, the source is none of its types
     if polars and isinstance(source, polars.LazyFrame):
         source = source.collect()
     if hasattr(source, "__dask_graph__"):
@@ -48,41 +77,12 @@ def _as_frame(source: Any, schema: Schema) -> pd.DataFrame:
         source = source.to_pandas()
     if isinstance(source, pd.DataFrame):
         return source
-    unnamed = schema.targets[0] if len(schema.targets) == 1 else "value"
+    default_name = schema.targets[0] if len(schema.targets) == 1 else "value"
     if isinstance(source, pd.Series):
-        return source.to_frame(unnamed if source.name is None else source.name)
+        return source.to_frame(default_name if source.name is None else source.name)
     try:
-        frame = pd.DataFrame(source if np.ndim(source) or isinstance(source, dict) else None)
+        has_rows = np.ndim(source) > 0 or isinstance(source, dict)
+        frame = pd.DataFrame(source if has_rows else None)
     except (TypeError, ValueError) as error:
         raise InputError(f"cannot make a table of this {type(source).__name__}: {error}") from error
-    return frame.set_axis([unnamed], axis=1) if list(frame.columns) == [0] else frame
-
-
-def _from_bytes(data: bytes, name: str, schema: Schema) -> Table:
-    if data.startswith(b"PAR1"):
-        return from_frame(_parquet(data, name), name)
-    if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return chosen(workbooks.tables_in(data, name, schema), schema)
-    text = decoded(data, name, schema.encoding, schema.names)
-    if not text or text.isspace():
-        raise InputError(f"{name} is empty.")
-    if documents.is_json(text):
-        return chosen(documents.tables_in(text, name), schema)
-    return chosen(delimited.tables_in(text, name, schema.names, schema.separator), schema)
-
-
-def _parquet(data: bytes, name: str) -> pd.DataFrame:
-    from pyarrow import parquet
-
-    try:
-        file = parquet.ParquetFile(pa.BufferReader(data))
-        groups = map(file.metadata.row_group, range(file.num_row_groups))
-        size = 8 * file.metadata.num_rows * file.metadata.num_columns + sum(
-            group.total_byte_size for group in groups
-        )
-        require_memory(4 * size, f"Reading {name} whole, and not from a folder of Parquet files,")
-        return file.read(use_threads=False).to_pandas()
-    except InputError:
-        raise
-    except Exception as error:  # Arrow and pandas raise many kinds on a damaged file
-        raise InputError(f"cannot read {name} as Parquet: {error}") from error
+    return frame.set_axis([default_name], axis=1) if list(frame.columns) == [0] else frame

@@ -1,4 +1,4 @@
-"""What the rows of a wide table stand for: series, or variables."""
+"""Interpreting the labels on the rows of a wide table, which name either series or variables."""
 
 import attrs
 import numpy as np
@@ -7,73 +7,93 @@ import pandas as pd
 from ..._base.errors import InputError, listing, suggestion, warn
 from ..columns.numbers import holds_words, is_missing
 from ..schema import Schema
-from ..table import Table, folded, texts
+from ..table import Table, factorize_texts, normalize_name, normalize_names, texts
 
-MISSPELT = 0.8  # how alike two names are if one is a slip for the other
+TYPO_SIMILARITY = 0.8  # a name that is this similar to another is taken for a misspelling of it
+_OCCURRENCE = "#"  # a temporary column, which numbers the rows that have the same keys
 
 
-def with_joined_names_apart(table: Table) -> Table:
-    """Eurostat's first column is `unit,geo\\time`, with such a list in each cell."""
-    name = next(iter(table.frame), "")
-    if "\\" not in name:
+def split_eurostat_labels(table: Table) -> Table:
+    """Split a first column like Eurostat's `unit,geo\\time` into the columns `unit` and `geo`."""
+    joined_name = next(iter(table.frame), "")
+    if "\\" not in joined_name:
         return table
-    parts = table.frame[name].astype(str).str.split(",", expand=True)
-    names = name.partition("\\")[0].split(",")
-    if len(names) != len(parts.columns):
+    labels = table.frame[joined_name].astype(str).str.split(",", expand=True)
+    names = joined_name.partition("\\")[0].split(",")
+    if len(names) != len(labels.columns):
         return table
-    frame = pd.concat([parts.set_axis(names, axis=1), table.frame], axis=1)
-    return attrs.evolve(table, frame=frame)
+    return table.with_frame(pd.concat([labels.set_axis(names, axis=1), table.frame], axis=1))
 
 
-def column_of_variables(table: Table, wanted: tuple[str, ...]) -> str | None:
-    """The one whose cells have the wanted names. A single name may also be for all the values."""
-    near = ""
-    for name, column in table.frame.items() if wanted else ():
+def find_variable_column(labels: Table, wanted: tuple[str, ...]) -> str | None:
+    """Return the column whose cells include all the `wanted` names of variables, or None.
+
+    A single name that is found nowhere will name all the table's values. Raises InputError if
+    several names are not found, or if a cell suggests that the name is misspelt.
+    """
+    if not wanted:
+        return None
+    did_you_mean = ""
+    for name, column in labels.frame.items():
         cells = texts(column).unique().to_pylist()
-        if set(map(folded, wanted)) <= set(map(folded, cells)):
+        if normalize_names(wanted) <= normalize_names(cells):
             return str(name)
-        near = near or suggestion(wanted[0], cells, MISSPELT)
-    if near or len(wanted) > 1:
-        raise InputError(f"{table.name} has no rows or columns called {listing(wanted)}.{near}")
+        did_you_mean = did_you_mean or suggestion(wanted[0], cells, TYPO_SIMILARITY)
+    if did_you_mean or len(wanted) > 1:
+        raise InputError(
+            f"{labels.name} has no rows or columns called {listing(wanted)}.{did_you_mean}"
+        )
     return None
 
 
-def with_ids(table: Table, schema: Schema, variables: str | None) -> tuple[Table, Schema]:
-    """The first column that tells the rows apart; or all that vary; or the rows' numbers."""
-    frame = table.frame
-    if variables:
-        frame = frame[_names_in(frame[variables]) == folded(schema.values[0])]
+def choose_id_columns(
+    labels: Table, schema: Schema, variable_column: str | None
+) -> tuple[Table, Schema]:
+    """Set the schema's id to the columns that tell the rows' series apart, if there are several.
+
+    That is the first column whose values are unique, or else all text columns that vary, or else a
+    new column of row numbers.
+    """
+    frame = labels.frame
+    if variable_column:  # look at one variable, which has one row for each series
+        frame = frame[_normalize_cells(frame[variable_column]) == normalize_name(schema.values[0])]
     if len(frame) == 1:
-        return table, schema
-    words = [name for name in frame if frame[name].nunique() > 1 and holds_words(frame[name])]
-    whole = [name for name in words + list(frame)[:1] if not is_missing(frame[name]).any()]
-    ids = next(([name] for name in whole if frame[name].is_unique), words)
+        return labels, schema
+    varying_text = [
+        name for name in frame if frame[name].nunique() > 1 and holds_words(frame[name])
+    ]
+    candidates = [*varying_text, *frame.columns[:1]]
+    complete = [name for name in candidates if not is_missing(frame[name]).any()]
+    ids = next(([name] for name in complete if frame[name].is_unique), varying_text)
     if not ids:
-        numbered = table.frame.assign(row=np.arange(1, len(table.frame) + 1))
-        ids, table = ["row"], attrs.evolve(table, frame=numbered)
+        ids = ["row"]
+        labels = labels.with_frame(labels.frame.assign(row=np.arange(1, len(labels.frame) + 1)))
     warn(f"each row is a series, named by {listing(map(repr, ids))}. --id names other columns.")
-    return table, attrs.evolve(schema, id=ids)
+    return labels, attrs.evolve(schema, id=ids)
 
 
-def with_variables_as_columns(table: Table, schema: Schema, variables: str, value: str) -> Table:
-    """From a melted table. A variable that stands in two rows keeps both, to be refused."""
-    frame, names = table.frame, _names_in(table.frame[variables])
-    keys = [name for name in frame if name not in (variables, value)]
+def pivot_variables(table: Table, schema: Schema, variable_column: str, value_column: str) -> Table:
+    """Pivot a melted table, so that each variable that the schema names has a column.
 
-    def rows_of(wanted: str) -> pd.DataFrame:
-        rows = frame[names == folded(wanted)].drop(columns=variables)
-        repeats = rows.groupby(keys, dropna=False).cumcount() if keys else range(len(rows))
-        return rows.rename(columns={value: wanted}).assign(**{"#": repeats})
+    If a variable has two rows for one series and time, both are kept, for a later check to report.
+    """
+    frame = table.frame
+    variables = _normalize_cells(frame[variable_column])
+    keys = [name for name in frame if name not in (variable_column, value_column)]
 
-    joined, *others = map(rows_of, schema.values)
+    def select_variable(name: str) -> pd.DataFrame:
+        rows = frame[variables == normalize_name(name)].drop(columns=variable_column)
+        occurrence = rows.groupby(keys, dropna=False).cumcount() if keys else range(len(rows))
+        return rows.rename(columns={value_column: name}).assign(**{_OCCURRENCE: occurrence})
+
+    joined, *others = map(select_variable, schema.values)
     for other in others:
-        joined = joined.merge(other, "outer", [*keys, "#"])
-    # Joined rows come from several lines.
-    return attrs.evolve(table, frame=joined.drop(columns="#"), line=None if others else table.line)
+        joined = joined.merge(other, "outer", [*keys, _OCCURRENCE])
+    line = None if others else table.line  # a joined row comes from several lines
+    return attrs.evolve(table, frame=joined.drop(columns=_OCCURRENCE), line=line)
 
 
-def _names_in(column: pd.Series) -> np.ndarray:
-    coded = texts(column).dictionary_encode()
-    return np.array(list(map(folded, coded.dictionary.to_pylist())), object)[
-        coded.indices.to_numpy()
-    ]  # type: ignore[no-any-return]
+def _normalize_cells(column: pd.Series) -> np.ndarray:
+    """Apply `normalize_name` to each cell of a column."""
+    distinct, codes = factorize_texts(texts(column))
+    return np.array([normalize_name(text) for text in distinct], object)[codes]
