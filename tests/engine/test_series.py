@@ -244,3 +244,10 @@ def test_a_result_too_large_for_memory_is_refused():
 def test_a_cell_that_blows_up_is_named(backend):
     with pytest.raises(prelm.InputError, match="blew up"):
         fitted(Summing(3.0), backend).states(np.ones((1, 800, S)), steps=[0])
+
+
+@pytest.mark.parametrize("steps", [3, [0.5], [[0, 1]]])
+def test_steps_must_be_a_list_of_whole_numbers(steps):
+    model = prelm.RecurrentELM("gru", "reference", 2).fit(TRAINING, TRAINING[:, 0, 0])
+    with pytest.raises(prelm.InputError, match="steps must be a list of whole numbers"):
+        model.states(TRAINING, steps=steps)

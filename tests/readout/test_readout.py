@@ -7,8 +7,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prelm_core.readout.factor import Factor, Solver
+from prelm_core.readout.huber import WeightedRows, solve_huber
 from prelm_core.readout.ridge import Ridge, solve_ridge
-from prelm_core.readout.selection import RIDGES, choose_ridge, held_out_errors
+from prelm_core.readout.selection import (
+    RIDGES,
+    choose_ridge,
+    held_out_errors,
+    leave_one_out_dual,
+    leave_one_out_sample,
+)
 from prelm_core.regression.stream_factors import piece_starts
 
 
@@ -145,3 +152,42 @@ def test_blocks_that_change_are_as_accurate_as_lstsq_at_condition_1e7(change, rn
     factor = Solver("qr").reduce([np.array(part, order="F") for part in np.split(rows, 6)], 10)
     expected = np.linalg.lstsq(rows[:, :-1], rows[:, -1:])[0]
     np.testing.assert_allclose(solve_ridge(factor, 1, 0), expected, atol=1e-7)
+
+
+def test_auto_avoids_the_gram_matrix_where_large_columns_would_swamp_the_ridge(rng):
+    small = rng.normal(size=(200, 1))
+    A = 1e9 * rng.normal(size=(200, 1)) + np.c_[small, -small]
+    slopes = solve_ridge(factor_of(A, small, Solver("auto", 1e-6)), 1, 1e-6)[1:, 0]
+    np.testing.assert_allclose(slopes, [0.5, -0.5], atol=1e-4)
+
+
+def refitted_without_each_row(A, Y, weights, ridge):
+    rows, penalty = np.c_[np.ones(len(A)), A], ridge * weights.sum() * np.eye(1 + A.shape[1])
+    penalty[0, 0] = 0
+    for i, row in enumerate(rows):
+        weighted = rows.T * weights * (np.arange(len(A)) != i)
+        yield row @ np.linalg.solve(weighted @ rows + penalty, weighted @ Y)
+
+
+@pytest.mark.parametrize("form", ["dual", "sample"])
+def test_leave_one_out_picks_the_ridge_that_refitting_picks(form, rng):
+    A, weights, ridges = rng.normal(size=(30, 12)), rng.uniform(1, 3, 30), [1e-4, 1e-2, 0.3, 100.0]
+    Y = A[:, :2] + rng.normal(size=(30, 2))
+    expected = [np.array([*refitted_without_each_row(A, Y, weights, each)]) for each in ridges]
+    best = np.argmin([weights @ np.square(each - Y).sum(axis=1) for each in expected])
+    assert 0 < best < len(ridges) - 1
+    if form == "dual":
+        fit = leave_one_out_dual(A.copy(), Y, weights, ridges)
+    else:
+        rows = np.asfortranarray(np.c_[np.ones(30), A, Y] * np.sqrt(weights)[:, None])
+        fit = leave_one_out_sample(Solver().reduce([rows], 15), A, Y, weights, ridges)
+    assert fit.ridge == ridges[best]
+    np.testing.assert_allclose(fit.held_out, expected[best], atol=1e-9)
+
+
+@pytest.mark.parametrize("count", [0, 400])
+def test_huber_steps_ignore_outliers_and_give_zero_without_rows(count, rng):
+    A, truth = np.c_[np.ones(count), rng.normal(size=count)], np.array([0.3, -0.7])
+    y = A @ truth + 6 * (np.arange(count) % 10 == 0)
+    found = solve_huber(WeightedRows(A.T @ A, A.dot, A.T.dot, y), np.full(2, 1e-3))
+    np.testing.assert_allclose(found, truth * bool(count), atol=0.06)

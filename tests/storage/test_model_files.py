@@ -159,6 +159,13 @@ def test_the_docs_name_every_key_that_is_saved(path, tmp_path):
     assert not {key for key in keys_in(fitted) if f"`{key}`" not in page}
 
 
+@pytest.mark.parametrize("cell", ["gru", prelm.architecture("gru", recurrence="dense")])
+def test_a_loaded_model_has_the_arguments_that_it_was_given(cell, tmp_path):
+    model = prelm.RecurrentELM(cell, "reference", 3, pooling=("max",)).fit(WINDOWS, WAVE[4:])
+    model.save(tmp_path / "m")
+    assert prelm.load(tmp_path / "m").get_params() == model.get_params()
+
+
 def test_an_unpackaged_cell_is_saved_as_its_program(tmp_path):
     class Mine(prelm.Architecture):
         def step(self, cell):
@@ -183,6 +190,11 @@ def test_an_unpackaged_cell_is_saved_as_its_program(tmp_path):
         (
             lambda content: content["fitted"]["engines"]["reservoir"]["shape"].update(hidden=9999),
             "damaged",
+        ),
+        (lambda content: content["backend"].update(name="gone"), "load it with another backend"),
+        (
+            lambda content: content["fitted"]["engines"]["reservoir"]["shape"].update(feedback=[7]),
+            "impossible shape",
         ),
         (lambda content: content["fitted"].update(extra=1), "unknown key 'extra'"),
         (lambda content: content["fitted"].pop("ridge"), "lacks 'ridge'"),
