@@ -1,58 +1,59 @@
-"""`prelm classify`, and what `prelm predict` does with its models."""
+"""`prelm classify` fits a Classifier to a file of labelled series, and scores it."""
 
-import sys
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from .._base.errors import InputError
-from . import options as o
-from .output import check_outputs, print_table, say, write_table
+from . import options
+from .arguments import architecture_argument, backend_argument, reading_options
+from .output import check_outputs, goes_to_terminal, print_table, say, write_table
 
-if TYPE_CHECKING:
-    from ..classification.classifier import Classifier
+_DECIMALS_IN_A_FILE = 6
+_DECIMALS_ON_A_TERMINAL = 4
 
 
 def classify(
-    file: o.File,
+    file: options.File,
     label: Annotated[
         str | None, typer.Option(help="The column of the labels. Default: the first.")
     ] = None,
     id: Annotated[
-        o.Names, typer.Option(help="In a long table, the column that tells the series apart.")
+        options.Names, typer.Option(help="In a long table, the column that tells the series apart.")
     ] = None,
     target: Annotated[
-        o.Names, typer.Option(help="A channel of a long table. Default: all columns of numbers.")
+        options.Names,
+        typer.Option(help="A channel of a long table. Default: all columns of numbers."),
     ] = None,
-    time: o.Time = None,
+    time: options.Time = None,
     test: Annotated[
         str | None, typer.Option(help="A file to score on. Default: leave-one-out.")
     ] = None,
     class_weight: Annotated[
-        str | None, typer.Option(help="`balanced`, so that each class counts alike.")
+        str | None,
+        typer.Option(help="Give `balanced` to weight all classes equally, whatever their size."),
     ] = None,
-    output: o.Output = None,
-    plot: o.Plot = None,
-    save: o.Save = None,
-    architecture: o.Architecture = None,
-    backend: o.Backend = None,
-    hidden: Annotated[int | None, typer.Option(help="Neurons in a layer.")] = None,
-    layers: o.Layers = 1,
-    ridge: o.Ridge = None,
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
-    dtype: o.Dtype = "float32",
-    missing: o.Missing = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    separator: o.Separator = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    table: o.Table = None,
+    output: options.Output = None,
+    plot: options.Plot = None,
+    save: options.Save = None,
+    architecture: options.Architecture = None,
+    backend: options.Backend = None,
+    hidden: Annotated[int | None, typer.Option(help="The number of neurons in a layer.")] = None,
+    layers: options.Layers = 1,
+    ridge: options.Ridge = None,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    dtype: options.Dtype = "float32",
+    missing: options.Missing = None,
+    dayfirst: options.DayFirst = None,
+    decimal: options.Decimal = None,
+    separator: options.Separator = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    table: options.Table = None,
 ) -> None:
     """Learn to label series, from a file with one in each row or from a long table."""
-    reading = o.reading(dict(locals()))
+    reading = reading_options(dict(locals()))
     check_outputs([file, test], output, save, plot=plot)
     from ..classification.classifier import Classifier
     from ..classification.report import evaluate_classifier
@@ -61,16 +62,25 @@ def classify(
 
     if (target or time) and not id:
         raise InputError("--target and --time are for a long table. Add its --id.")
-    layout = LabelledLayout(make_schema(target, time, id, (), (), reading), label)
-    training, layout = read_labelled(file, layout)
-    tested = None if test is None else read_labelled(test, layout)[0]
+    schema = make_schema(target, time, id, (), (), reading)
+    training, layout = read_labelled(file, LabelledLayout(schema, label))
+    test_series = None if test is None else read_labelled(test, layout)[0]
+
     model = Classifier(
-        o.usable("architecture", architecture) or "legendre",
-        o.usable("backend", backend) or "auto",
-        hidden, layers, "auto" if ridge is None else ridge, class_weight, dtype, threads, seed,
-    )  # fmt: skip
-    model.fit(training.series, training.labels)._layout = layout
-    report = evaluate_classifier(model, tested)
+        architecture=architecture_argument(architecture) or "legendre",
+        backend=backend_argument(backend) or "auto",
+        hidden=hidden,
+        layers=layers,
+        ridge="auto" if ridge is None else ridge,
+        class_weight=class_weight,
+        dtype=dtype,
+        threads=threads,
+        random_state=seed,
+    )
+    model.fit(training.series, training.labels)
+    model._layout = layout  # so that `prelm predict` reads its files in the same way
+    report = evaluate_classifier(model, test_series)
+
     say(
         f"fitted {len(training.series):,} series of {len(model.classes_)} classes: "
         f"{report.method} accuracy {report.accuracy:.1%} on {len(report.actual):,}."
@@ -79,26 +89,8 @@ def classify(
         report.plot(plot)
     if save:
         model.save(save)
-    scores = report.scores().round(6)
-    if output is None and sys.stdout.isatty():
-        print_table(list(scores), scores.round(4).to_numpy().tolist())
+    scores = report.scores().round(_DECIMALS_IN_A_FILE)
+    if goes_to_terminal(output):
+        print_table(list(scores), scores.round(_DECIMALS_ON_A_TERMINAL).to_numpy().tolist())
     else:
         write_table(scores, output)
-
-
-def label_series(model: "Classifier", file: str | None, output: Path | None) -> None:
-    import pandas as pd
-
-    from ..classification.tables import LabelledLayout, read_series_to_label
-
-    if file is None:
-        raise InputError("name the file of the series to label, after the model.")
-    layout = model._layout or LabelledLayout()
-    lengths = model._fitted().stored.series.lengths
-    found = read_series_to_label(
-        file, layout, model.classes_, None if lengths.std() else lengths[0]
-    )
-    probabilities = model.predict_proba(found.series)
-    labels = model.classes_[probabilities.argmax(axis=1)]
-    table = {"id": found.ids, "label": labels, "probability": probabilities.max(axis=1).round(4)}
-    write_table(pd.DataFrame(table), output)

@@ -1,4 +1,4 @@
-"""`prelm forecast`"""
+"""`prelm forecast` fits a Forecaster to a file, and writes its forecasts."""
 
 import contextlib
 from typing import TYPE_CHECKING, Annotated
@@ -6,33 +6,34 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._base.errors import collect_warnings, listing
-from . import options as o
-from .output import check_outputs, say, write_table
+from . import options
+from .arguments import make_forecaster, reading_options
+from .output import PLOTTED_LEVELS, check_outputs, say, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def forecast(
-    file: o.File,
-    horizon: o.Horizon,
-    target: o.Target = None,
-    time: o.Time = None,
-    id: o.Id = None,
-    exog: o.Exog = None,
-    future: o.Future = None,
-    past: o.Past = None,
-    static: o.Static = None,
-    weight: o.Weight = None,
-    holidays: o.Holidays = None,
-    bounds: o.Bounds = None,
-    robust: o.Robust = True,
-    level: o.Level = None,
-    quantile: o.Quantile = None,
-    point: o.Point = "auto",
-    output: o.Output = None,
-    plot: o.Plot = None,
-    save: o.Save = None,
+    file: options.File,
+    horizon: options.Horizon,
+    target: options.Target = None,
+    time: options.Time = None,
+    id: options.Id = None,
+    exog: options.Exog = None,
+    future: options.Future = None,
+    past: options.Past = None,
+    static: options.Static = None,
+    weight: options.Weight = None,
+    holidays: options.Holidays = None,
+    bounds: options.Bounds = None,
+    robust: options.Robust = True,
+    level: options.Level = None,
+    quantile: options.Quantile = None,
+    point: options.Point = "auto",
+    output: options.Output = None,
+    plot: options.Plot = None,
+    save: options.Save = None,
     explain: Annotated[
         bool,
         typer.Option("--explain", help="List the members, and what each input and holiday adds."),
@@ -40,77 +41,90 @@ def forecast(
     scheduler: Annotated[
         str | None, typer.Option(help="Fit on the Dask cluster at this address.")
     ] = None,
-    architecture: o.Architecture = None,
-    backend: o.Backend = None,
-    window: o.FixedWindow = None,
-    hidden: o.Hidden = None,
-    layers: o.Layers = 1,
-    ridge: o.Ridge = None,
-    season: o.Season = None,
-    log: o.Log = None,
-    calendar: o.Calendar = None,
-    scale: o.Scale = True,
-    members: o.Members = None,
-    forgetting: o.Forgetting = 1.0,
-    seed: o.Seed = 0,
-    threads: o.Threads = None,
-    dtype: o.Dtype = "float32",
-    missing: o.Missing = None,
-    freq: o.Freq = None,
-    aggregate: o.Aggregate = None,
-    dayfirst: o.DayFirst = None,
-    decimal: o.Decimal = None,
-    separator: o.Separator = None,
-    encoding: o.Encoding = None,
-    sheet: o.Sheet = None,
-    layout: o.Layout = None,
-    table: o.Table = None,
+    architecture: options.Architecture = None,
+    backend: options.Backend = None,
+    window: options.FixedWindow = None,
+    hidden: options.Hidden = None,
+    layers: options.Layers = 1,
+    ridge: options.Ridge = None,
+    season: options.Season = None,
+    log: options.Log = None,
+    calendar: options.Calendar = None,
+    scale: options.Scale = True,
+    members: options.Members = None,
+    forgetting: options.Forgetting = 1.0,
+    seed: options.Seed = 0,
+    threads: options.Threads = None,
+    dtype: options.Dtype = "float32",
+    missing: options.Missing = None,
+    freq: options.Freq = None,
+    aggregate: options.Aggregate = None,
+    dayfirst: options.DayFirst = None,
+    decimal: options.Decimal = None,
+    separator: options.Separator = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
+    layout: options.Layout = None,
+    table: options.Table = None,
 ) -> None:
     """Forecast a column of a file. All but the horizon is found from the data unless it is set."""
     given = dict(locals())
     check_outputs([file, future], output, save, plot=plot)
     from ..forecasting.options import Request
-    from .sources import future_of, knows_ahead, on_cluster, source_of
+    from ..reading.schema import make_schema
+    from .sources import has_future_inputs, on_cluster, open_history, read_future
 
-    model, reading = o.forecaster(given), o.reading(given)
-    request = Request(point, level, quantile)
-    with contextlib.ExitStack() as stack:
-        source = source_of(file, target, time, id, exog, past, reading)
-        if exog and future is None and not knows_ahead(source, target, time, id, exog, reading):
-            say(f"note: with no --future, only the past of {listing(exog)} is used.")
-            past = exog + (past or [])
-            exog = None
-        if scheduler is not None:
-            source = stack.enter_context(on_cluster(scheduler, source))
-        model.fit(source, target, time, id, exog, past, weight=weight, static=static, **reading)
-    coming = future_of(future, model._fitted().schema)
-    result = model.predict(future=coming, level=request.levels, quantiles=request.quantiles)
-    say(_explanation(model.chosen_, model.effects_) if explain else _summary(model.chosen_))
+    model = make_forecaster(given)
+    request = Request(point, level, quantile)  # checked now, so that a mistake wastes no fit
+
+    reading = reading_options(given)
+    schema = make_schema(target, time, id, exog, past, reading)
+    history = open_history(file, schema)
+    if exog and future is None and not has_future_inputs(history, schema):
+        say(f"note: with no --future, only the past of {listing(exog)} is used.")
+        past = exog + (past or [])
+        exog = None
+
+    here = contextlib.nullcontext(history)
+    with here if scheduler is None else on_cluster(scheduler, history) as data:
+        model.fit(data, target, time, id, exog, past, weight=weight, static=static, **reading)
+    future_inputs = read_future(future, model._fitted().schema)
+    forecasts = model.predict(
+        future=future_inputs, level=request.levels, quantiles=request.quantiles
+    )
+
+    say(_explain_fit(model.chosen_, model.effects_) if explain else _summarize_fit(model.chosen_))
     if plot:
-        with collect_warnings():  # they have just been given
-            model.plot(plot, future=coming, level=request.levels or (80, 95))
+        with collect_warnings():  # `predict` has just given the same ones
+            model.plot(plot, future=future_inputs, level=request.levels or PLOTTED_LEVELS)
     if save:
         model.save(save)
-    write_table(result, output)
+    write_table(forecasts, output)
 
 
-def _explanation(chosen: "pd.DataFrame", effects: "pd.DataFrame") -> str:
+def _explain_fit(members: "pd.DataFrame", effects: "pd.DataFrame") -> str:
+    """Return the tables of the members and the effects. Effects are summarized over the series."""
     if "id" in effects:
         over_series = effects.groupby(["target", "name", "kind"], sort=False)["effect"]
         effects = over_series.agg(effect="mean", least="min", most="max").reset_index()
-    tables = [table for table in (chosen, effects) if len(table)]
+    tables = [table for table in (members, effects) if len(table)]
     return "\n\n".join(each.to_string(index=False, float_format="{:.4g}".format) for each in tables)
 
 
-def _summary(chosen: "pd.DataFrame") -> str:
-    kinds = chosen["member"].value_counts(sort=False)
-    members = [
-        "the last value" if kind == "last value" else f"{count} {kind} network" + "s" * (count > 1)
-        for kind, count in kinds.items()
-    ]
-    networks = chosen[chosen["member"] != "last value"]
-    settings = [
-        f"{name} {'/'.join(map(str, sorted(networks[name].unique())))}"
-        for name in ("architecture", "hidden", "season", "calendar")
-    ]
-    return f"fitted {', '.join(members)}: {', '.join(settings)}. --explain says more."
+def _summarize_fit(members: "pd.DataFrame") -> str:
+    """Return one line that counts the members of each kind, and lists the networks' settings."""
+    counts = members["member"].value_counts(sort=False)
+    kinds = [_describe_members(kind, count) for kind, count in counts.items()]
+    networks = members[members["member"] != "last value"]
+    settings = []
+    for name in ("architecture", "hidden", "season", "calendar"):
+        values = sorted(networks[name].unique())
+        settings.append(f"{name} {'/'.join(map(str, values))}")
+    return f"fitted {', '.join(kinds)}: {', '.join(settings)}. --explain says more."
+
+
+def _describe_members(kind: str, count: int) -> str:
+    """Return a phrase such as "3 window networks"."""
+    if kind == "last value":
+        return "the last value"
+    return f"{count} {kind} {'networks' if count > 1 else 'network'}"

@@ -1,10 +1,11 @@
-"""`prelm kernel`"""
+"""`prelm kernel` prints the code that a backend generates for an architecture."""
 
 from typing import Annotated
 
 import typer
 
 from . import options
+from .arguments import create_plugin
 
 
 def kernel(
@@ -17,16 +18,20 @@ def kernel(
     window: options.Window = 50,
     inputs: options.Inputs = 1,
     layers: options.Layers = 1,
-    dtype: Annotated[str, typer.Option(help="float32 or float64.")] = "float32",
+    dtype: Annotated[str, typer.Option(help="The precision: float32 or float64.")] = "float32",
 ) -> None:
-    """Print the H kernel that a backend generates. It needs no GPU."""
+    """Print a backend's kernel for the hidden states, H. It needs no GPU."""
     import numpy as np
 
     from ..engine.compute import Compute
     from ..recurrence.reservoir import Shape, draw
     from ..recurrence.stacking import stack
 
-    program = stack(options.plugin("architecture", architecture).program(), layers)
+    program = stack(create_plugin("architecture", architecture).program(), layers)
     reservoir = draw(program, Shape(window, inputs, hidden), seed=0)
-    chosen, real = options.plugin("backend", backend), np.dtype(Compute(dtype=dtype).dtype)
-    print(chosen.source(reservoir, real) if ptx is None else chosen.ptx(reservoir, real, ptx))
+    generator = create_plugin("backend", backend)
+    precision = np.dtype(Compute(dtype=dtype).dtype)  # Compute checks the user's --dtype
+    if ptx is None:
+        print(generator.source(reservoir, precision))
+    else:
+        print(generator.ptx(reservoir, precision, ptx))

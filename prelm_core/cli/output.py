@@ -1,4 +1,4 @@
-"""Printing and writing results, so that users' text stays text."""
+"""Prints and writes results. A user's text stays text in a terminal and in a spreadsheet."""
 
 import io
 import re
@@ -14,42 +14,59 @@ from .._base.plotting import plot_format
 if TYPE_CHECKING:
     import pandas as pd
 
+PLOTTED_LEVELS = (80, 95)  # the intervals in a plot of forecasts, if no --level is given
+
+# Control characters but tab and newline, and those that change the direction of text.
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_SHEET_ROWS = 2**20
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_SHEET_ROWS = 2**20  # the most that Excel takes, with the header
+_LAST_YEAR_AS_TEXT = 1900  # Excel has no earlier dates, and gets this year's leap day wrong
+_PIPE_WIDTH = 10_000  # characters; so wide that no line is wrapped
 
 
 def printable(text: object) -> str:
-    """With the characters that a terminal would obey spelled out."""
+    """Return the text with an escape such as \\x1b for each character that a terminal obeys."""
     return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
 
 
 def say(message: str) -> None:
+    """Print a note for the user on standard error, so that standard output holds only results."""
     print(printable(message), file=sys.stderr)
+
+
+def goes_to_terminal(output: Path | None) -> bool:
+    """Return whether a person reads the result: there is no --output, and no pipe."""
+    return output is None and sys.stdout.isatty()
 
 
 def check_outputs(
     inputs: list[str | Path | None], *outputs: Path | None, plot: Path | None = None
 ) -> None:
-    """Before any work: each can be written, and none would replace an input or another output."""
+    """Raise an error if an output cannot be written, or would replace an input or another output.
+
+    A command calls this before any work. None stands for a file that was not given.
+    """
     if plot:
         plot_format(plot)
     if inputs.count("-") > 1:
         raise InputError("standard input can stand for only one file. Name the other.")
     taken = [Path(path).resolve() for path in inputs if path]
     for path in (*outputs, plot):
-        if path and str(path) != "-":
-            check_writable(path)
-            if path.resolve() in taken and (path.is_file() or not path.exists()):
-                raise InputError(
-                    f"{path} is used twice in this command, and would be overwritten. Choose "
-                    "another name."
-                )
-            taken.append(path.resolve())
+        if path is None or str(path) == "-":
+            continue
+        check_writable(path)
+        is_regular_file = path.is_file() or not path.exists()  # a device may be named twice
+        if path.resolve() in taken and is_regular_file:
+            raise InputError(
+                f"{path} is used twice in this command, and would be overwritten. "
+                "Choose another name."
+            )
+        taken.append(path.resolve())
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Aligned columns. In a pipe no line is wrapped."""
+    """Print a table in aligned columns. Long cells are wrapped only on a terminal."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -59,28 +76,29 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
         table.add_column(Text(printable(name)), overflow="fold")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    console = Console(width=None if sys.stdout.isatty() else 10_000)
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
 def write_table(frame: "pd.DataFrame", path: Path | None = None) -> None:
-    """To `path`, in the format that its ending names, or else as CSV to standard output."""
+    """Write a table in the format that the path's ending names, or as CSV to standard output."""
     if path is None or str(path) == "-":
-        sys.stdout.write(_csv(frame))
+        sys.stdout.write(_as_csv(frame))
         return
     suffix = path.suffix.lower()
     with atomic_write(path) as stream:
         if suffix in (".parquet", ".pq"):
-            stream.write(_parquet(frame))
+            stream.write(_as_parquet(frame))
         elif suffix == ".xlsx":
-            stream.write(_workbook(frame))
+            stream.write(_as_workbook(frame))
         else:
-            stream.write(_csv(frame).encode())
+            stream.write(_as_csv(frame).encode())
 
 
-def _csv(frame: "pd.DataFrame") -> str:
+def _as_csv(frame: "pd.DataFrame") -> str:
+    """Return the table as CSV, with times in ISO 8601 and with all text escaped."""
     from ..panel.clock import iso
 
     frame = frame.copy()
@@ -88,26 +106,26 @@ def _csv(frame: "pd.DataFrame") -> str:
         if column.dtype.kind == "M":
             frame.isetitem(place, iso(column))
         elif column.dtype.kind not in "fiub":
-            frame.isetitem(
-                place, column.map({text: _cell(text) for text in column.dropna().unique()})
-            )
-    frame.columns = [_cell(name) for name in frame.columns]
+            escaped = {text: _escape_cell(text) for text in column.dropna().unique()}
+            frame.isetitem(place, column.map(escaped))
+    frame.columns = [_escape_cell(name) for name in frame.columns]
     return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")  # type: ignore[no-any-return]
 
 
-def _parquet(frame: "pd.DataFrame") -> bytes:
-    """Each column has one name of its own, and one type."""
+def _as_parquet(frame: "pd.DataFrame") -> bytes:
+    """Return the table as Parquet, where each column needs a name of its own and a single type."""
     import pandas as pd
 
     from ..reading.table import distinct_names
 
-    frame = frame.set_axis(distinct_names(list(map(str, frame.columns))), axis=1)
+    names = distinct_names([str(name) for name in frame.columns])
+    frame = frame.set_axis(names, axis=1)
     mixed = [name for name, each in frame.items() if "mixed" in pd.api.types.infer_dtype(each)]
     return frame.astype(dict.fromkeys(mixed, "string")).to_parquet(index=False)  # type: ignore[no-any-return]
 
 
-def _workbook(frame: "pd.DataFrame") -> bytes:
-    """A sheet has no time zones and no dates before 1900, so such times are written as text."""
+def _as_workbook(frame: "pd.DataFrame") -> bytes:
+    """Return the table as an xlsx file. Times that a sheet cannot hold are written as text."""
     from ..panel.clock import iso
 
     if len(frame) >= _SHEET_ROWS:
@@ -117,7 +135,7 @@ def _workbook(frame: "pd.DataFrame") -> bytes:
         )
     frame = frame.copy()
     for place, (_, column) in enumerate(list(frame.items())):
-        if column.dtype.kind == "M" and (column.dt.tz or column.min().year <= 1900):
+        if column.dtype.kind == "M" and (column.dt.tz or column.min().year <= _LAST_YEAR_AS_TEXT):
             frame.isetitem(place, iso(column))
     as_text = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
     book = io.BytesIO()
@@ -125,8 +143,8 @@ def _workbook(frame: "pd.DataFrame") -> bytes:
     return book.getvalue()
 
 
-def _cell(value: object) -> str:
-    """A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first."""
+def _escape_cell(value: object) -> str:
+    """Return a CSV cell's text, with an apostrophe first if a spreadsheet would run it."""
     text = printable(value)
-    formula = text.lstrip().startswith(("=", "+", "-", "@")) and not _NUMBER.fullmatch(text)
-    return f"'{text}" if formula else text
+    is_formula = text.lstrip().startswith(_FORMULA_STARTS) and not _NUMBER.fullmatch(text)
+    return f"'{text}" if is_formula else text

@@ -1,4 +1,4 @@
-"""`prelm plugins`"""
+"""`prelm plugins` lists the installed architectures and backends."""
 
 import inspect
 
@@ -11,9 +11,10 @@ def plugins() -> None:
     from ..engine.binding import describe_auto
     from ..plugin.discovery import installed
 
+    offers = sorted(installed().offers, key=lambda offer: (offer.kind, offer.name))
     rows = [
-        (offer.kind, offer.name, _options(offer.cls), _status(offer.kind, offer.name))
-        for offer in sorted(installed().offers, key=lambda offer: (offer.kind, offer.name))
+        (each.kind, each.name, _describe_options(each.cls), _describe_status(each.kind, each.name))
+        for each in offers
     ]
     rows.append(("backend", "auto", "", describe_auto()))
     rows += [
@@ -23,14 +24,16 @@ def plugins() -> None:
     print_table(["kind", "name", "options", "status"], rows)
 
 
-def _options(cls: type) -> str:
+def _describe_options(cls: type) -> str:
+    """Return the arguments of a plugin's constructor, each with its default if it has one."""
     return " ".join(
         name if parameter.default is parameter.empty else f"{name}={parameter.default}"
         for name, parameter in inspect.signature(cls).parameters.items()
     )
 
 
-def _status(kind: str, name: str) -> str:
+def _describe_status(kind: str, name: str) -> str:
+    """Try a plugin with its default options. Returns "ready", or why it cannot be used."""
     from ..plugin.registry import create
 
     try:
@@ -39,6 +42,6 @@ def _status(kind: str, name: str) -> str:
             plugin.program()
         elif reason := plugin.unavailable():
             return f"cannot run here: {reason}"
-    except Exception as error:  # a stranger's code, which must not end the listing
+    except Exception as error:  # a third party's failure must not end the listing
         return f"broken: {error if isinstance(error, InputError) else repr(error)}"
     return "ready"

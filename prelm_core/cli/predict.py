@@ -1,48 +1,83 @@
-"""`prelm predict`"""
+"""`prelm predict` forecasts or labels series with a saved model."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from .._base.errors import InputError, collect_warnings
-from . import options as o
-from .classify import label_series
-from .output import check_outputs, write_table
+from . import options
+from .arguments import load_model
+from .output import PLOTTED_LEVELS, check_outputs, write_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..classification.classifier import Classifier
+
+_PROBABILITY_DECIMALS = 4
 
 
 def predict(
-    model: o.ModelFile,
+    model: options.ModelFile,
     file: Annotated[
         str | None, typer.Argument(help="Series to label, or a newer history to forecast from.")
     ] = None,
-    future: o.Future = None,
-    level: o.Level = None,
-    quantile: o.Quantile = None,
+    future: options.Future = None,
+    level: options.Level = None,
+    quantile: options.Quantile = None,
     point: Annotated[
-        str | None, typer.Option(help="median, mean or auto. Default: the model's own.")
+        str | None,
+        typer.Option(help="The point forecast: median, mean or auto. Default: as saved."),
     ] = None,
-    bounds: o.Bounds = None,
-    backend: o.Backend = None,
-    output: o.Output = None,
-    plot: o.Plot = None,
+    bounds: options.Bounds = None,
+    backend: options.Backend = None,
+    output: options.Output = None,
+    plot: options.Plot = None,
 ) -> None:
     """Forecast or label series with a saved model, without fitting."""
     check_outputs([model, file, future], output, plot=plot)
     from ..reading.find.sources import read_table
-    from .sources import future_of
+    from .sources import read_future
 
-    forecaster = o.saved(model, backend, "Forecaster", "Classifier")
-    if type(forecaster).__name__ == "Classifier":
+    saved = load_model(model, backend, "Forecaster", "Classifier")
+    if type(saved).__name__ == "Classifier":
         if future or level or quantile or point or bounds or plot:
             raise InputError(
                 f"{model} holds a Classifier, which takes only --backend and --output."
             )
-        return label_series(forecaster, file, output)
-    history = None if file is None else read_table(file, forecaster._fitted().schema)
-    forecaster.set_params(point=point or forecaster.point, bounds=bounds or forecaster.bounds)
-    coming = future_of(future, forecaster._fitted().schema)
-    result = forecaster.predict(history, coming, level, quantile)
+        write_table(_label_series(saved, file), output)
+        return
+
+    schema = saved._fitted().schema
+    history = None if file is None else read_table(file, schema)
+    future_inputs = read_future(future, schema)
+
+    saved.set_params(point=point or saved.point, bounds=bounds or saved.bounds)
+    forecasts = saved.predict(history, future_inputs, level, quantile)
+
     if plot:
-        with collect_warnings():  # they have just been given
-            forecaster.plot(plot, history, coming, level or (80, 95))
-    write_table(result, output)
+        with collect_warnings():  # `predict` has just given the same ones
+            saved.plot(plot, history, future_inputs, level or PLOTTED_LEVELS)
+    write_table(forecasts, output)
+
+
+def _label_series(model: "Classifier", file: str | None) -> "pd.DataFrame":
+    """Return a row for each series of the file: its id, its likeliest label, and how likely."""
+    import pandas as pd
+
+    from ..classification.tables import LabelledLayout, read_series_to_label
+
+    if file is None:
+        raise InputError("name the file of the series to label, after the model.")
+    layout = model._layout or LabelledLayout()
+    lengths = model._fitted().stored.series.lengths
+    common_length = lengths[0] if (lengths == lengths[0]).all() else None
+    unlabelled = read_series_to_label(file, layout, model.classes_, common_length)
+
+    probabilities = model.predict_proba(unlabelled.series)
+    columns = {
+        "id": unlabelled.ids,
+        "label": model.classes_[probabilities.argmax(axis=1)],
+        "probability": probabilities.max(axis=1).round(_PROBABILITY_DECIMALS),
+    }
+    return pd.DataFrame(columns)

@@ -1,30 +1,53 @@
-"""Running a config: one model for each architecture, backend, seed and swept option."""
+"""Runs an experiment: one model for each architecture, backend, seed and swept value."""
 
 import itertools
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError
 from .._base.progress import track
-from . import classes, windows
-from .config import Config
+from ..plugin.architecture import Architecture
+from ..plugin.backend import Backend
+from .classification_task import ClassificationTask
+from .config import Experiment
+from .forecasting_task import ForecastingTask
 
 
-def run_config(config: Config) -> tuple[pd.DataFrame, list[str]]:
-    """Also the columns of results. A run that fails has none, and its reason under `status`."""
-    task = classes if config.data.label else windows
-    run, rows = task.prepared(config.data), []
-    runs = list(
-        itertools.product(config.models, config.architectures, config.backends, config.seeds)
+class ExperimentTask(Protocol):
+    """Data that has been read once, on which any number of models are fitted and scored."""
+
+    # The names of a run's results. The main score is first, and `h_distance` is last.
+    result_columns: ClassVar[tuple[str, ...]]
+
+    def run(
+        self, config: Any, architecture: Architecture, backend: Backend, seed: int
+    ) -> dict[str, float]:
+        """Fit and score one model, whose `config` is the task's own kind of [model] table."""
+
+
+def run_experiment(experiment: Experiment) -> tuple[pd.DataFrame, list[str]]:
+    """Return a table with a row for each run, and the names of its columns of results.
+
+    A run that fails has NaN for its results, and the reason in the column `status`.
+    """
+    data = experiment.data
+    task: ExperimentTask = (
+        ClassificationTask.read(data) if data.label else ForecastingTask.read(data)
     )
-    for model, (cell_label, cell), (backend_label, backend), seed in track(runs, len(runs), "runs"):
-        row = {"architecture": cell_label, "backend": backend_label, "seed": seed}
-        row |= {name: getattr(model, name) for name in config.swept}
+    choices = (experiment.models, experiment.architectures, experiment.backends, experiment.seeds)
+    runs = list(itertools.product(*choices))
+    rows = []
+    for run in track(runs, len(runs), "runs"):
+        config, (architecture_label, architecture), (backend_label, backend), seed = run
+        row = {"architecture": architecture_label, "backend": backend_label, "seed": seed}
+        row |= {key: getattr(config, key) for key in experiment.swept_keys}
         try:
-            results, status = run(model, cell, backend, seed), "ok"
+            row |= task.run(config, architecture, backend, seed)
+            row["status"] = "ok"
         except Exception as error:  # a plugin's failure must not lose the other runs
-            results = [np.nan] * len(task.RESULTS)
-            status = f"failed: {error if isinstance(error, InputError) else repr(error)}"
-        rows.append({**row, **dict(zip(task.RESULTS, results)), "status": status})
-    return pd.DataFrame(rows), task.RESULTS
+            row |= dict.fromkeys(task.result_columns, np.nan)
+            row["status"] = f"failed: {error if isinstance(error, InputError) else repr(error)}"
+        rows.append(row)
+    return pd.DataFrame(rows), list(task.result_columns)
