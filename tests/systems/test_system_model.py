@@ -210,6 +210,30 @@ def test_bad_records_are_named(given, words):
         prelm.SystemModel().fit(*given)
 
 
+def test_bad_arguments_of_a_run_are_named():
+    u, y = plant(100, 0)
+    model = quick(hidden=0, trials=1).fit(u, y)
+    for given, words in [
+        ((u[:, 0], y[:5]), "u has 1 column.* fitted on 2"),
+        ((u, y[:5, :1]), "y0 has 1 column.* fitted on 2"),
+        ((u[:4], y[:5]), "y0 has 5 samples, more than the 4 of u"),
+    ]:
+        with pytest.raises(prelm.InputError, match=words):
+            model.simulate(*given)
+
+
+def test_inputs_that_explain_nothing_get_a_warning():
+    with pytest.warns(prelm.DataWarning, match="no better than the outputs' mean"):
+        quick(hidden=0, trials=2).fit(held(300, 0), noise(300, 1.0))
+
+
+def test_a_nonlinear_plant_gets_networks_whose_shares_add_up():
+    chosen = quick(members=2).fit(*plant(500, 0)).chosen_
+    assert len(chosen) == 2
+    assert (chosen["hidden"] > 0).all()
+    assert chosen["share"].sum() == pytest.approx(1)
+
+
 def test_the_command_fits_saves_and_runs_a_saved_model(command, tmp_path):
     frame = pd.DataFrame(np.hstack(plant(400, 0)), columns=["a", "b", "p", "q"])
     frame.to_csv(file := tmp_path / "plant.csv", index=False)
