@@ -2,6 +2,7 @@ import pickle
 
 import dask.array as da
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.linear_model import Ridge
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -93,6 +94,47 @@ def test_probabilities_are_calibrated_and_weights_tilt_them(rng):
     assert model.predict_proba(X[400:]).max(axis=1).mean() == pytest.approx(accuracy, abs=0.05)
     tilted = Classifier(hidden=96, class_weight={"dip": 10}).fit(X[:400], y[:400])
     assert (tilted.predict(X) == "dip").mean() > (model.predict(X) == "dip").mean() + 0.05
+
+
+def test_balanced_gives_each_class_the_same_total_weight(rng):
+    X, y = shapes(60, rng, noise=1.5)
+    y = np.where(y == "dip", "rare", "common")
+    weights = np.where(y == "rare", 0.5, 1)  # so the totals are 10 and 40, and their mean is 25
+
+    def probabilities(class_weight):
+        model = Classifier(hidden=24, ridge=0.1, class_weight=class_weight)
+        return model.fit(X, y, weights).predict_proba(X)
+
+    balanced = probabilities("balanced")
+    np.testing.assert_allclose(balanced, probabilities({"rare": 25 / 10, "common": 25 / 40}))
+    assert np.abs(balanced - probabilities(None)).max() > 0.05
+
+
+def test_the_default_size_and_ridge_follow_the_number_of_series(rng):
+    X, y = shapes(30, rng, noise=0.01)
+    model = Classifier().fit(X, y)
+    assert model.transform(X).shape == (30, 4 * 768)
+    assert Classifier().partial_fit(X, y).transform(X).shape == (30, 4 * 512)
+    summed_ridges = 10.0 ** np.arange(-5, 1.5, 0.5)
+    assert np.isclose(30 * model.ridge_, summed_ridges).any()
+
+
+def test_a_column_of_series_is_read_as_a_list_is(rng):
+    X, y = shapes(12, rng)
+    series = [x[index:] for index, x in enumerate(X)]
+    model = Classifier(hidden=12).fit(series, y)
+    np.testing.assert_array_equal(model.transform(pd.Series(series)), model.transform(series))
+
+
+def test_a_saved_model_keeps_its_dates_weights_and_column_names(rng, tmp_path):
+    X = pd.DataFrame(shapes(12, rng)[0]).add_prefix("t")
+    days = np.array(["2024-01-01", "2024-06-01"], "datetime64[ns]")
+    model = Classifier(hidden=12, class_weight="balanced").fit(X, np.tile(days, 6))
+    model.save(tmp_path / "m")
+    loaded = prelm.load(tmp_path / "m")
+    assert loaded.get_params() == model.get_params()
+    assert (loaded.n_features_in_, list(loaded.feature_names_in_)) == (60, list(X))
+    np.testing.assert_array_equal(loaded.classes_, days, strict=True)
 
 
 @pytest.mark.parametrize("labels", [[True, False], [("a", 1), ("b", 2)], ["x", 3], [2.0, -1.0]])

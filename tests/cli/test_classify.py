@@ -64,6 +64,23 @@ def test_a_long_table_in_any_order_gives_the_same_leave_one_out_figures(pumps, c
     assert table(command("predict", "m", "new.csv"))["label"].equals(pumps[0]["state"])
 
 
+def test_the_plot_shows_each_class_with_its_own_series(command, tmp_path, monkeypatch):
+    from matplotlib.figure import Figure
+
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: figures.append(figure))
+    slopes = np.outer([1, 2, 3, 4, -1, -2, -3, -4], np.arange(20))
+    frame = pd.DataFrame(slopes, np.repeat(["rises", "falls"], 4)).add_prefix("t")
+    frame.to_csv(tmp_path / "a.csv", index_label="kind")
+    table(command("classify", tmp_path / "a.csv", *QUICK, "--plot", tmp_path / "p.png"))
+    signs = {
+        axes.get_title("left").split(":")[0]: {np.sign(line.get_ydata()[-1]) for line in axes.lines}
+        for axes in figures[0].axes
+        if axes.lines
+    }
+    assert signs == {"falls": {-1}, "rises": {1}}
+
+
 def test_bad_files_are_named(pumps, command):
     frame, rows = pumps[0], long(pumps[0])
     rows.loc[70, "state"] = "other"

@@ -30,6 +30,29 @@ def test_save_predict_and_update(file, daily, command, tmp_path):
     assert "2023-08-19" in command("predict", model).stdout
 
 
+def test_predict_takes_another_point_forecast(command, rng, tmp_path):
+    skewed = pd.DataFrame({"value": np.exp(rng.normal(size=200))})
+    skewed.to_csv(tmp_path / "a.csv", index=False)
+    command("forecast", tmp_path / "a.csv", *QUICK, "--point", "median", "--save", tmp_path / "m")
+
+    def forecasts(*flags):
+        return pd.read_csv(io.StringIO(command("predict", tmp_path / "m", *flags).stdout))[
+            "forecast"
+        ]
+
+    assert (forecasts("--point", "mean") > forecasts()).all()
+
+
+@pytest.mark.parametrize(("rows", "shown"), [(8, range(8)), (12, [0, 1, 2, 3, 4, 7, 8, 9, 10, 11])])
+def test_read_shows_a_terminal_the_ends_of_a_long_table(
+    rows, shown, daily, command, tmp_path, monkeypatch
+):
+    daily(rows).assign(value=np.arange(rows)).to_csv(tmp_path / "a.csv", index=False)
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    printed = pd.read_csv(io.StringIO(command("read", tmp_path / "a.csv").stdout))
+    assert printed["value"].tolist() == list(shown)
+
+
 def test_inputs_come_from_a_future_or_from_trailing_rows_or_are_past(
     daily, command, tmp_path, monkeypatch
 ):

@@ -59,6 +59,28 @@ def test_a_row_for_each_run_with_the_error_of_that_model(run, daily, tmp_path):
     assert table["rmse"][0] == pytest.approx(np.sqrt(np.mean(errors**2)))
 
 
+def test_no_training_target_of_a_longer_horizon_lies_in_the_test_part(run, daily):
+    config = CONFIG.replace("hidden = [4, 8]", "hidden = 4\nhorizon = 3").replace(', "cpu"', "")
+    table = pd.read_csv(io.StringIO(run(config).stdout))
+    rows = np.lib.stride_tricks.sliding_window_view(daily()["value"].to_numpy(), 7 + 3)
+    training, test = rows[: 160 - 10 + 1], rows[160 - 7 :]  # the test part starts at step 160
+    model = prelm.RecurrentELM("jordan", "reference", 4).fit(training[:, :7], training[:, 7:])
+    errors = model.predict(test[:, :7]) - test[:, 7:]
+    assert table["mae"][0] == pytest.approx(np.abs(errors).mean())
+
+
+def test_a_horizon_beyond_the_test_part_is_named(run):
+    done = run(CONFIG + "horizon = 50")
+    assert done.returncode == 2
+    assert "window 7 and horizon 50 leave 104 rows to fit and 0 to test" in done.stderr
+
+
+def test_a_missing_config_is_named(command, tmp_path):
+    done = command("run", tmp_path / "absent.toml")
+    assert done.returncode == 2
+    assert done.stderr.endswith("absent.toml: No such file or directory.\n")
+
+
 def test_a_terminal_gets_means_and_deviations(run, monkeypatch):
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     monkeypatch.setenv("COLUMNS", "200")
