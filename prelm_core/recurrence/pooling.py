@@ -192,7 +192,7 @@ class Pooling:
         thresholds = []
         for pool in pools:
             random = generator_for(f"pool.{pool}", seed)
-            levels = random.uniform(_LOWEST_LEVEL, _HIGHEST_LEVEL, states.shape[1])
+            levels = random.uniform(_LOWEST_LEVEL, _HIGHEST_LEVEL, (states.shape[1],))
             thresholds.append(_column_quantiles(sorted_states, levels))
         return cls(pools, np.array(thresholds))
 
