@@ -19,6 +19,16 @@ def test_a_container_s_quota_limits_the_cores(files, cores, monkeypatch, tmp_pat
     assert machine.cores() == cores
 
 
+@pytest.mark.parametrize(("gigabytes", "cores"), [(1.0, 1), (1.5, 3), (20, 8)])
+def test_a_limit_on_the_address_space_limits_the_cores(gigabytes, cores, monkeypatch):
+    """The libraries take 0.9 GB of it, and each thread 0.2 GB."""
+    resource = pytest.importorskip("resource")
+    monkeypatch.setattr(resource, "getrlimit", lambda _: (int(gigabytes * 1e9),) * 2)
+    monkeypatch.setattr(machine, "_cpu_quota", lambda: 8)
+    monkeypatch.setattr(machine.os, "sched_getaffinity", lambda _: range(8), raising=False)
+    assert machine.cores() == cores
+
+
 @pytest.mark.parametrize("expected", [lapack._SIGNATURE, rb"void \(long \*.*"])
 def test_lapack_is_called_directly_only_with_the_expected_types(expected, monkeypatch, rng):
     direct = expected == lapack._SIGNATURE

@@ -67,6 +67,11 @@ def test_an_unknown_name_suggests_the_nearest():
         prelm.architecture("lsmt")
 
 
+def test_an_unknown_option_suggests_the_nearest():
+    with pytest.raises(prelm.InputError, match=r"no option 'lag'\. Did you mean 'lags'"):
+        prelm.architecture("elman", lag=2)
+
+
 def test_check_fails_on_a_bad_cell_and_says_how_to_repeat(install, command, monkeypatch):
     install("growing", cell("growing", value="1.1 * cell.state('h') + cell.input('x')"))
     monkeypatch.setattr("prelm_core.plugin.registry.backends", lambda: ["reference"])

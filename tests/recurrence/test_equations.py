@@ -145,16 +145,40 @@ def test_fully_connected_weights_are_dense(rng):
 
 
 @pytest.mark.parametrize(
-    ("name", "reads", "writes", "flops"),
-    [  # the paper's table, worked by hand at Q = 10, S = 2, M = 5, F = 10, R = 2
-        ("elman", 160, 10, 160),
-        ("jordan", 655, 10, 1425),
-        ("narmax", 104, 10, 790),
-        ("fully-connected", 1050, 10, 1140),
-        ("lstm", 230, 50, 340),
-        ("gru", 160, 30, 230),
+    ("name", "reads", "tiled_reads", "writes", "flops"),
+    [  # the paper's formulas at Q = 10, S = 2, M = 5, F = 10, R = 2, and a tile width of 2
+        ("elman", 160, (40 + 55) / 4 + 1, 10, 160),
+        ("jordan", 655, 655 / 4, 10, 1425),
+        ("narmax", 104, 104 / 4, 10, 790),
+        ("fully-connected", 1050, 1050 / 4, 10, 1140),
+        ("lstm", 230, 230 / 4, 50, 340),
+        ("gru", 160, 160 / 4, 30, 230),
     ],
 )
-def test_architectures_carry_the_papers_counts(name, reads, writes, flops):
-    counts = prelm.architecture(name).paper_counts(prelm.Shape(window=10, inputs=2, hidden=5))
-    assert counts == prelm.Counts(reads, writes, flops)
+def test_architectures_carry_the_papers_counts(name, reads, tiled_reads, writes, flops):
+    cell, shape = prelm.architecture(name), prelm.Shape(window=10, inputs=2, hidden=5)
+    assert cell.paper_counts(shape) == prelm.Counts(reads, writes, flops)
+    assert cell.paper_counts(shape, tile=2) == prelm.Counts(tiled_reads, writes, flops)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        lambda v: v / 4,
+        lambda v: -v,
+        lambda v: 2 - v,
+        lambda v: v - 2,
+        lambda v: np.sqrt(2) * v,
+        lambda v: np.float64(3) - v,
+        lambda v: v * prelm.sigmoid(0.5),
+    ],
+)
+def test_arithmetic_in_a_step_is_that_of_numbers(formula):
+    class Formula(prelm.Architecture):
+        def step(self, cell):
+            return {"h": formula(cell.input("x"))}
+
+    weights = {"x.W": np.ones((1, 1)), "x.b": np.zeros(1)}
+    reservoir = prelm.Reservoir(Formula().program(), prelm.Shape(1, 1, 1), weights)
+    kernel = prelm.backend("reference").kernel(reservoir, np.dtype("float64"))
+    assert kernel(np.full((1, 1, 1), 0.7))[0, 0] == pytest.approx(formula(0.7))

@@ -77,3 +77,9 @@ def test_the_echo_state_cell_has_the_radius_leak_and_gain_asked_for():
 def test_impossible_echo_state_options_are_named(options):
     with pytest.raises(prelm.InputError, match=next(iter(options))):
         prelm.architecture("esn", **options)
+
+
+def test_a_legendre_span_is_at_least_one_step():
+    assert prelm.architecture("legendre", shortest=1).shortest == 1
+    with pytest.raises(prelm.InputError, match="shortest must be a number of steps"):
+        prelm.architecture("legendre", shortest=0.9)

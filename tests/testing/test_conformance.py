@@ -101,6 +101,14 @@ class IgnoresTheLimits(Carrying):
         return lambda loop: right(attrs.evolve(loop, limits=100 * loop.limits))
 
 
+class WritesEveryStepToRowZero(Carrying):
+    def series_kernel(self, reservoir, dtype):
+        right = super().series_kernel(reservoir, dtype)
+        return lambda segments, out: right(
+            attrs.evolve(segments, slots=segments.slots.clip(0)), out
+        )
+
+
 def failure(backend, **options):
     with pytest.raises(ConformanceError) as caught:
         check_backend(backend, architectures=[], **options)
@@ -129,6 +137,7 @@ def test_state_between_calls_and_a_wrong_solver_are_named():
     ("backend", "job", "words"),
     [
         (StartsFromZero(), "series", "H of the series differs"),
+        (WritesEveryStepToRowZero(), "series", "H of the series differs first at row 0.* where 7 "),
         (ReturnsItsMemoryBackwards(), "series", "the memory of '.' after the series differs"),
         (AddsInPlaceOfAMaximum(), "pools", "the pool '(max|run)' differs"),
         (IgnoresTheLimits(), "loop", "the loop's output differs"),
