@@ -69,6 +69,12 @@ def test_no_training_target_of_a_longer_horizon_lies_in_the_test_part(run, daily
     assert table["mae"][0] == pytest.approx(np.abs(errors).mean())
 
 
+def test_no_row_touches_a_long_gap(run, daily, tmp_path):
+    daily().drop(index=range(50, 120)).to_csv(tmp_path / "daily.csv", index=False)
+    # Origins 7 to 49 and 127 to 159 could be fitted to. A horizon of 41 leaves 3 of the first.
+    assert "leave 3 rows to fit" in run(CONFIG + "horizon = 41").stderr
+
+
 def test_a_horizon_beyond_the_test_part_is_named(run):
     done = run(CONFIG + "horizon = 50")
     assert done.returncode == 2
