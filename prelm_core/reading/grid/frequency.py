@@ -190,7 +190,7 @@ def _infer_monthly_clock(
     elif day_share < _NEARLY_ALL:
         if len(steps) > 2 and (steps % steps.min() == 0).all():
             return None  # a fixed step, such as four weeks
-        business = bool((stamps.dayofweek < 5).all())
+        business = bool((stamps.day_of_week < 5).all())
         if (days_to_month_end <= _DAY_OF_MONTH_TOLERANCE).mean() >= _NEARLY_ALL:
             day = _MONTH_END
         elif (np.abs(stamps.day - day) <= _DAY_OF_MONTH_TOLERANCE).mean() < _NEARLY_ALL:
