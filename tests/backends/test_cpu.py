@@ -64,3 +64,17 @@ def test_activations_are_accurate_over_their_whole_range(name, exact, dtype, tol
     )
     x = np.r_[np.linspace(-45, 45, 20001), -600, 600, np.nan].astype(dtype).astype(float)
     np.testing.assert_allclose(kernel(x[:, None, None])[:, 0], exact(x), rtol=0, atol=tolerance)
+
+
+@pytest.mark.parametrize(
+    "out",
+    [np.zeros((4, 3), "f8"), np.zeros((4, 4), "f4"), np.zeros((4, 3), "f4", order="F")],
+    ids=["dtype", "width", "order"],
+)
+def test_the_series_kernel_refuses_an_array_that_it_would_fill_wrongly(out):
+    reservoir = draw(prelm.architecture("elman").program(), prelm.Shape(2, 1, 3), 0)
+    kernel = prelm.backend("cpu").series_kernel(reservoir, np.dtype("f4"))
+    memory = {"h": np.zeros((1, 2, 3))}
+    segments = prelm.Segments(np.ones((4, 1)), np.array([0]), np.array([4]), memory, np.arange(4))
+    with pytest.raises(ValueError, match="does not fit"):
+        kernel(segments, out)

@@ -66,3 +66,14 @@ def test_the_papers_missing_barrier_is_caught(monkeypatch):
     case = Case(prelm.architecture("jordan").program(), count=2, window=17, hidden=2)
     with pytest.raises(ConformanceError, match="race on shared"):
         compare(prelm.backend("cuda-tiled", simulate="watched"), case)
+
+
+@pytest.mark.parametrize(
+    ("grid", "block"), [((0, 1), (4, 1)), ((1, 0), (4, 1)), ((1, 2**16), (4, 1)), ((1, 1), (5, 1))]
+)
+def test_a_launch_that_a_gpu_would_refuse_fails(grid, block):
+    from prelm_cuda.devices import DeviceCode
+    from prelm_cuda.watcher import Watcher
+
+    with pytest.raises(AssertionError, match="cannot launch"):
+        Watcher().launch(DeviceCode.of(reverse, 4), grid, block, [])
