@@ -27,6 +27,7 @@ _KINDS = ("RecurrentELM", "Forecaster", "Classifier", "SystemModel")
 _MIGRATIONS = (format1.migrate,)
 # The modules of `legacy` that read a tagged record, each with its function `read`.
 _LEGACY_RECORDS: dict[str, str] = {
+    "conformal bands": "conformal_bands",
     "window predictor": "window_predictor",
 }
 _LONGEST_CAUSE = 200  # characters

@@ -17,6 +17,8 @@ from ..plugin.registry import as_architecture
 from ..reading.arguments import Columns, Data, Reading
 from ..reading.reader import read_panel
 from ..reading.schema import make_schema
+from ..storage.model_file import save_model
+from ..storage.records import RecordReader
 from . import joining, learning, partitions, reports
 from .evaluation.backtest import Backtest, Protocol, backtest
 from .fitting import Job, fit_model
@@ -25,6 +27,7 @@ from .notes import check_bounds, note_mending
 from .options import Options, Request
 from .prediction import Ends, forecasts
 from .prepare.holidays import check_place
+from .record.model import forecaster_record, read_forecaster
 
 Numbers = float | Sequence[float] | None
 
@@ -216,9 +219,16 @@ class Forecaster(Parameters):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
-        from ..storage.kinds import save
+        record = {"fitted": forecaster_record(self._fitted())}
+        arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
+        save_model(path, "Forecaster", arguments, record)
 
-        save(self, path)
+    @classmethod
+    def _from_record(cls, arguments: dict[str, Any], record: RecordReader) -> "Forecaster":
+        """Rebuild the model that `save` wrote."""
+        forecaster = cls(**arguments)
+        forecaster._model = record.record("fitted", read_forecaster)
+        return forecaster
 
     @property
     def chosen_(self) -> pd.DataFrame:

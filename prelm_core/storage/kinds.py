@@ -28,8 +28,7 @@ class _Kind:
         return next(iter(self.own.values())).cls
 
 
-_KINDS = {
-    "Forecaster": _Kind("forecasting.forecaster", "_model", records.FORECASTER),
+_KINDS: dict[str, _Kind] = {
 }
 
 

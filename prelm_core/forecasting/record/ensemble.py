@@ -1,0 +1,168 @@
+"""The records of an ensemble and of its distribution."""
+
+import functools
+
+from ...panel.panel import Timeline
+from ...storage.network_records import read_reservoir, reservoir_record
+from ...storage.records import TAG, Record, RecordReader, optional
+from ...storage.table_records import clock_record, read_clock
+from ..distribution.demand import Demand
+from ..distribution.quantiles import Distribution, Quantiles
+from ..distribution.residuals import Residuals
+from ..distribution.spread import Ceiling, Spread
+from ..ensemble import Ensemble
+from ..inputs.states import Smoothing
+from ..members.folds import Sampling
+from ..members.reversion import Reversion
+from .members import member_record, read_member
+from .preparation import preparation_record, read_preparation
+
+
+def ensemble_record(ensemble: Ensemble) -> Record:
+    """Return the *ensemble* record."""
+    return {
+        "members": [member_record(member) for member in ensemble.members],
+        "weights": ensemble.weights,
+        "errors": ensemble.errors,
+        "sampling": _sampling_record(ensemble.sampling),
+        "smoothing": optional(_encoder_record, ensemble.smoothing),
+        "distribution": distribution_record(ensemble.distribution),
+        "demand": optional(_demand_record, ensemble.demand),
+        "reversion": optional(_reversion_record, ensemble.reversion),
+        "residuals": optional(_residuals_record, ensemble.residuals),
+    }
+
+
+def read_ensemble(record: RecordReader) -> Ensemble:
+    """Rebuild an ensemble from its record."""
+    return Ensemble(
+        members=record.records("members", read_member),
+        weights=record.array("weights"),
+        errors=record.array("errors"),
+        sampling=record.record("sampling", _read_sampling),
+        smoothing=record.optional_record("smoothing", _read_encoder),
+        distribution=record.record("distribution", _read_distribution),
+        demand=record.optional_record("demand", _read_demand),
+        reversion=record.optional_record("reversion", _read_reversion),
+        residuals=record.optional_record("residuals", _read_residuals),
+    )
+
+
+@functools.singledispatch
+def distribution_record(distribution: Distribution) -> Record:
+    """Return the tagged record of a distribution. Each kind registers its own writer."""
+    raise TypeError(f"a {type(distribution).__name__} has no record")
+
+
+def _read_distribution(record: RecordReader) -> Distribution:
+    return record.by_tag({"quantiles": _read_quantiles})
+
+
+@distribution_record.register
+def _quantiles_record(quantiles: Quantiles) -> Record:
+    spread = quantiles.spread
+    return {
+        TAG: "quantiles",
+        "reach": quantiles.reach,
+        "spread": {"kind_mean": spread.kind_mean, "coefficients": spread.coefficients},
+        "shapes": quantiles.shapes,
+        "mean": quantiles.mean,
+        "ceiling": optional(_ceiling_record, quantiles.ceiling),
+    }
+
+
+def _read_quantiles(record: RecordReader) -> Quantiles:
+    return Quantiles(
+        reach=record.value("reach", int),
+        spread=record.record("spread", _read_spread),
+        shapes=record.array("shapes"),
+        mean=record.value("mean", float),
+        ceiling=record.optional_record("ceiling", _read_ceiling),
+    )
+
+
+def _read_spread(record: RecordReader) -> Spread:
+    return Spread(record.array("kind_mean"), record.array("coefficients"))
+
+
+def _ceiling_record(ceiling: Ceiling) -> Record:
+    return {"spreads": ceiling.spreads, "scale": ceiling.scale}
+
+
+def _read_ceiling(record: RecordReader) -> Ceiling:
+    return Ceiling(record.array("spreads"), record.value("scale", float))
+
+
+def _sampling_record(sampling: Sampling) -> Record:
+    return {"reach": sampling.reach, "warm_up": sampling.warm_up, "stride": sampling.stride}
+
+
+def _read_sampling(record: RecordReader) -> Sampling:
+    return Sampling(
+        reach=record.value("reach", int),
+        warm_up=record.value("warm_up", int),
+        stride=record.value("stride", int),
+    )
+
+
+def _encoder_record(smoothing: Smoothing) -> Record:
+    return {
+        "preparation": preparation_record(smoothing.preparation),
+        "seasons": smoothing.seasons,
+        "reservoir": optional(reservoir_record, smoothing.reservoir),
+    }
+
+
+def _read_encoder(record: RecordReader) -> Smoothing:
+    return Smoothing(
+        preparation=record.record("preparation", read_preparation),
+        seasons=record.value("seasons", tuple[int, ...]),
+        reservoir=record.optional_record("reservoir", read_reservoir),
+    )
+
+
+def _demand_record(demand: Demand) -> Record:
+    return {
+        "preparation": preparation_record(demand.preparation),
+        "coefficients": demand.coefficients,
+    }
+
+
+def _read_demand(record: RecordReader) -> Demand:
+    return Demand(record.record("preparation", read_preparation), record.array("coefficients"))
+
+
+def _reversion_record(reversion: Reversion) -> Record:
+    return {"preparation": preparation_record(reversion.preparation), "shares": reversion.shares}
+
+
+def _read_reversion(record: RecordReader) -> Reversion:
+    return Reversion(record.record("preparation", read_preparation), record.array("shares"))
+
+
+def _residuals_record(residuals: Residuals) -> Record:
+    times = residuals.times
+    return {
+        "sample_keys": residuals.sample_keys,
+        "times": {
+            "clock": clock_record(times.clock),
+            "shifts": times.shifts,
+            "starts": times.starts,
+        },
+        "forecasts": residuals.forecasts,
+        "actual": residuals.actual,
+    }
+
+
+def _read_residuals(record: RecordReader) -> Residuals:
+    return Residuals(
+        sample_keys=record.array("sample_keys"),
+        times=record.record("times", _read_times),
+        forecasts=record.array("forecasts"),
+        actual=record.array("actual"),
+    )
+
+
+def _read_times(record: RecordReader) -> Timeline:
+    clock = record.record("clock", read_clock)
+    return Timeline(clock, record.array("shifts"), record.array("starts"))

@@ -1,0 +1,204 @@
+"""The tagged record of each kind of ensemble member.
+
+A new kind registers its writer with `member_record`, and lists its reader in `read_member`.
+"""
+
+import functools
+
+from ...storage.network_records import factor_record, features_record, read_factor, read_features
+from ...storage.records import TAG, Read, Record, RecordReader
+from ..inputs.centring import Centring
+from ..inputs.gated import Gating
+from ..inputs.gates import Gates
+from ..inputs.windows import WindowDesign
+from ..members.history import HistoryNetwork
+from ..members.last_value import LastValue
+from ..members.member import Member
+from ..members.window import WindowNetwork
+from .preparation import preparation_record, read_preparation
+
+
+@functools.singledispatch
+def member_record(member: Member) -> Record:
+    """Return the tagged record of a member."""
+    raise TypeError(f"a {type(member).__name__} has no record")
+
+
+def read_member(record: RecordReader) -> Member:
+    """Rebuild the kind of member that the record's tag names."""
+    readers: dict[str, Read[Member]] = {
+        "history network": _read_history_network,
+        "window network": _read_window_network,
+        "last value": _read_last_value,
+    }
+    return record.by_tag(readers)
+
+
+@member_record.register
+def _history_network_record(network: HistoryNetwork) -> Record:
+    return {
+        TAG: "history network",
+        "architecture": network.architecture,
+        "hidden": network.hidden,
+        "lookback": network.lookback,
+        "preparation": preparation_record(network.preparation),
+        "gating": _gating_record(network.gating),
+        "penalties": network.penalties,
+        "fitted": network.fitted,
+        "pairs_for_an_origin": network.pairs_for_an_origin,
+        "weight": network.weight,
+        "typical_miss": network.typical_miss,
+        "factor": factor_record(network.factor),
+        "coefficients": network.coefficients,
+    }
+
+
+def _read_history_network(record: RecordReader) -> HistoryNetwork:
+    return HistoryNetwork(
+        architecture=record.value("architecture", str),
+        hidden=record.value("hidden", int),
+        lookback=record.value("lookback", int),
+        preparation=record.record("preparation", read_preparation),
+        gating=record.record("gating", _read_gating),
+        penalties=record.array("penalties"),
+        fitted=record.array("fitted"),
+        pairs_for_an_origin=record.value("pairs_for_an_origin", int),
+        weight=record.value("weight", float),
+        typical_miss=record.value("typical_miss", float),
+        factor=record.record("factor", read_factor),
+        coefficients=record.array("coefficients"),
+    )
+
+
+def _gating_record(gating: Gating) -> Record:
+    gates = gating.gates
+    return {
+        "reach": gating.reach,
+        "harmonics": gating.harmonics,
+        "gates": {
+            "kind_mean": gates.kind_mean,
+            "weights": gates.weights,
+            "biases": gates.biases,
+            "mean": gates.mean,
+            "directions": gates.directions,
+        },
+        "static": gating.static,
+    }
+
+
+def _read_gating(record: RecordReader) -> Gating:
+    return Gating(
+        reach=record.value("reach", int),
+        harmonics=record.value("harmonics", dict[str, int]),
+        gates=record.record("gates", _read_gates),
+        static=record.array("static"),
+    )
+
+
+def _read_gates(record: RecordReader) -> Gates:
+    return Gates(
+        kind_mean=record.array("kind_mean"),
+        weights=record.array("weights"),
+        biases=record.array("biases"),
+        mean=record.array("mean"),
+        directions=record.array("directions"),
+    )
+
+
+@member_record.register
+def _window_network_record(network: WindowNetwork) -> Record:
+    return {
+        TAG: "window network",
+        "architecture": network.architecture,
+        "design": _design_record(network.design),
+        "features": features_record(network.features),
+        "drifts": network.drifts,
+        "ridge": network.ridge,
+        "factor": factor_record(network.factor),
+        "coefficients": network.coefficients,
+    }
+
+
+def _read_window_network(record: RecordReader) -> WindowNetwork:
+    return WindowNetwork(
+        architecture=record.value("architecture", str),
+        design=record.record("design", _read_design),
+        features=record.record("features", read_features),
+        drifts=record.value("drifts", bool),
+        ridge=record.value("ridge", float),
+        factor=record.record("factor", read_factor),
+        coefficients=record.array("coefficients"),
+    )
+
+
+def _design_record(design: WindowDesign) -> Record:
+    return {
+        "reach": design.reach,
+        "window": design.window,
+        "steps": design.steps,
+        "bins": design.bins,
+        "preparation": preparation_record(design.preparation),
+        "decays": design.decays,
+        "centring": _centring_record(design.centring),
+        "harmonics": design.harmonics,
+        "input_lags": design.input_lags,
+        "inputs_ahead": design.inputs_ahead,
+        "recurrent_inputs": design.recurrent_inputs,
+        "direct_gain": design.direct_gain,
+        "sees_level": design.sees_level,
+        "statics": design.statics,
+    }
+
+
+def _read_design(record: RecordReader) -> WindowDesign:
+    return WindowDesign(
+        reach=record.value("reach", int),
+        window=record.value("window", int),
+        steps=record.value("steps", int),
+        bins=record.array("bins"),
+        preparation=record.record("preparation", read_preparation),
+        decays=record.value("decays", tuple[tuple[int, float], ...]),
+        centring=record.record("centring", _read_centring),
+        harmonics=record.value("harmonics", dict[str, int]),
+        input_lags=record.value("input_lags", tuple[int, ...]),
+        inputs_ahead=record.value("inputs_ahead", int),
+        recurrent_inputs=record.value("recurrent_inputs", tuple[int, ...]),
+        direct_gain=record.value("direct_gain", float),
+        sees_level=record.value("sees_level", bool),
+        statics=record.value("statics", int, default=0),
+    )
+
+
+def _centring_record(centring: Centring) -> Record:
+    return {
+        "anchor": centring.anchor,
+        "relative": centring.relative,
+        "miss": centring.miss,
+        "typical_miss": centring.typical_miss,
+        "window_size": centring.window_size,
+        "level_size": centring.level_size,
+        "lowest_level": centring.lowest_level,
+        "highest_level": centring.highest_level,
+    }
+
+
+def _read_centring(record: RecordReader) -> Centring:
+    return Centring(
+        anchor=record.array("anchor"),
+        relative=record.value("relative", bool),
+        miss=record.value("miss", float),
+        typical_miss=record.value("typical_miss", float),
+        window_size=record.value("window_size", float),
+        level_size=record.value("level_size", float),
+        lowest_level=record.value("lowest_level", float),
+        highest_level=record.value("highest_level", float),
+    )
+
+
+@member_record.register
+def _last_value_record(member: LastValue) -> Record:
+    return {TAG: "last value", "reach": member.reach}
+
+
+def _read_last_value(record: RecordReader) -> LastValue:
+    return LastValue(record.value("reach", int))

@@ -1,0 +1,103 @@
+"""The records of a fitted forecaster, its options, its stored history and each target."""
+
+from ...storage.network_records import read_scaling, scaling_record
+from ...storage.records import Record, RecordReader, optional
+from ...storage.table_records import (
+    clock_record,
+    columns_record,
+    panel_record,
+    read_clock,
+    read_columns,
+    read_stored_panel,
+)
+from ..model import Kept, Model, Plan
+from ..options import Options
+from ..prepare.stats import Stats
+from .ensemble import ensemble_record, read_ensemble
+from .preparation import cleaner_record, read_cleaner
+
+# Each key is the option of the same name, and has this type. Format 1 lacks the last two.
+_OPTIONS = {
+    "horizon": int,
+    "window": int | None,
+    "hidden": int | None,
+    "layers": int,
+    "ridge": float | None,
+    "seasons": tuple[float, ...] | None,
+    "log": bool | None,
+    "calendar": bool | None,
+    "scale": bool,
+    "members": int | None,
+    "forgetting": float,
+    "seed": int,
+    "robust": bool,
+    "holidays": str | None,
+}
+# Each key is the array of the same name.
+_STATS = (
+    "present", "mean", "step", "input_mean", "input_deviation", "nonnegative", "group",
+    "sample_key", "static", "slopes",
+)  # fmt: skip
+
+
+def forecaster_record(model: Model) -> Record:
+    """Return the record that docs/model-files.md calls a *forecaster*."""
+    return {
+        "options": {key: getattr(model.options, key) for key in _OPTIONS},
+        "columns": columns_record(model.schema),
+        "clock": clock_record(model.clock),
+        "targets": [_target_record(plan) for plan in model.plans],
+        "series": optional(_history_record, model.kept),
+        "static": optional(scaling_record, model.static),
+        "open_holidays": model.open_holidays,
+    }
+
+
+def read_forecaster(record: RecordReader) -> Model:
+    """Rebuild the fit from a *forecaster* record."""
+    return Model(
+        options=record.record("options", _read_options),
+        schema=record.record("columns", read_columns),
+        clock=record.record("clock", read_clock),
+        plans=record.records("targets", _read_target),
+        kept=record.record("series", _read_history),
+        static=record.optional_record("static", read_scaling),
+        open_holidays=record.value("open_holidays", tuple[str, ...] | None, default=None),
+    )
+
+
+def _read_options(record: RecordReader) -> Options:
+    return Options(**record.present_values(_OPTIONS))
+
+
+def _target_record(plan: Plan) -> Record:
+    return {
+        "seasons": plan.seasons,
+        "centres": plan.centres,
+        "ensembles": [ensemble_record(ensemble) for ensemble in plan.ensembles],
+        "mending": optional(cleaner_record, plan.mending),
+    }
+
+
+def _read_target(record: RecordReader) -> Plan:
+    return Plan(
+        seasons=record.value("seasons", tuple[int, ...]),
+        centres=record.array("centres"),
+        ensembles=record.records("ensembles", read_ensemble),
+        mending=record.optional_record("mending", read_cleaner),
+    )
+
+
+def _history_record(history: Kept) -> Record:
+    return {
+        "panel": panel_record(history.panel),
+        "stats": [{key: getattr(stats, key) for key in _STATS} for stats in history.stats],
+    }
+
+
+def _read_history(record: RecordReader) -> Kept:
+    return Kept(record.record("panel", read_stored_panel), record.records("stats", _read_stats))
+
+
+def _read_stats(record: RecordReader) -> Stats:
+    return Stats(**{key: record.array(key) for key in _STATS})

@@ -1,0 +1,96 @@
+"""The records of a target's cleaning, a member's preparation and the effects of inputs."""
+
+from ...storage.records import Record, RecordReader, optional
+from ..mend.mending import Mending
+from ..mend.peers import Peers
+from ..prepare.effects import Effects
+from ..prepare.holidays import Holidays
+from ..prepare.preparation import Preparation
+
+
+def cleaner_record(mending: Mending) -> Record:
+    """Return the record that docs/model-files.md calls *mending*."""
+    return {
+        "seasons": mending.seasons,
+        "robust": mending.robust,
+        "holidays": optional(_holidays_record, mending.holidays),
+        "wall_clock": mending.wall_clock,
+        "closing": mending.closing,
+        "peers": optional(_peers_record, mending.peers),
+    }
+
+
+def read_cleaner(record: RecordReader) -> Mending:
+    """Rebuild a target's cleaner from a *mending* record."""
+    return Mending(
+        seasons=record.value("seasons", tuple[int, ...]),
+        robust=record.value("robust", bool),
+        holidays=record.optional_record("holidays", _read_holidays),
+        wall_clock=record.value("wall_clock", bool),
+        closing=record.array("closing"),
+        peers=record.optional_record("peers", _read_peers),
+    )
+
+
+def preparation_record(preparation: Preparation) -> Record:
+    """Return the *preparation* record."""
+    return {
+        "log": preparation.log,
+        "scale": preparation.scale,
+        "effects": _effects_record(preparation.effects),
+        "seasons": preparation.seasons,
+    }
+
+
+def read_preparation(record: RecordReader) -> Preparation:
+    """Rebuild a preparation from its record."""
+    return Preparation(
+        log=record.value("log", bool),
+        scale=record.value("scale", bool),
+        effects=record.record("effects", _read_effects),
+        seasons=record.value("seasons", tuple[int, ...] | None, default=None),
+    )
+
+
+def _effects_record(effects: Effects) -> Record:
+    return {
+        "bent": effects.bent,
+        "inputs": effects.inputs,
+        "slopes": effects.slopes,
+        "days": effects.days,
+        "holidays": optional(_holidays_record, effects.holidays),
+        "holiday_slopes": effects.holiday_slopes,
+        "lag": effects.lag,
+        "log": effects.log,
+        "variances": effects.variances,
+    }
+
+
+def _read_effects(record: RecordReader) -> Effects:
+    return Effects(
+        bent=record.value("bent", tuple[int, ...]),
+        inputs=record.value("inputs", int),
+        slopes=record.optional_array("slopes"),
+        days=record.optional_array("days"),
+        holidays=record.optional_record("holidays", _read_holidays),
+        holiday_slopes=record.optional_array("holiday_slopes"),
+        lag=record.value("lag", int, default=1),
+        log=record.value("log", bool, default=False),
+        variances=record.optional_array("variances"),
+    )
+
+
+def _holidays_record(holidays: Holidays) -> Record:
+    return {"place": holidays.place, "names": holidays.names}
+
+
+def _read_holidays(record: RecordReader) -> Holidays:
+    return Holidays(record.value("place", str), record.value("names", tuple[str, ...]))
+
+
+def _peers_record(peers: Peers) -> Record:
+    return {"profiles": peers.profiles}
+
+
+def _read_peers(record: RecordReader) -> Peers:
+    return Peers(record.array("profiles"))
