@@ -31,26 +31,28 @@ _FIXED_SPREAD = {
 # Each is an option of Forecaster, or a dotted name under prelm_core.forecasting with its stand-in.
 WITHOUT: dict[str, dict[str, Any]] = {
     "all neurons": {"hidden": 0},
-    "the whole-history network": {"selection._history_spec": lambda *_: None},
-    "its gates": {"selection.gate_count": lambda _: 0},
+    "the whole-history network": {"ensemble.selection._history_spec": lambda *_: None},
+    "its gates": {"ensemble.selection.gate_count": lambda _: 0},
     "its Huber steps": {
-        "members.history.solve_huber": lambda *given, **_: solve_huber(*given, steps=0)
+        "members.history_network.solve_huber": lambda *given, **_: solve_huber(*given, steps=0)
     },
-    "its weights by scale": {"members.pairs._HEAVIEST": 1 / _NEVER},
+    "its weights by scale": {"members.training_pairs._HEAVIEST": 1 / _NEVER},
     "discounting shocks and following changes": {"robust": False},
-    "the window networks": {"selection.window_specs": lambda *_: []},
+    "the window networks": {"ensemble.selection.window_specs": lambda *_: []},
     "their logs": {"log": False},
     "their division by the window's movement": {
-        "inputs.centring.Centring.movements": lambda _, rows: np.ones(len(rows))
+        "features.window_transforms.Centring.movements": lambda _, rows: np.ones(len(rows))
     },
-    "their discount of rows that move far": {"inputs.windows._LEAST_MISS": _NEVER},
+    "their discount of rows that move far": {"features.windows._LEAST_MISS": _NEVER},
     "weights by held-out error": {
-        "members.contest.Contest.weights": lambda _, trials: np.ones(len(trials)) / len(trials)
+        "ensemble.cross_validation.CrossValidation.weigh": lambda _, trials: (
+            np.ones(len(trials)) / len(trials)
+        )
     },
-    "the last value": {"members.weights.Judge.last_value_share": lambda *_: 0},
-    "the reversion to the usual season": {"members.reversion._LEAST_GAIN": _NEVER},
+    "the last value": {"ensemble.scoring.ValidationScorer.last_value_share": lambda *_: 0},
+    "the reversion to the usual season": {"ensemble.reversion._LEAST_GAIN": _NEVER},
     "the calendar": {"calendar": False},
-    "groups": {"prepare.groups._MOST_GROUPS": 1},
+    "groups": {"groups._MOST_GROUPS": 1},
     "the band's features": {
         "distribution.spread._BELIEFS": _FIXED_SPREAD,
         "distribution.spread._BELIEF_FOR_AN_ERROR_STATE": (0, _NEVER),

@@ -70,12 +70,12 @@ def forecast(
     """Forecast a column of a file. All but the horizon is found from the data unless it is set."""
     given = dict(locals())
     check_outputs([file, future], output, save, plot=plot)
-    from ..forecasting.options import Request
+    from ..forecasting.options import ForecastRequest
     from ..reading.schema import make_schema
     from .sources import has_future_inputs, on_cluster, open_history, read_future
 
     model = make_forecaster(given)
-    request = Request(point, level, quantile)  # checked now, so that a mistake wastes no fit
+    request = ForecastRequest(point, level, quantile)  # checked now, so a mistake wastes no fit
 
     reading = reading_options(given)
     schema = make_schema(target, time, id, exog, past, reading)

@@ -1,1 +1,36 @@
-"""Forecasts, intervals, backtests and their plots."""
+"""The Forecaster. docs/how-a-forecast-is-made.md describes its method and its terms.
+
+What each call runs:
+
+forecaster     the public class
+options        the user's settings, checked
+fitting        `fit`: the stages below, in order, on a sample of the series
+partitions     `fit` for a Parquet folder or a Dask frame, a bucket of series at a time
+learning       `update`, and the rows that the fit's sample left out
+new_rows       the rows given to `update`, appended to the stored history
+prediction     `predict`: from the series' final states to the table of forecasts
+future         the times that are forecast, and the inputs known for them
+values         the point forecast and the quantiles, within what a series can be
+reports        `chosen_`, `residuals_` and `effects_`
+evaluation/    `backtest` and `plot`
+record/        `save` and `load`
+
+The stages, in order:
+
+series/        one target as ragged series, and the operations that all stages share
+seasons        the lengths of the seasons
+cleaning/      gaps, outliers, level shifts and closures
+groups         clusters of similar series, each of which gets an ensemble
+preparation    the invertible steps before a member: **add a preparation step here**
+effects/       the step that takes out the effects of inputs, holidays and special days
+features/      what the members see at an origin
+members/       the networks: **add an ensemble member here**
+ensemble/      cross-validation, the members' weights, and their combined forecast
+distribution/  quantiles around that forecast
+
+What a fit leaves, and how it meets data:
+
+model          the fitted forecaster
+series_groups  a panel, cleaned and split among the fitted ensembles
+notes          warnings about what was done to the data
+"""

@@ -1,113 +1,134 @@
-"""From a panel to a model: every setting is chosen on a sample, and then the rest is learned."""
+"""Fits a forecaster to a panel: every setting is chosen on a sample, and the rest is learned."""
 
 import attrs
 import numpy as np
 
 from .._base.errors import InputError, warn
-from ..engine.compute import Compute
 from ..panel.panel import Panel
-from ..plugin.architecture import Architecture
 from ..reading.schema import Schema
 from ..readout.scaling import Scaling
-from .coming import open_holidays_of
-from .learning import increment, updated
-from .members.workload import Workload
-from .mend.mending import LEAST_VALUES, Mending
-from .mend.wall_clock import follows_the_wall_clock, on_the_wall_clock
-from .model import LONGEST_SAMPLE, Model, Part, Plan, stops_of
-from .notes import note_mending
-from .options import Options
-from .prepare import groups
-from .prepare.series import NEVER, Series
-from .prepare.stats import Channels, Stats, sample_keys, static_scaling
-from .selection import fit_ensemble
+from .cleaning.cleaner import LEAST_VALUES, drop_unused, fit_cleaner
+from .cleaning.wall_clock import follows_the_wall_clock, to_wall_clock
+from .ensemble.selection import fit_ensembles
+from .future import find_open_holidays
+from .groups import cluster_series
+from .learning import apply_increment, learn_groups
+from .model import LONGEST_SAMPLE, FittedForecaster, TargetModel, target_lengths
+from .notes import warn_of_cleaning
+from .options import FitJob, ForecastOptions
+from .seasons import choose_seasons
+from .series.stats import ChannelLayout, SeriesStats, sample_keys, static_scaling
+from .series.target_series import NEVER, TargetSeries
+from .series_groups import (
+    SeriesGroup,
+    clean_panel,
+    group_cleaned_series,
+    history_to_store,
+    panel_stats,
+)
 
-SAMPLE_ROWS = 400_000
-
-
-@attrs.frozen(eq=False)
-class Job:
-    """All that a fit is told, beside its data."""
-
-    options: Options
-    architecture: Architecture | None
-    compute: Compute
+SAMPLE_ROWS = 400_000  # the most rows on which settings are chosen
 
 
-def fit_model(panel: Panel, schema: Schema, job: Job) -> tuple[Model, list[Part] | None]:
-    """Also the mended series, if the model keeps them whole: they need no second mending."""
-    if not panel.lengths.all():
-        warn(f"left out {panel.labels(panel.lengths == 0)}, with no values.")
-        panel = panel.with_values_only()
-    sample = sample_of(panel)
-    model = choose(sample, schema, job)
-    if sample.lengths.sum() < panel.lengths.sum():
-        new, parts = increment(model, panel, job.compute)
-        model = updated(model, new, kept=0)
+def fit_model(
+    panel: Panel, schema: Schema, job: FitJob
+) -> tuple[FittedForecaster, list[SeriesGroup] | None]:
+    """Fit a forecaster to a panel in memory.
+
+    Returns the model, and the cleaned series if it stores all their rows. A forecast can start
+    from those without cleaning them again.
+    """
+    panel = _drop_empty_series(panel)
+    sample = draw_sample(panel)
+    model, cleaned_sample = fit_to_sample(sample, schema, job)
+    stats = panel_stats(model, panel)
+    if sample.lengths.sum() == panel.lengths.sum():
+        groups = group_cleaned_series(model, panel, stats, cleaned_sample)
+        model = attrs.evolve(model, history=history_to_store(model, panel, stats, groups))
     else:
-        parts = model.parts(panel, stats := model.stats(panel))
-        note_mending(model, panel, parts)
-        model = attrs.evolve(model, kept=model.keeping(panel, stats, parts))
-    return model, parts if model.kept and model.kept.panel is panel else None
+        del cleaned_sample  # its memory is needed for the whole panel
+        groups = clean_panel(model, panel, stats)
+        increment = learn_groups(model, panel, stats, groups, job.compute)
+        model = apply_increment(model, increment, old_weight=0)
+    warn_of_cleaning(model, panel, groups)
+    return model, groups if model.stored_panel is panel else None
 
 
-def sample_of(panel: Panel) -> Panel:
-    """Whole series, or the ends of very long ones, in the order of their sample keys."""
-    queue, lengths = np.argsort(sample_keys(panel.keys)), np.minimum(panel.lengths, LONGEST_SAMPLE)
-    count = np.searchsorted(np.cumsum(lengths[queue]), SAMPLE_ROWS, "right")
-    sample = panel.take(queue[: max(1, int(count))])
+def draw_sample(panel: Panel) -> Panel:
+    """Return the series with the lowest sample keys, in that order; of very long ones, the end."""
+    order = np.argsort(sample_keys(panel.keys))
+    rows_so_far = np.cumsum(np.minimum(panel.lengths, LONGEST_SAMPLE)[order])
+    count = int(np.searchsorted(rows_so_far, SAMPLE_ROWS, "right"))
+    sample = panel.take(order[: max(1, count)])
     return sample.cut(np.maximum(sample.lengths - LONGEST_SAMPLE, 0), sample.lengths)
 
 
-def choose(sample: Panel, schema: Schema, job: Job) -> Model:
-    """Fix every setting, and fit the members to the sample."""
-    place, static = job.options.holidays, static_scaling(sample.static)
+def fit_to_sample(
+    sample: Panel, schema: Schema, job: FitJob
+) -> tuple[FittedForecaster, list[TargetSeries]]:
+    """Choose every setting and fit the members.
+
+    Returns a model that stores no history yet, and the sample's cleaned series for each target.
+    """
+    place, targets = job.options.holidays, len(schema.targets)
     if place and not sample.clock.dated:
         raise InputError("holidays need dates, and the data has none.")
-    plans = [_plan(sample, schema, target, static, job) for target in range(len(schema.targets))]
-    open_holidays = open_holidays_of(sample, len(plans), place) if place else None
-    return Model(job.options, schema, sample.clock, tuple(plans), None, static, open_holidays)
-
-
-def _plan(sample: Panel, schema: Schema, target: int, static: Scaling | None, job: Job) -> Plan:
-    options, channels = job.options, Channels.of(schema)
-    if not (present := stops_of(sample, target) > 0).all():
-        sample = sample.take(np.flatnonzero(present))
-    stats, wall_clock = (
-        Stats.of(sample, target, channels, static),
-        follows_the_wall_clock(sample, target),
+    static = static_scaling(sample.static)
+    fits = [_fit_target(sample, schema, target, static, job) for target in range(targets)]
+    model = FittedForecaster(
+        options=job.options,
+        schema=schema,
+        clock=sample.clock,
+        target_models=tuple(target_model for target_model, _ in fits),
+        history=None,
+        static=static,
+        open_holidays=find_open_holidays(sample, targets, place) if place else None,
     )
-    sample = on_the_wall_clock(sample) if wall_clock else sample
-    series = Series.of(sample, target, channels, stats, np.full(len(sample), NEVER))
-    _refuse_unfit(series, sample, schema.targets[target], options)
-    mending = Mending.fitted(series, wall_clock, options)
-    centres, homes = _groups(series, mending.seasons, options.is_single(job.architecture))
-    mending, series = mending.with_peers(mending.applied(series))
-    ensembles = []
-    for group in range(len(centres)):
-        members = series if len(centres) == 1 else series.take(np.flatnonzero(homes == group))
-        work = Workload.of(members, mending.seasons, mending.holidays, options)
-        ensembles.append(
-            fit_ensemble(work, len(series.known), options, job.architecture, job.compute)
-        )
-    return Plan(mending.seasons, centres, tuple(ensembles), mending)
+    return model, [cleaned for _, cleaned in fits]
 
 
-def _groups(
-    series: Series, seasons: tuple[int, ...], single: bool
-) -> tuple[np.ndarray, np.ndarray]:
-    """Their centres, and each series' group."""
-    count = 1 if single else groups.group_count(series.lengths)
-    if count == 1:
-        return np.zeros((1, 0)), np.zeros(len(series), np.int64)
-    signatures = groups.signatures(series.values, seasons)
-    centres = groups.find_centres(signatures, series.lengths, count)
-    return centres, groups.nearest(signatures, centres)
+def _fit_target(
+    sample: Panel, schema: Schema, target: int, static: Scaling | None, job: FitJob
+) -> tuple[TargetModel, TargetSeries]:
+    """Run every stage of the fit for one target. Returns its model and its cleaned series."""
+    raw, wall_clock = _extract_series(sample, schema, target, static, job.options)
+    in_use = drop_unused(raw)
+    seasons = choose_seasons(in_use, job.options.seasons)
+    cleaner, cleaned = fit_cleaner(in_use, seasons, wall_clock, job.options)
+    centres, group_of_series = cluster_series(raw.values, seasons, job.is_single_network)
+    ensembles = fit_ensembles(cleaned, group_of_series, seasons, cleaner.holidays, job)
+    return TargetModel(seasons, centres, ensembles, cleaner), cleaned
 
 
-def _refuse_unfit(series: Series, sample: Panel, name: str, options: Options) -> None:
-    values = series.values
-    most = values.with_values(~np.isnan(values.values)).reduce(np.add).max(initial=0)
+def _drop_empty_series(panel: Panel) -> Panel:
+    """Return the panel without the series that have no values, and warn of those."""
+    if not panel.lengths.all():
+        warn(f"left out {panel.labels(panel.lengths == 0)}, with no values.")
+    return panel.with_values_only()
+
+
+def _extract_series(
+    sample: Panel, schema: Schema, target: int, static: Scaling | None, options: ForecastOptions
+) -> tuple[TargetSeries, bool]:
+    """Return the series that have a value of the target, and whether they follow the wall clock."""
+    present = target_lengths(sample, target) > 0
+    if not present.all():
+        sample = sample.take(np.flatnonzero(present))
+    channels = ChannelLayout.from_schema(schema)
+    stats = SeriesStats.from_panel(sample, target, channels, static)
+    wall_clock = follows_the_wall_clock(sample, target)
+    if wall_clock:
+        sample = to_wall_clock(sample)
+    series = TargetSeries.from_panel(sample, target, channels, stats, np.full(len(sample), NEVER))
+    _check_can_fit(series, sample, schema.targets[target], options)
+    return series, wall_clock
+
+
+def _check_can_fit(
+    series: TargetSeries, sample: Panel, name: str, options: ForecastOptions
+) -> None:
+    """Raise an InputError if the target `name` has too few values, or does not suit the options."""
+    most = series.count(~np.isnan(series.values.values)).max(initial=0)
     if most < LEAST_VALUES:
         raise InputError(
             f"{name!r} has at most {most} value(s) in a row, and a forecast needs {LEAST_VALUES}."
@@ -119,7 +140,8 @@ def _refuse_unfit(series: Series, sample: Panel, name: str, options: Options) ->
             f"window is {options.window:,}, but {name!r} has at most {most:,} values in a row. "
             "Use a shorter window."
         )
-    if options.log and (low := values.reduce(np.fmin) <= 0).any():
+    if options.log and (not_positive := series.values.reduce(np.fmin) <= 0).any():
         raise InputError(
-            f"a log needs values above 0, and {name!r} has others in {sample.labels(low)}."
+            f"a log needs values above 0, and {name!r} has others in "
+            f"{sample.labels(not_positive)}. Leave `log` unset, or use log=False (--no-log)."
         )

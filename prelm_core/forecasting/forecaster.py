@@ -1,11 +1,10 @@
-"""Forecaster: from a table of measurements to forecasts."""
+"""The Forecaster, which goes from a table of measurements to forecasts."""
 
 import os
 from collections.abc import Sequence
 from typing import Any, Unpack
 
 import attrs
-import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError
@@ -19,27 +18,31 @@ from ..reading.reader import read_panel
 from ..reading.schema import make_schema
 from ..storage.model_file import save_model
 from ..storage.records import RecordReader
-from . import joining, learning, partitions, reports
+from . import reports
 from .evaluation.backtest import Backtest, Protocol, backtest
-from .fitting import Job, fit_model
-from .model import Kept, Model
-from .notes import check_bounds, note_mending
-from .options import Options, Request
-from .prediction import Ends, forecasts
-from .prepare.holidays import check_place
+from .fitting import fit_model
+from .learning import update_model
+from .model import FittedForecaster
+from .notes import check_bounds
+from .options import FitJob, ForecastOptions, ForecastRequest
+from .partitions import fit_partitioned, is_partitioned
+from .prediction import FinalStates, forecasts, run_history
 from .record.model import forecaster_record, read_forecaster
+from .series.holidays import check_holidays
 
 Numbers = float | Sequence[float] | None
 
 
 @attrs.define(eq=False, slots=False, kw_only=True)
 class Forecaster(Parameters):
-    """Forecasts `horizon` steps with an average of networks. The data settles what is None.
+    """Forecasts one or many time series with a weighted ensemble of networks.
 
-    Fixing `architecture`, `window` and `hidden` gives that single network.
+    Any setting that is None is chosen from the data. Fixing `architecture`, `window` and `hidden`
+    gives that single network.
 
     Parameters
     ----------
+    horizon : how many steps are forecast.
     window : how many past steps a network sees.
     architecture, backend : a plugin's name, or an object.
     hidden, layers : neurons in a layer (0 for a linear model), and stacked layers.
@@ -78,8 +81,9 @@ class Forecaster(Parameters):
     bounds: tuple[float | None, float | None] | None = None
     holidays: str | None = None
     robust: bool = True
-    _model: Model | None = attrs.field(default=None, init=False, repr=False)
-    _ends: Ends | None = attrs.field(default=None, init=False, repr=False)
+    _model: FittedForecaster | None = attrs.field(default=None, init=False, repr=False)
+    # The states at the end of the stored history, cached for `predict`.
+    _stored_states: FinalStates | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
         self._options(seed=0)
@@ -98,28 +102,34 @@ class Forecaster(Parameters):
         static: Columns = (),
         **reading: Unpack[Reading],
     ) -> "Forecaster":
-        """Learn from one or many series, and return the model.
+        """Fit the forecaster to one or many series.
 
         Parameters
         ----------
         frame : a frame, a Series, an array, a file, a Parquet folder or a Dask frame.
-        target, time, id : the columns to forecast, of the time, and that tell series apart.
-        exog, past : columns of inputs that are known ahead, and of those that are not.
+        target : the column or columns to forecast.
+        time : the column of the times. By default it is found from the data.
+        id : the column or columns that tell series apart.
+        exog : columns of inputs that are known ahead.
+        past : columns of inputs that are known only for the past.
         weight : a column of row weights, in which 0 leaves a row out.
         static : columns that describe a whole series.
         reading : the options of `read`.
+
+        Returns
+        -------
+        This forecaster, fitted.
         """
-        job, schema = (
-            self._job(),
-            make_schema(target, time, id, exog, past, reading, static, weight),
-        )
-        if partitions.is_partitioned(frame):
-            model, ends = partitions.fit_partitioned(frame, schema, job), None
+        job = self._job()
+        schema = make_schema(target, time, id, exog, past, reading, static, weight)
+        if is_partitioned(frame):
+            model, states = fit_partitioned(frame, schema, job), None
         else:
-            model, parts = fit_model(*read_panel(frame, schema), job)
-            ends = Ends.of(model, _kept(model).panel, job.compute, parts)
-        check_bounds(_kept(model).panel, model.schema.targets, self._request().bounds)
-        self._model, self._ends = model, ends
+            panel, schema = read_panel(frame, schema)
+            model, cleaned = fit_model(panel, schema, job)
+            states = FinalStates.of(model, model.stored_panel, job.compute, cleaned=cleaned)
+        check_bounds(model.stored_panel, model.schema.targets, self._request().bounds)
+        self._model, self._stored_states = model, states
         return self
 
     def predict(
@@ -129,21 +139,24 @@ class Forecaster(Parameters):
         level: Numbers = None,
         quantiles: Numbers = None,
     ) -> pd.DataFrame:
-        """A row for each series, target and step.
+        """Forecast the next `horizon` steps of every series and target.
 
         Parameters
         ----------
-        history : newer data to forecast from, with no refit.
-        future : the coming values of `exog`.
+        history : newer data to forecast from, with no refit. By default the forecast starts at the
+            end of the data that was learned.
+        future : the values of the `exog` columns at the times that are forecast.
         level : percentages, such as [80, 95]. Each adds two columns, `lo_80` and `hi_80`.
         quantiles : probabilities, such as [0.1, 0.9]. Each adds a column, `q_10`.
 
         Returns
         -------
-        A frame with the columns [id,] target, time and forecast, and then those above.
+        A frame with a row for each series, target and step. Its columns are [id,] target, time and
+        forecast, and then the bands and the quantiles.
         """
         request = self._request(level, quantiles)
-        return forecasts(self._fitted(), self._ends_of(history, future), request, self._compute())
+        states = self._final_states(history, future)
+        return forecasts(self._fitted(), states, request, self._compute())
 
     def plot(
         self,
@@ -152,30 +165,35 @@ class Forecaster(Parameters):
         future: Data | None = None,
         level: Numbers = (80, 95),
     ) -> None:
-        """Draw the latest history, the forecast and its bands at `path`: PNG, SVG or PDF.
+        """Draw the latest history, the forecast and its bands.
 
-        `history`, `future` and `level` are as for `predict`.
+        Parameters
+        ----------
+        path : the file to write: PNG, SVG or PDF.
+        history, future, level : as for `predict`.
         """
         from .evaluation.plots import plot_forecast
 
-        ends, request = self._ends_of(history, future), self._request(level)
-        plot_forecast(forecasts(self._fitted(), ends, request, self._compute()), ends.panel, path)
+        states = self._final_states(history, future)
+        table = forecasts(self._fitted(), states, self._request(level), self._compute())
+        plot_forecast(table, states.panel, path)
 
     def update(self, new_rows: Data) -> "Forecaster":
-        """Learn from `new_rows`, which have the columns of the fit, and return the model.
+        """Learn from later rows, and forecast from their end from now on.
 
-        It then forecasts from their end. The settings and intervals stay.
+        The members, their weights and the distribution of the errors stay as they were fitted.
+
+        Parameters
+        ----------
+        new_rows : data with the columns of the fit. It may hold new series, and may repeat rows
+            that were learned, but not change them.
+
+        Returns
+        -------
+        This forecaster, updated.
         """
-        model = self._fitted()
-        old = _kept(model).panel
-        panel = joining.continued(model, old, new_rows)
-        homes = old.keys.get_indexer(panel.keys)
-        steps = np.sum(panel.ends - old.ends[homes], where=homes >= 0) / len(old)
-        new, _ = learning.increment(model, panel, self._compute())
-        self._model, self._ends = (
-            learning.updated(model, new, model.options.forgetting**steps),
-            None,
-        )
+        self._model = update_model(self._fitted(), new_rows, self._compute())
+        self._stored_states = None
         return self
 
     def backtest(
@@ -232,8 +250,8 @@ class Forecaster(Parameters):
 
     @property
     def chosen_(self) -> pd.DataFrame:
-        """What was chosen: a row for each member, with its held-out error and its weight."""
-        return reports.chosen(self._fitted())
+        """A frame with a row for each member: its settings, held-out error and weight."""
+        return reports.member_table(self._fitted())
 
     @property
     def residuals_(self) -> pd.DataFrame:
@@ -242,7 +260,7 @@ class Forecaster(Parameters):
         The columns are [id,] target, origin, time, step, actual, forecast and residual, which is
         the actual value less the forecast. `origin` is the time of step 1.
         """
-        return reports.residuals(self._fitted())
+        return reports.residual_table(self._fitted())
 
     @property
     def effects_(self) -> pd.DataFrame:
@@ -250,45 +268,55 @@ class Forecaster(Parameters):
 
         The columns are [id,] target, name, kind and effect. An input's is that of a rise by 1.
         """
-        return reports.effects(self._fitted(), self._ends_of(None, None), self._compute())
+        return reports.effect_table(self._fitted(), self._final_states(), self._compute())
 
-    def _ends_of(self, history: Any, future: Any) -> Ends:
+    def _final_states(self, history: Data | None = None, future: Data | None = None) -> FinalStates:
+        """Return the states at the end of `history`, or else of the stored series."""
         model, compute = self._fitted(), self._compute()
         if history is not None:
-            ends = Ends.of(model, read_panel(history, model.schema, model.clock)[0], compute)
-            note_mending(model, ends.panel, [part for part, _ in ends.parts])
-        else:
-            ends = self._ends = self._ends or Ends.of(model, _kept(model).panel, compute)
+            return run_history(model, history, future, compute)
+        if self._stored_states is None:
+            self._stored_states = FinalStates.of(model, model.stored_panel, compute)
         if future is None:
-            return ends
-        return ends.with_inputs(model, joining.with_future(model, ends.panel, future))
+            return self._stored_states
+        return self._stored_states.with_future(model, future)
 
-    def _fitted(self) -> Model:
+    def _fitted(self) -> FittedForecaster:
+        """Return the fit, or raise an InputError if there is none."""
         if self._model is None:
             raise InputError("this Forecaster is not fitted yet. Call fit first.")
         return self._model
 
     def _compute(self) -> Compute:
+        """Return the backend, the precision and the number of threads."""
         return Compute(self.backend, self.dtype, self.threads)
 
-    def _request(self, level: Numbers = None, quantiles: Numbers = None) -> Request:
-        return Request(self.point, level, quantiles, self.bounds)
+    def _request(self, level: Numbers = None, quantiles: Numbers = None) -> ForecastRequest:
+        """Check and return what is wanted of a forecast."""
+        return ForecastRequest(self.point, level, quantiles, self.bounds)
 
-    def _options(self, seed: Any) -> Options:
-        return Options(
-            self.horizon, self.window, self.hidden, self.layers, self.ridge, self.season, self.log,
-            self.calendar, self.scale, self.members, self.forgetting, seed, self.robust,
-            check_place(self.holidays),
-        )  # fmt: skip
+    def _options(self, seed: Seed) -> ForecastOptions:
+        """Check and return the settings of a fit."""
+        return ForecastOptions(
+            horizon=self.horizon,
+            window=self.window,
+            hidden=self.hidden,
+            layers=self.layers,
+            ridge=self.ridge,
+            seasons=self.season,
+            log=self.log,
+            calendar=self.calendar,
+            scale=self.scale,
+            members=self.members,
+            forgetting=self.forgetting,
+            seed=seed,
+            robust=self.robust,
+            holidays=check_holidays(self.holidays),
+        )
 
-    def _job(self) -> Job:
-        """Checked before any data is read."""
+    def _job(self) -> FitJob:
+        """Check and return all the settings of a fit, before any data is read."""
         compute = self._compute()
         compute.thread_count()
         architecture = None if self.architecture is None else as_architecture(self.architecture)
-        return Job(self._options(self.random_state), architecture, compute)
-
-
-def _kept(model: Model) -> Kept:
-    assert model.kept is not None
-    return model.kept
+        return FitJob(self._options(self.random_state), architecture, compute)

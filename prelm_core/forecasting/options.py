@@ -1,24 +1,28 @@
-"""What the user fixed. Anything left as None is chosen from the data."""
+"""The user's settings for a fit and for a forecast, each checked once."""
 
 import numbers
-from typing import Any
 
 import attrs
 import numpy as np
 
 from .._base.errors import InputError, as_list, check_choice, check_flag, check_integer
+from ..engine.compute import Compute
 from ..estimators.options import MOST_HIDDEN, MOST_LAYERS, check_forgetting, check_ridge, check_seed
+from ..plugin.architecture import Architecture
 
 MOST_HORIZON = 100_000
 MOST_WINDOW = 20_000
 MOST_MEMBERS = 100
+_LEAST_QUANTILE = 1e-12
 
 
 def _is_number(given: object) -> bool:
+    """Return whether this is a real number, which a bool is not."""
     return isinstance(given, numbers.Real) and not isinstance(given, bool)
 
 
-def _seasons(given: Any) -> tuple[float, ...] | None:
+def _check_seasons(given: object) -> tuple[float, ...] | None:
+    """Return the argument `season` as ascending lengths; a season of 1 means none."""
     if given is None:
         return None
     for each in as_list(given):
@@ -29,15 +33,15 @@ def _seasons(given: Any) -> tuple[float, ...] | None:
     return tuple(sorted(set(map(float, as_list(given))) - {1}))
 
 
-def _bounds(given: Any) -> tuple[float, float]:
+def _check_bounds(given: object) -> tuple[float, float]:
+    """Return the argument `bounds` as (low, high), with an infinity for each None."""
     pair = [None, None] if given is None else as_list(given)
     if len(pair) != 2 or not all(each is None or _is_number(each) for each in pair):
         raise InputError(
             f"bounds must be two numbers, such as (0, 100) or (0, None), not {given!r}."
         )
-    low, high = (
-        side if each is None else float(each) for each, side in zip(pair, (-np.inf, np.inf))
-    )
+    low = -np.inf if pair[0] is None else float(pair[0])
+    high = np.inf if pair[1] is None else float(pair[1])
     if not low < high:
         raise InputError(
             f"the lower of the bounds must be below the upper, and they are {given!r}."
@@ -46,13 +50,15 @@ def _bounds(given: Any) -> tuple[float, float]:
 
 
 @attrs.frozen
-class Options:
+class ForecastOptions:
+    """The settings that the user fixed. Any that is None is chosen from the data."""
+
     horizon: int
     window: int | None = None
     hidden: int | None = None
     layers: int = 1
     ridge: float | None = attrs.field(default=None, converter=check_ridge)
-    seasons: tuple[float, ...] | None = attrs.field(default=None, converter=_seasons)
+    seasons: tuple[float, ...] | None = attrs.field(default=None, converter=_check_seasons)
     log: bool | None = None
     calendar: bool | None = None
     scale: bool = True
@@ -78,50 +84,68 @@ class Options:
         check_flag("scale", self.scale)
         check_flag("robust", self.robust)
 
-    def is_single(self, architecture: object) -> bool:
-        """Whether one network is fixed in all but its weights."""
-        return None not in (architecture, self.window, self.hidden)
+
+@attrs.frozen(eq=False)
+class FitJob:
+    """All that a fit is told, beside its data."""
+
+    options: ForecastOptions
+    architecture: Architecture | None
+    compute: Compute
+
+    @property
+    def is_single_network(self) -> bool:
+        """Whether the user fixed `architecture`, `window` and `hidden`, and so one network."""
+        return None not in (self.architecture, self.options.window, self.options.hidden)
 
 
-def _fractions(name: str, given: Any, low: float, high: float, meaning: str) -> tuple[float, ...]:
+def _check_numbers(
+    name: str, given: object, low: float, high: float, meaning: str
+) -> tuple[float, ...]:
+    """Return the distinct numbers of the argument `name`, each from `low` to below `high`."""
     for each in as_list(given):
         if not (_is_number(each) and low <= float(each) < high):
             raise InputError(f"{name} must be {meaning}, not {each!r}.")
     return tuple(dict.fromkeys(map(float, as_list(given))))
 
 
-def _levels(given: Any) -> tuple[float, ...]:
-    return _fractions("level", given, 1, 100, "a percentage from 1 to below 100, such as 80")
+def _check_levels(given: object) -> tuple[float, ...]:
+    """Return the argument `level` as distinct percentages."""
+    return _check_numbers("level", given, 1, 100, "a percentage from 1 to below 100, such as 80")
 
 
-def _quantiles(given: Any) -> tuple[float, ...]:
-    return _fractions("each quantile", given, 1e-12, 1, "between 0 and 1, such as 0.9")
+def _check_quantiles(given: object) -> tuple[float, ...]:
+    """Return the argument `quantiles` as distinct probabilities."""
+    return _check_numbers(
+        "each quantile", given, _LEAST_QUANTILE, 1, "between 0 and 1, such as 0.9"
+    )
 
 
 def band_names(level: float) -> tuple[str, str]:
+    """Return the names of the columns for the lower and upper end of a band."""
     return f"lo_{level:.10g}", f"hi_{level:.10g}"
 
 
 @attrs.frozen
-class Request:
-    """What is wanted of a forecast."""
+class ForecastRequest:
+    """The kind of point forecast, the bands and the quantiles that are wanted, and their bounds."""
 
     point: str = "auto"
-    levels: tuple[float, ...] = attrs.field(default=(), converter=_levels)
-    quantiles: tuple[float, ...] = attrs.field(default=(), converter=_quantiles)
-    bounds: tuple[float, float] = attrs.field(default=None, converter=_bounds)
+    levels: tuple[float, ...] = attrs.field(default=(), converter=_check_levels)
+    quantiles: tuple[float, ...] = attrs.field(default=(), converter=_check_quantiles)
+    bounds: tuple[float, float] = attrs.field(default=None, converter=_check_bounds)
 
     def __attrs_post_init__(self) -> None:
         check_choice("point", self.point, ["auto", "median", "mean"])
 
     @property
     def columns(self) -> list[str]:
-        """Beside the point forecast."""
+        """The names of the columns that follow the point forecast: bands, and then quantiles."""
         bands = [name for level in self.levels for name in band_names(level)]
         return bands + [f"q_{100 * quantile:.10g}" for quantile in self.quantiles]
 
     @property
     def probabilities(self) -> np.ndarray:
-        """Of those columns."""
+        """The probability of the quantile in each of `columns`."""
         bands = [(100 + side * level) / 200 for level in self.levels for side in (-1, 1)]
         return np.array([*bands, *self.quantiles])

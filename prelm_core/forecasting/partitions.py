@@ -1,6 +1,7 @@
-"""Fitting a Forecaster to a folder of Parquet files or a Dask frame, a bucket of series at a time.
+"""Fits a forecaster to a folder of Parquet files or a Dask frame, a bucket of series at a time.
 
-Two folds do it: one draws the sample that settings are chosen on, and one learns every row.
+There are two passes over the buckets. The first draws the sample on which the settings are chosen,
+and the second learns every row.
 """
 
 import collections
@@ -9,9 +10,9 @@ import os
 import re
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, cast
 
 import attrs
 import numpy as np
@@ -22,68 +23,99 @@ from .._base.errors import InputError, collect_warnings, warn
 from .._base.progress import track
 from ..engine.compute import Compute
 from ..panel.panel import id_key
+from ..reading.arguments import Data
 from ..reading.find import buckets
 from ..reading.reader import read_panel
 from ..reading.schema import Schema
-from .fitting import SAMPLE_ROWS, Job, choose, sample_of
-from .learning import Increment, increment, updated
-from .model import Model
-from .prepare.stats import sample_keys
+from .fitting import SAMPLE_ROWS, draw_sample, fit_to_sample
+from .learning import ModelIncrement, apply_increment, learn_panel
+from .model import FittedForecaster
+from .options import FitJob
+from .series.stats import sample_keys
 
-_SPARE = 1.2  # the draw goes by rows in the files, which are not yet those of the series
+if TYPE_CHECKING:
+    import dask.dataframe as dd
+    from dask.delayed import Delayed
 
-Notes = list[str]
+# The draw counts rows in the files, which are not yet the series' steps, so it takes some to spare.
+_SPARE = 1.2
+_LEAST_SERIES_DRAWN = 4  # one series counts for at most this fraction of the sample
+# A warning's words before its count, the count, the words after it, and its examples.
+_COUNTED_WARNING = re.compile(r"([a-z ]*)([\d,]+)( .*?)(?:: (.*?)(?: and [\d,]+ more)?\.)?")
+
+_Learned = tuple[ModelIncrement, list[str]]  # what some buckets taught, and their warnings
 
 
-def is_partitioned(source: Any) -> bool:
+def is_partitioned(source: Data) -> bool:
+    """Return whether the data is a folder or a Dask frame, without importing Dask."""
     if isinstance(source, str | os.PathLike):
         return os.path.isdir(source)
-    return "dask.dataframe" in sys.modules and isinstance(
-        source, sys.modules["dask.dataframe"].DataFrame
-    )
+    dask_frames = sys.modules.get("dask.dataframe")
+    return dask_frames is not None and isinstance(source, dask_frames.DataFrame)
 
 
-def fit_partitioned(source: Any, schema: Schema, job: Job) -> Model:
-    local = isinstance(source, str | os.PathLike)
-    if local:
-        folder = buckets.open_folder(source)
-        columns = folder.schema.names
+def fit_partitioned(source: Data, schema: Schema, job: FitJob) -> FittedForecaster:
+    """Fit a forecaster to a folder or a Dask frame. Its series are in the order of their ids."""
+    if isinstance(source, str | os.PathLike):
+        model, (increment, warnings) = _fit_folder(source, schema, job)
     else:
-        columns = [*map(str, source.columns), *filter(None, [source.index.name])]
+        model, (increment, warnings) = _fit_dask_frame(cast("dd.DataFrame", source), schema, job)
+    for warning in _combine_warnings(warnings):
+        warn(warning)
+    assert increment.history is not None
+    history = increment.history.take(_natural_order(increment.history.panel.keys))
+    return apply_increment(model, attrs.evolve(increment, history=history), old_weight=0)
+
+
+def _fit_folder(
+    path: str | os.PathLike[str], schema: Schema, job: FitJob
+) -> tuple[FittedForecaster, _Learned]:
+    """Run both passes in this process, over buckets that are spilled to temporary files."""
+    folder = buckets.open_folder(path)
+    schema, ids = _find_id_columns(folder.schema.names, schema, os.fspath(path))
+    with tempfile.TemporaryDirectory(prefix="prelm-") as scratch:
+        paths = buckets.spill(folder, ids, Path(scratch))
+        if not paths:
+            raise InputError("the Parquet files have no rows.")
+        draws = (_draw_rows(ids, bucket) for bucket in _read_buckets(paths))
+        sample = functools.reduce(lambda one, other: _merge_draws(ids, [one, other]), draws)
+        model, end = _fit_drawn_rows(schema, job, sample)
+        del sample  # its memory is needed for the second pass
+        learn = functools.partial(_learn_bucket, model, end, job.compute)
+        return model, functools.reduce(_merge_learned, map(learn, _read_buckets(paths)))
+
+
+def _fit_dask_frame(
+    frame: "dd.DataFrame", schema: Schema, job: FitJob
+) -> tuple[FittedForecaster, _Learned]:
+    """Run both passes on Dask's workers. No rows pass through the client."""
+    import dask
+
+    columns = [*map(str, frame.columns), *filter(None, [frame.index.name])]
+    schema, ids = _find_id_columns(columns, schema, "the data")
+    partitions = _partition_by_series(frame, ids)
+    draw = dask.delayed(functools.partial(_draw_rows, ids))
+    draws = [draw(partition) for partition in partitions]
+    sample = combine_in_tree(draws, functools.partial(_merge_draws, ids))
+    fit = RemoteFunction.of(functools.partial(_fit_drawn_rows, schema, job))
+    model, end = dask.delayed(fit)(sample).compute()
+    learn = functools.partial(_learn_bucket, model, end, job.compute)
+    return model, tree_fold(learn, [(partition,) for partition in partitions], _merge_learned)
+
+
+def _find_id_columns(columns: list[str], schema: Schema, source: str) -> tuple[Schema, list[str]]:
+    """Return the schema with any conventional column names filled in, and its id columns."""
     schema = schema.with_usual_names(columns)
-    ids = buckets.id_columns(
-        list(dict.fromkeys(columns)), schema, os.fspath(source) if local else "the data"
-    )
-    draw = functools.partial(_draw, ids)
-    settle = functools.partial(_choose, schema, job)
-    if local:
-        with tempfile.TemporaryDirectory(prefix="prelm-") as scratch:
-            fold = functools.partial(_local_fold, buckets.spill(folder, ids, Path(scratch)))
-            model, end = settle(fold(draw, lambda a, b: _redraw(draw, [a, b])))
-            new, notes = fold(functools.partial(_learn, model, end, job.compute), _merge)
-    else:
-        parts = _whole_series(source, ids)
-        model, end = _choose_on_a_worker(parts, draw, settle)
-        learn = functools.partial(_learn, model, end, job.compute)
-        new, notes = tree_fold(learn, [(part,) for part in parts], _merge)
-    for note in _summed(notes):
-        warn(note)
-    by_id = attrs.evolve(new, kept=new.kept.take(_natural_order(new.kept.panel.keys)))
-    return updated(model, by_id, kept=0)
+    return schema, buckets.id_columns(list(dict.fromkeys(columns)), schema, source)
 
 
-def _local_fold(
-    paths: list[Path], work: Callable[[pd.DataFrame], Any], merge: Callable[[Any, Any], Any]
-) -> Any:
-    if not paths:
-        raise InputError("the Parquet files have no rows.")
-    return functools.reduce(
-        merge, (work(buckets.read_bucket(path)) for path in track(paths, len(paths), "series"))
-    )
+def _read_buckets(paths: list[Path]) -> Iterator[pd.DataFrame]:
+    """Yield one bucket at a time, and show the progress."""
+    return map(buckets.read_bucket, track(paths, len(paths), "series"))
 
 
-def _whole_series(frame: Any, ids: list[str]) -> list[Any]:
-    """Delayed frames. Rows move between workers, and never through the client."""
+def _partition_by_series(frame: "dd.DataFrame", ids: list[str]) -> list["Delayed"]:
+    """Return delayed frames, each of which holds all the rows of its series."""
     if frame.index.name is not None or frame.index.dtype.kind == "M":
         frame = frame.reset_index(drop=frame.index.name in frame.columns)
     if not ids:
@@ -92,76 +124,70 @@ def _whole_series(frame: Any, ids: list[str]) -> list[Any]:
     return list(frame.shuffle(ids, ignore_index=True, shuffle_method="tasks").to_delayed())
 
 
-def _choose_on_a_worker(
-    parts: list[Any], draw: Callable[..., Any], settle: Callable[..., tuple[Model, int]]
-) -> tuple[Model, int]:
-    import dask
-
-    sample = combine_in_tree(
-        [dask.delayed(draw)(part) for part in parts], functools.partial(_redraw, draw)
-    )
-    return dask.delayed(RemoteFunction.of(settle))(sample).compute()  # type: ignore[no-any-return]
-
-
-def _redraw(draw: Callable[..., pd.DataFrame], samples: list[pd.DataFrame]) -> pd.DataFrame:
-    return draw(pd.concat(samples))
-
-
-def _draw(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the series that can be in the sample, with some to spare."""
+def _draw_rows(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows of the series with the lowest sample keys: enough to hold the sample."""
     if not ids or frame.empty:
         return frame
-    grouped = frame.groupby(ids, sort=False, dropna=False, observed=True)
-    codes = grouped.ngroup().to_numpy()
-    firsts = np.unique(codes, return_index=True)[1]
+    series_of_row = frame.groupby(ids, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    first_rows = np.unique(series_of_row, return_index=True)[1]
     keys = [
         "/".join(id_key(part).strip() for part in row)
-        for row in frame[ids].iloc[firsts].itertuples(index=False)
+        for row in frame[ids].iloc[first_rows].itertuples(index=False)
     ]
-    queue = np.argsort(sample_keys(pd.Index(keys)))
-    sizes = np.bincount(codes)[queue].clip(max=SAMPLE_ROWS // 4)
+    order = np.argsort(sample_keys(pd.Index(keys)))
+    sizes = np.bincount(series_of_row)[order].clip(max=SAMPLE_ROWS // _LEAST_SERIES_DRAWN)
     count = np.searchsorted(np.cumsum(sizes), _SPARE * SAMPLE_ROWS) + 1
-    return frame[np.isin(codes, queue[:count])]
+    return frame[np.isin(series_of_row, order[:count])]
 
 
-def _choose(schema: Schema, job: Job, frame: pd.DataFrame) -> tuple[Model, int]:
-    """Also the position at which the sample ends."""
+def _merge_draws(ids: list[str], draws: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the draw from all the series of several draws."""
+    return _draw_rows(ids, pd.concat(draws))
+
+
+def _fit_drawn_rows(
+    schema: Schema, job: FitJob, frame: pd.DataFrame
+) -> tuple[FittedForecaster, int]:
+    """Return the model of the sample, and the clock position at which the drawn rows end."""
     with collect_warnings():  # every row is read again, and reported then
         panel, schema = read_panel(frame.reset_index(drop=True), schema)
-    return choose(sample_of(panel.with_values_only()), schema, job), int(panel.ends.max())
+    model, _ = fit_to_sample(draw_sample(panel.with_values_only()), schema, job)
+    return model, int(panel.ends.max())
 
 
-def _learn(
-    model: Model, end: int, compute: Compute, frame: pd.DataFrame
-) -> tuple[Increment, Notes]:
+def _learn_bucket(
+    model: FittedForecaster, end: int, compute: Compute, frame: pd.DataFrame
+) -> _Learned:
+    """Return a bucket's increment and warnings. An event log's series run to the position `end`."""
     if frame.empty:
-        return Increment({}, None), []
-    with collect_warnings() as notes:
+        return ModelIncrement({}, None), []
+    with collect_warnings() as warnings:
         panel, _ = read_panel(frame.reset_index(drop=True), model.schema, model.clock, log_end=end)
-        new, _ = increment(model, panel.with_values_only(), compute)
-    return new, notes
+        increment = learn_panel(model, panel.with_values_only(), compute)
+    return increment, warnings
 
 
-def _merge(one: tuple[Increment, Notes], other: tuple[Increment, Notes]) -> tuple[Increment, Notes]:
+def _merge_learned(one: _Learned, other: _Learned) -> _Learned:
+    """Merge the increments and the warnings of two sets of buckets."""
     return one[0].merge(other[0]), one[1] + other[1]
 
 
-def _summed(notes: Notes) -> Notes:
-    """Notes that differ only in their count and their examples become one."""
+def _combine_warnings(warnings: list[str]) -> list[str]:
+    """Combine warnings that differ only in their count and examples into one, with the total."""
     totals: collections.Counter[tuple[str, str]] = collections.Counter()
     examples: dict[tuple[str, str], str] = {}
-    for note in notes:
-        counted = re.fullmatch(r"([a-z ]*)([\d,]+)( .*?)(?:: (.*?)(?: and [\d,]+ more)?\.)?", note)
-        key = (counted[1], counted[3]) if counted else (note, "")
-        totals[key] += int(counted[2].replace(",", "")) if counted else 1
-        examples.setdefault(key, f", such as {counted[4]}." if counted and counted[4] else "")
+    for warning in warnings:
+        match = _COUNTED_WARNING.fullmatch(warning)
+        before, count, after, example = match.groups() if match else (warning, "1", "", None)
+        totals[before, after] += int(count.replace(",", ""))
+        examples.setdefault((before, after), f", such as {example}." if example else "")
     return [
-        f"{before}{count:,}{after}{examples[before, after]}" if after else before
-        for (before, after), count in totals.items()
+        f"{before}{total:,}{after}{examples[before, after]}" if after else before
+        for (before, after), total in totals.items()
     ]
 
 
 def _natural_order(keys: pd.Index) -> np.ndarray:
-    """Numbers by their size, and then text."""
+    """Return the order that sorts numeric ids by their size, and after them all others as text."""
     digits = np.asarray(keys.str.isdigit(), bool)
     return np.lexsort((keys.to_numpy(object), keys.str.len() * digits, ~digits))

@@ -1,4 +1,4 @@
-"""From a model and a panel to the table of forecasts."""
+"""Forecasts with a fitted model: runs each series to its end, and builds the table of forecasts."""
 
 import attrs
 import numpy as np
@@ -8,140 +8,184 @@ from .._base.errors import InputError, listing, warn
 from .._base.machine import require_memory
 from .._base.threads import ordered_map, serial_blas
 from ..engine.compute import Compute
-from ..panel.clock import iso
 from ..panel.panel import Panel
-from .coming import coming_steps
-from .inputs.histories import Histories
-from .mend.mending import LEAST_VALUES
-from .model import Model, Part, stops_of
-from .options import MOST_HORIZON, Request
-from .prepare.series import Status
-from .prepare.stats import Stats
+from ..reading.arguments import Data
+from ..reading.reader import read_panel
+from .cleaning.cleaner import LEAST_VALUES
+from .features.histories import Histories
+from .future import append_future, check_future_inputs, future_steps
+from .model import FittedForecaster, target_lengths
+from .notes import warn_of_cleaning
+from .options import MOST_HORIZON, ForecastRequest
+from .series.stats import SeriesStats
+from .series.target_series import ValueStatus
+from .series_groups import SeriesGroup, clean_panel, panel_stats
 from .values import forecast_values
 
-_LAST_MONTH, _LAST_MICROSECOND = 8030 * 12, 2.534e17  # of the year 9999, from 1970
-_BYTES_FOR_A_ROW, _BYTES_FOR_A_COLUMN = 300, 30
-_BLOCK = 60_000  # rows, whose states stay in the processor's cache
+_LAST_MONTH, _LAST_MICROSECOND = 8030 * 12, 2.534e17  # of the year 9999, counted from 1970
+_BYTES_FOR_A_ROW, _BYTES_FOR_A_COLUMN = 300, 30  # of the table, while it is built
+_BLOCK_ROWS = 60_000  # the states of so many rows stay in the processor's cache
 
 
 @attrs.frozen(eq=False)
-class Ends:
-    """The series of a panel, each run to its last value."""
+class FinalStates:
+    """The series of a panel, cleaned and each run to its last value, ready to forecast from."""
 
-    panel: Panel
-    stats: tuple[Stats, ...]
-    parts: list[tuple[Part, Histories]]
+    panel: Panel  # the rows that a forecast can read
+    stats: tuple[SeriesStats, ...]
+    blocks: list[tuple[SeriesGroup, Histories]]
 
     @classmethod
     def of(
-        cls, model: Model, panel: Panel, compute: Compute, parts: list[Part] | None = None
-    ) -> "Ends":
-        """`parts` are the model's for that panel, where they are at hand."""
-        stats, panel = model.stats(panel), model.recent(panel)
-        parts = _blocks(parts or model.parts(panel, stats))
+        cls,
+        model: FittedForecaster,
+        panel: Panel,
+        compute: Compute,
+        *,
+        future: Data | None = None,
+        cleaned: list[SeriesGroup] | None = None,
+    ) -> "FinalStates":
+        """Clean the panel's latest rows, unless they are given as `cleaned`, and run the states."""
+        stats = panel_stats(model, panel)
+        panel = model.recent_rows(panel)
+        if future is not None:
+            panel = append_future(model, panel, future)
+        groups = _split_into_blocks(cleaned or clean_panel(model, panel, stats))
 
-        def run(part: Part) -> tuple[Part, Histories]:
-            return part, model.ensemble(part).histories(part.series, part.series.ends, compute)
+        def run(group: SeriesGroup) -> tuple[SeriesGroup, Histories]:
+            ensemble, series = group.ensemble_in(model), group.series
+            return group, ensemble.histories(series, series.final_origins, compute)
 
-        return cls(
-            panel, stats, list(ordered_map(run, parts, compute.thread_count(), "reading series"))
-        )
+        blocks = ordered_map(run, groups, compute.thread_count(), "reading series")
+        return cls(panel, stats, list(blocks))
 
-    def with_inputs(self, model: Model, panel: Panel) -> "Ends":
-        """For the same series with other inputs ahead, which leave their states as they are."""
-        pairs = zip(_blocks(model.parts(panel, self.stats)), self.parts, strict=True)
-        parts = [(part, attrs.evolve(ends, series=part.series)) for part, (_, ends) in pairs]
-        return Ends(panel, self.stats, parts)
+    def with_future(self, model: FittedForecaster, future: Data) -> "FinalStates":
+        """Return the same states with the inputs of `future`, on which no state depends."""
+        panel = append_future(model, self.panel, future)
+        groups = _split_into_blocks(clean_panel(model, panel, self.stats))
+        blocks = [
+            (group, attrs.evolve(histories, series=group.series))
+            for group, (_, histories) in zip(groups, self.blocks, strict=True)
+        ]
+        return FinalStates(panel, self.stats, blocks)
 
 
-def _blocks(parts: list[Part]) -> list[Part]:
-    return [block for part in parts for block in part.blocks(_BLOCK)]
+def run_history(
+    model: FittedForecaster, history: Data, future: Data | None, compute: Compute
+) -> FinalStates:
+    """Read the user's `history`, and return the states at the end of its series."""
+    panel, _ = read_panel(history, model.schema, model.clock)
+    states = FinalStates.of(model, panel, compute, future=future)
+    warn_of_cleaning(model, states.panel, [group for group, _ in states.blocks])
+    return states
 
 
 @serial_blas
-def forecasts(model: Model, ends: Ends, request: Request, compute: Compute) -> pd.DataFrame:
-    """Rows in the order of the series, then the targets, then the steps."""
-    panel, horizon, targets = ends.panel, model.options.horizon, model.schema.targets
-    shape = (len(panel), len(targets), horizon)
-    require_memory(
-        np.prod(shape, dtype=float)
-        * (_BYTES_FOR_A_ROW + _BYTES_FOR_A_COLUMN * len(request.columns)),
-        f"A forecast of {horizon:,} steps for {len(panel):,} series",
-    )
-    _refuse_beyond_the_calendar(panel, horizon)
-    coming = coming_steps(model, panel)
-    _refuse_unknown_future(model, panel, coming)
-    _refuse_stale(model, panel)
-    _note_short(model, ends)
-    table = np.empty((*shape, 1 + len(request.columns)))
+def forecasts(
+    model: FittedForecaster, states: FinalStates, request: ForecastRequest, compute: Compute
+) -> pd.DataFrame:
+    """Return the table of forecasts, ordered by series, then by target, then by step."""
+    panel = states.panel
+    _check_horizon(model, panel, request)
+    steps = future_steps(model, panel)
+    check_future_inputs(model, panel, steps)
+    _check_recent_values(model, panel)
+    _warn_of_short_series(model, states)
+    values = _forecast_blocks(model, states, steps, request, compute)
+    return _as_table(model, panel, steps, values, request)
 
-    def fill(task: tuple[Part, Histories]) -> None:
-        part, histories = task
-        steps = _steps_ahead(model, panel, part, coming[part.numbers])
-        values = forecast_values(model.ensemble(part), histories, steps.max() + 1, request, compute)
-        table[part.numbers, part.target] = values[np.arange(len(steps))[:, None], steps]
 
-    list(ordered_map(fill, ends.parts, compute.thread_count(), "forecasting"))
-    frame = pd.DataFrame(table.reshape(-1, table.shape[-1]), columns=["forecast", *request.columns])
-    series, target, step = np.indices(shape).reshape(3, -1)
-    frame.insert(0, "time", panel.times.stamps(series, coming[series, step]))
-    frame.insert(0, "target", pd.Index(targets)[target])
+def _split_into_blocks(groups: list[SeriesGroup]) -> list[SeriesGroup]:
+    """Split the groups into the blocks that one thread works on."""
+    return [block for group in groups for block in group.split(_BLOCK_ROWS)]
+
+
+def _forecast_blocks(
+    model: FittedForecaster,
+    states: FinalStates,
+    steps: np.ndarray,
+    request: ForecastRequest,
+    compute: Compute,
+) -> np.ndarray:
+    """Return the values at `steps`, as (series, targets, horizon, point and quantiles)."""
+    series_count, horizon = steps.shape
+    values = np.empty((series_count, len(model.target_models), horizon, 1 + len(request.columns)))
+
+    def fill(block: tuple[SeriesGroup, Histories]) -> None:
+        group, histories = block
+        ahead = _steps_ahead(model, states.panel, group, steps[group.numbers])
+        ensemble = group.ensemble_in(model)
+        every_step = forecast_values(ensemble, histories, ahead.max() + 1, request, compute)
+        values[group.numbers, group.target] = every_step[np.arange(len(ahead))[:, None], ahead]
+
+    list(ordered_map(fill, states.blocks, compute.thread_count(), "forecasting"))
+    return values
+
+
+def _steps_ahead(
+    model: FittedForecaster, panel: Panel, group: SeriesGroup, steps: np.ndarray
+) -> np.ndarray:
+    """Convert the panel's `steps` (series, horizon) to steps after each series' last value.
+
+    A target may end before the panel's rows do, and may be laid on the local clock.
+    """
+    numbers = group.numbers.repeat(steps.shape[1])
+    positions = model.target_models[group.target].positions(panel.times, numbers, steps.ravel())
+    ends = group.series.times.starts + group.series.lengths
+    return np.maximum(positions.reshape(steps.shape) - ends[:, None], 0)
+
+
+def _as_table(
+    model: FittedForecaster,
+    panel: Panel,
+    steps: np.ndarray,
+    values: np.ndarray,
+    request: ForecastRequest,
+) -> pd.DataFrame:
+    """Lay `values` (series, targets, horizon, columns) out as rows, with ids, targets and times."""
+    columns = ["forecast", *request.columns]
+    table = pd.DataFrame(values.reshape(-1, len(columns)), columns=columns)
+    series, target, step = np.indices(values.shape[:3]).reshape(3, -1)
+    table.insert(0, "time", panel.times.stamps(series, steps[series, step]))
+    table.insert(0, "target", pd.Index(model.schema.targets)[target])
     if model.schema.id:
-        frame.insert(0, "id", panel.ids[series])
-    return frame
+        table.insert(0, "id", panel.ids[series])
+    return table
 
 
-def _steps_ahead(model: Model, panel: Panel, part: Part, coming: np.ndarray) -> np.ndarray:
-    """From each series' own end, which may be earlier than the panel's, and on its own clock."""
-    owners, series = part.numbers.repeat(coming.shape[1]), part.series
-    positions = model.plans[part.target].positions(panel.times, owners, coming.ravel())
-    ends = series.times.starts + series.lengths
-    return np.maximum(positions.reshape(coming.shape) - ends[:, None], 0)
-
-
-def _refuse_beyond_the_calendar(panel: Panel, horizon: int) -> None:
-    clock = panel.clock
-    last = (int(panel.ends.max()) + horizon) / len(clock.slots) * clock.period
-    if clock.dated and last > (_LAST_MONTH if clock.unit == "month" else _LAST_MICROSECOND):
+def _check_horizon(model: FittedForecaster, panel: Panel, request: ForecastRequest) -> None:
+    """Raise an error if the table would not fit in memory, or its times in the calendar."""
+    horizon, clock = model.options.horizon, panel.clock
+    rows = float(len(panel)) * len(model.target_models) * horizon
+    row_bytes = _BYTES_FOR_A_ROW + _BYTES_FOR_A_COLUMN * len(request.columns)
+    require_memory(rows * row_bytes, f"A forecast of {horizon:,} steps for {len(panel):,} series")
+    last_tick = (int(panel.ends.max()) + horizon) / len(clock.slots) * clock.period
+    if clock.dated and last_tick > (_LAST_MONTH if clock.unit == "month" else _LAST_MICROSECOND):
         raise InputError(
             f"a horizon of {horizon:,} steps, {clock.describe()}, goes beyond the year 9999."
         )
 
 
-def _refuse_stale(model: Model, panel: Panel) -> None:
+def _check_recent_values(model: FittedForecaster, panel: Panel) -> None:
+    """Raise an InputError if a series has no value of a target within the longest horizon."""
     for target, name in enumerate(model.schema.targets):
-        stops = stops_of(panel, target)
-        for series in np.flatnonzero((stops == 0) | (panel.lengths - stops > MOST_HORIZON))[:1]:
+        lengths = target_lengths(panel, target)
+        stale = (lengths == 0) | (panel.lengths - lengths > MOST_HORIZON)
+        for series in np.flatnonzero(stale)[:1]:
             raise InputError(
                 f"{panel.label(series)} has no recent values of {name!r} to forecast from."
             )
 
 
-def _note_short(model: Model, ends: Ends) -> None:
+def _warn_of_short_series(model: FittedForecaster, states: FinalStates) -> None:
+    """Warn of series with fewer values of their own than both a season and the warm-up."""
     notes = []
-    for part, _ in ends.parts:
-        season = max(model.plans[part.target].seasons, default=LEAST_VALUES)
-        lengths = part.series.count(part.series.status != Status.BORROWED)
-        short = lengths < min(model.ensemble(part).sampling.warm_up, season)
-        counts = zip(part.numbers[short], lengths[short])
-        notes += [f"{ends.panel.label(series)} has {count}" for series, count in counts]
+    for group, _ in states.blocks:
+        season = max(model.target_models[group.target].seasons, default=LEAST_VALUES)
+        lengths = group.series.count(group.series.status != ValueStatus.BORROWED)
+        short = lengths < min(group.ensemble_in(model).sampling.warm_up, season)
+        counts = zip(group.numbers[short], lengths[short])
+        notes += [f"{states.panel.label(series)} has {count}" for series, count in counts]
     if notes:
         counted = listing(dict.fromkeys(notes))
         warn(f"few values stand before the forecast, so it is rough: {counted}.")
-
-
-def _refuse_unknown_future(model: Model, panel: Panel, coming: np.ndarray) -> None:
-    horizon, names = model.options.horizon, model.schema.channels(model.schema.exog)
-    if not names:
-        return
-    rows = panel.resized(coming[:, -1] + 1).rows
-    lacking = np.isnan(rows.values[rows.starts[:, None] + coming][:, :, model.channels.known_ahead])
-    for series in np.flatnonzero(lacking.any(axis=(1, 2)))[:1]:
-        steps = np.flatnonzero(lacking[series].any(axis=1))
-        columns = dict.fromkeys(np.array(names, object)[lacking[series].any(axis=0)])
-        times = iso(panel.times.stamps(series, coming[series, steps]))
-        raise InputError(
-            f"the future lacks {listing(columns)} for {panel.label(series)} at {len(steps):,} of "
-            f"{horizon:,} times: {listing(times, 6)}. Give those rows in `future` (--future), "
-            "or fit inputs that are not known ahead as `past` (--past)."
-        )

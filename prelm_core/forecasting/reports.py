@@ -1,4 +1,4 @@
-"""A fitted model as tables: its members, its held-out errors and its effects."""
+"""Describes a fitted model in tables: its members, its held-out errors and its effects."""
 
 from collections.abc import Iterator
 
@@ -8,13 +8,13 @@ import pandas as pd
 
 from ..engine.compute import Compute
 from .distribution.residuals import Residuals
-from .ensemble import Ensemble
-from .inputs.histories import Histories
-from .model import Model
-from .prediction import Ends
-from .prepare.preparation import Preparation
-from .prepare.series import Series
-from .prepare.special_days import key_text
+from .effects.special_days import describe_key
+from .ensemble.ensemble import Ensemble
+from .features.histories import Histories
+from .model import FittedForecaster
+from .prediction import FinalStates
+from .preparation import Preparation
+from .series.target_series import TargetSeries
 
 # What `chosen_` says of a member that has no such setting.
 _UNSET = {
@@ -28,111 +28,117 @@ _UNSET = {
     "calendar": "none",
     "ridge": 0.0,
 }
-_RESIDUALS = ["id", "target", "origin", "time", "step", "actual", "forecast", "residual"]
-_EFFECTS = ["id", "target", "name", "kind", "effect"]
-_LEAST_STEPS_FOR_A_LEVEL = 12
+_RESIDUAL_COLUMNS = ["id", "target", "origin", "time", "step", "actual", "forecast", "residual"]
+_EFFECT_COLUMNS = ["id", "target", "name", "kind", "effect"]
+_LEAST_STEPS_FOR_A_LEVEL = 12  # over which a series' latest level is averaged
 _LEAST_EFFECT_AROUND = 0.05  # usual steps; a day around a holiday that adds less is not listed
 
-Effect = tuple[str, str, np.ndarray]  # its name, its kind, and its size for each series
+_Effect = tuple[str, str, np.ndarray]  # its name, its kind, and its size for each series
 
 
-def chosen(model: Model) -> pd.DataFrame:
-    rows = [
-        {"target": target, "group": group, **_UNSET, **member.describe()}
-        | {
-            "season": _seasons_text(model.options.seasons or plan.seasons),
-            "error": error,
-            "weight": weight,
-        }
-        for target, plan in zip(model.schema.targets, model.plans)
-        for group, ensemble in enumerate(plan.ensembles)
-        for member, error, weight in zip(ensemble.members, ensemble.errors, ensemble.weights)
-    ]
+def member_table(model: FittedForecaster) -> pd.DataFrame:
+    """Return `Forecaster.chosen_`: a row for each member of each ensemble."""
+    rows = []
+    for target, target_model in zip(model.schema.targets, model.target_models):
+        seasons = model.options.seasons or target_model.seasons
+        season_text = " ".join(f"{season:g}" for season in seasons) or "none"
+        for group, ensemble in enumerate(target_model.ensembles):
+            for member, error, weight in zip(ensemble.members, ensemble.errors, ensemble.weights):
+                settings = _UNSET | member.describe() | {"season": season_text}
+                rows.append(
+                    {"target": target, "group": group, **settings, "error": error, "weight": weight}
+                )
     return pd.DataFrame(rows)
 
 
-def residuals(model: Model) -> pd.DataFrame:
+def residual_table(model: FittedForecaster) -> pd.DataFrame:
+    """Return `Forecaster.residuals_`: a row for each held-out forecast that was scored."""
     tables = [
-        _residual_table(model, target, ensemble.residuals)
-        for target, plan in enumerate(model.plans)
-        for ensemble in plan.ensembles
+        _ensemble_residuals(model, target, ensemble.residuals)
+        for target, target_model in enumerate(model.target_models)
+        for ensemble in target_model.ensembles
         if ensemble.residuals
     ]
-    return _joined(model, tables, _RESIDUALS)
+    return _concatenate_by_series(model, tables, _RESIDUAL_COLUMNS)
 
 
-def effects(model: Model, ends: Ends, compute: Compute) -> pd.DataFrame:
+def effect_table(model: FittedForecaster, states: FinalStates, compute: Compute) -> pd.DataFrame:
+    """Return `Forecaster.effects_`: a row for each series, target, and input or special date."""
     tables = []
-    for part, histories in ends.parts:
-        ensemble, target = model.ensemble(part), model.schema.targets[part.target]
-        found = [
-            *_of_inputs_known_ahead(model, ensemble.preparations[0], part.series),
-            *_of_past_inputs(model, ensemble, histories, compute),
-            *_of_the_calendar(ensemble.preparations[0], part.series),
+    for group, histories in states.blocks:
+        ensemble, target = group.ensemble_in(model), model.schema.targets[group.target]
+        effects = [
+            *_known_input_effects(model, ensemble.preparations[0], group.series),
+            *_past_input_effects(model, ensemble, histories, compute),
+            *_calendar_effects(ensemble.preparations[0], group.series),
         ]
-        for name, kind, sizes in found:
-            cells = ends.panel.ids[part.numbers], target, name, kind, sizes
-            tables.append(pd.DataFrame(dict(zip(_EFFECTS, cells)), index=part.numbers))
-    return _joined(model, tables, _EFFECTS)
+        for name, kind, sizes in effects:
+            cells = states.panel.ids[group.numbers], target, name, kind, sizes
+            tables.append(pd.DataFrame(dict(zip(_EFFECT_COLUMNS, cells)), index=group.numbers))
+    return _concatenate_by_series(model, tables, _EFFECT_COLUMNS)
 
 
-def _seasons_text(seasons: tuple[float, ...]) -> str:
-    return " ".join(f"{season:g}" for season in seasons) or "none"
-
-
-def _joined(model: Model, tables: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-    """Each table's index is the series' number."""
+def _concatenate_by_series(
+    model: FittedForecaster, tables: list[pd.DataFrame], columns: list[str]
+) -> pd.DataFrame:
+    """Join tables that are indexed by series number, in that order. One series needs no id."""
     table = pd.concat(tables).sort_index(kind="stable") if tables else pd.DataFrame(columns=columns)
     return table.reset_index(drop=True)[columns if model.schema.id else columns[1:]]
 
 
-def _residual_table(model: Model, target: int, held: Residuals) -> pd.DataFrame:
-    assert model.kept is not None
-    rows, steps = np.nonzero(~np.isnan(held.actual))
-    keys = pd.Index(model.kept.stats[target].sample_key)
-    numbers = keys.get_indexer(held.sample_keys)[rows]
-    stamps = [held.times.stamps(rows, each) for each in (0 * steps, steps)]
-    if model.plans[target].wall_clock:
-        stamps = list(map(model.clock.localized, stamps))
-    actual, forecasts = held.actual[rows, steps], held.forecasts[rows, steps]
-    whose = model.kept.panel.ids[numbers], model.schema.targets[target]
-    cells = *whose, *stamps, steps + 1, actual, forecasts, actual - forecasts
-    return pd.DataFrame(dict(zip(_RESIDUALS, cells)), index=numbers)
+def _ensemble_residuals(model: FittedForecaster, target: int, held_out: Residuals) -> pd.DataFrame:
+    """Return one ensemble's rows of `residuals_`, indexed by series number."""
+    assert model.history is not None
+    rows, steps = np.nonzero(~np.isnan(held_out.actual))
+    sample_keys = pd.Index(model.history.stats[target].sample_key)
+    numbers = sample_keys.get_indexer(held_out.sample_keys)[rows]
+    origins = held_out.times.stamps(rows, np.zeros_like(steps))
+    times = held_out.times.stamps(rows, steps)
+    if model.target_models[target].wall_clock:
+        origins, times = model.clock.localized(origins), model.clock.localized(times)
+    actual, forecasts = held_out.actual[rows, steps], held_out.forecasts[rows, steps]
+    ids, name = model.history.panel.ids[numbers], model.schema.targets[target]
+    cells = ids, name, origins, times, steps + 1, actual, forecasts, actual - forecasts
+    return pd.DataFrame(dict(zip(_RESIDUAL_COLUMNS, cells)), index=numbers)
 
 
-def _of_inputs_known_ahead(
-    model: Model, preparation: Preparation, series: Series
-) -> Iterator[Effect]:
-    """The slope at each input's mean, or what it takes away if it means closed."""
+def _known_input_effects(
+    model: FittedForecaster, preparation: Preparation, series: TargetSeries
+) -> Iterator[_Effect]:
+    """Yield each known input's slope at its mean; for one that means closed, the whole level."""
     effects, deviations = preparation.effects, series.stats.input_deviation
     slopes = effects.slopes_of(series.stats.slopes)[:, :-1]
     for i, name in enumerate(model.schema.channel_names(model.schema.exog)):
-        half = np.eye(1, series.ahead, i) / 2
-        rise = slopes @ (effects.basis(half) - effects.basis(-half))[0]
+        half_deviation = np.eye(1, series.known_ahead_count, i) / 2
+        rise = slopes @ (effects.basis(half_deviation) - effects.basis(-half_deviation))[0]
         if i in effects.bent:
-            sizes = _in_own_units(rise, preparation, series) / deviations[:, i]
+            sizes = _to_target_units(rise, preparation, series) / deviations[:, i]
         else:
-            sizes = _in_own_units(rise / deviations[:, i], preparation, series)
-        opens = series.closing[:, i] @ [1, -1]
-        yield name, "input", np.where(opens, opens * _levels(preparation, series), sizes)
+            sizes = _to_target_units(rise / deviations[:, i], preparation, series)
+        opens = series.closing[:, i] @ [1, -1]  # 1 if a rise to 1 opens, and -1 if it closes
+        yield name, "input", np.where(opens, opens * _latest_levels(preparation, series), sizes)
 
 
-def _of_past_inputs(
-    model: Model, ensemble: Ensemble, ends: Histories, compute: Compute
-) -> Iterator[Effect]:
-    """How far the forecast would move at most, had the input's latest value been higher."""
-    series, reach = ends.series, ensemble.sampling.reach
-    base = ensemble.forecast(ends, reach, compute) if model.schema.past else None
-    for i, name in enumerate(model.schema.channel_names(model.schema.past), series.ahead):
-        raised = series.inputs.values.copy()
-        raised[series.inputs.starts + series.lengths - 1, i] += 1
-        other = attrs.evolve(series, inputs=series.inputs.with_values(raised))
-        moves = ensemble.forecast(attrs.evolve(ends, series=other), reach, compute) - base
+def _past_input_effects(
+    model: FittedForecaster, ensemble: Ensemble, histories: Histories, compute: Compute
+) -> Iterator[_Effect]:
+    """Yield each past input's largest effect on the forecast, were its latest value higher by 1."""
+    if not model.schema.past:
+        return
+    series, steps = histories.series, ensemble.sampling.direct_horizon
+    baseline = ensemble.forecast(histories, steps, compute)
+    names = model.schema.channel_names(model.schema.past)
+    for i, name in enumerate(names, series.known_ahead_count):
+        inputs = series.inputs.values.copy()
+        inputs[series.inputs.starts + series.lengths - 1, i] += 1
+        raised = attrs.evolve(series, inputs=series.inputs.with_values(inputs))
+        moves = ensemble.forecast(attrs.evolve(histories, series=raised), steps, compute) - baseline
         largest = moves[np.arange(len(series)), np.abs(moves).argmax(axis=1)]
         yield name, "past input", largest / series.stats.input_deviation[:, i]
 
 
-def _of_the_calendar(preparation: Preparation, series: Series) -> Iterator[Effect]:
+def _calendar_effects(preparation: Preparation, series: TargetSeries) -> Iterator[_Effect]:
+    """Yield what each holiday, each day around one and each special day adds."""
     effects, found = preparation.effects, []
     if effects.holidays and effects.holiday_slopes is not None:
         for name, size in effects.holidays.effects(effects.holiday_slopes).items():
@@ -140,16 +146,22 @@ def _of_the_calendar(preparation: Preparation, series: Series) -> Iterator[Effec
                 found.append((name, "holiday", size))
     if effects.days is not None:
         keys = np.flatnonzero(effects.days).tolist()
-        found += [(key_text(key), "special day", effects.days[key]) for key in keys]
+        found += [(describe_key(key), "special day", effects.days[key]) for key in keys]
     gains = effects.slopes_of(series.stats.slopes)[:, -1]
     for name, kind, size in found:
-        yield name, kind, _in_own_units(size * gains, preparation, series)
+        yield name, kind, _to_target_units(size * gains, preparation, series)
 
 
-def _in_own_units(sizes: np.ndarray, preparation: Preparation, series: Series) -> np.ndarray:
-    sizes = sizes * (series.stats.step[:, int(preparation.log)] if preparation.scale else 1)
-    return _levels(preparation, series) * np.expm1(sizes) if preparation.log else sizes
+def _to_target_units(
+    sizes: np.ndarray, preparation: Preparation, series: TargetSeries
+) -> np.ndarray:
+    """Convert effects (series,) on prepared values to the target's units, at its latest level."""
+    if preparation.scale:
+        sizes = sizes * series.stats.step[:, int(preparation.log)]
+    return _latest_levels(preparation, series) * np.expm1(sizes) if preparation.log else sizes
 
 
-def _levels(preparation: Preparation, series: Series) -> np.ndarray:
-    return series.values.last(max(_LEAST_STEPS_FOR_A_LEVEL, *preparation.seasons or [1])).means()
+def _latest_levels(preparation: Preparation, series: TargetSeries) -> np.ndarray:
+    """Return each series' mean over its latest values, which span at least its longest season."""
+    steps = max([_LEAST_STEPS_FOR_A_LEVEL, *(preparation.seasons or ())])
+    return series.values.last(steps).means()

@@ -3,9 +3,9 @@
 import attrs
 import numpy as np
 
-from ..forecasting.inputs.histories import Histories
-from ..forecasting.prepare.moving import moving_sums
+from ..forecasting.features.histories import Histories
 from ..forecasting.record.ensemble import distribution_record
+from ..forecasting.series.moving import moving_sums
 from ..storage.records import TAG, Record, RecordReader
 
 _LEAST_CHANGES = 3  # from which a series' recent movement is measured
@@ -63,15 +63,15 @@ class ConformalBands:
         Past the direct horizon it grows as for a random walk. Past the largest error, the tail is
         exponential.
         """
-        stored, reach = self.scores.shape
+        stored, direct_horizon = self.scores.shape
         rank = (self.count + 1) * coverage
         stored_ranks = np.linspace(1, self.count, stored)
         widths = np.array([np.interp(rank, stored_ranks, column) for column in self.scores.T])
         if rank > self.count:
             widths += self.scores.mean(axis=0) * -np.log((1 - coverage) * (self.count + 1))
         ahead = np.arange(1, steps + 1)
-        growth = np.sqrt(np.maximum(ahead / reach, 1))
-        return widths[np.minimum(ahead, reach) - 1] * growth
+        growth = np.sqrt(np.maximum(ahead / direct_horizon, 1))
+        return widths[np.minimum(ahead, direct_horizon) - 1] * growth
 
 
 def read(record: RecordReader) -> ConformalBands:

@@ -28,8 +28,7 @@ class _Kind:
         return next(iter(self.own.values())).cls
 
 
-_KINDS: dict[str, _Kind] = {
-}
+_KINDS: dict[str, _Kind] = {}
 
 
 def save(model: Any, path: str | os.PathLike[str]) -> None:

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from prelm_core.engine.compute import Compute
-from prelm_core.forecasting.inputs.smoothers import Signal, smooth
-from prelm_core.forecasting.options import Options
-from prelm_core.forecasting.prepare.moving import moving_sums
-from prelm_core.forecasting.prepare.preparation import Preparation
-from prelm_core.forecasting.prepare.series import Origins, Series
-from prelm_core.forecasting.prepare.stats import Channels, Stats
+from prelm_core.forecasting.features.smoothers import SmootherInput, smooth
+from prelm_core.forecasting.options import ForecastOptions
+from prelm_core.forecasting.preparation import Preparation
+from prelm_core.forecasting.series.moving import moving_sums
+from prelm_core.forecasting.series.stats import ChannelLayout, SeriesStats
+from prelm_core.forecasting.series.target_series import Origins, TargetSeries
 from prelm_core.panel.ragged import Ragged
 from prelm_core.reading.reader import read_panel
 from prelm_core.reading.schema import Schema
@@ -44,7 +44,7 @@ def test_a_smoother_starts_as_a_mean_and_passes_over_unknown_values(backend, rng
                 level += max(0.2, 1 / count) * (value - level)
             levels.append(level)
             errors.append(error)
-    signals = {"x": Signal(series.values, (0.2,), known_only=True)}
+    signals = {"x": SmootherInput(series.values, (0.2,), known_only=True)}
     compute = Compute(backend, "float64", 1)
     result = smooth(series.with_values(known), signals, (0.5, 0.1), compute)["x"]
     np.testing.assert_allclose(result.level[:, 0], levels, atol=1e-6)
@@ -57,9 +57,11 @@ def test_the_inverse_of_a_preparation_undoes_it(log, daily, rng):
     frame["heat"] = rng.normal(size=180)
     frame["value"] *= np.exp(0.1 * frame["heat"])
     panel, schema = read_panel(frame, Schema("value", id="id", exog="heat"))
-    channels = Channels.of(schema)
-    series = Series.of(panel, 0, channels, Stats.of(panel, 0, channels, None), panel.times.starts)
-    preparation = Preparation.fitted(series, (7,), log, None, Options(5))
+    channels = ChannelLayout.from_schema(schema)
+    series = TargetSeries.from_panel(
+        panel, 0, channels, SeriesStats.from_panel(panel, 0, channels, None), panel.times.starts
+    )
+    preparation = Preparation.fit(series, (7,), log, None, ForecastOptions(5))
     prepared = preparation.forward(series).last(5).values.reshape(3, 5)
     restored = preparation.inverse(prepared, series, Origins(np.arange(3), np.full(3, 55)))
     np.testing.assert_allclose(restored.ravel(), frame.groupby("id").tail(5)["value"])

@@ -4,9 +4,9 @@ import attrs
 import numpy as np
 
 from ...readout.ridge import Ridge
-from ..inputs.histories import Histories, every_step
-from ..prepare.moving import moving_sums
-from ..prepare.preparation import Preparation
+from ..features.histories import Histories, origin_step_pairs
+from ..preparation import Preparation
+from ..series.moving import moving_sums
 
 _SPANS = (6, 24, 100, 400)  # values in each mean. Their weights are fitted.
 _PRIOR = (0.0, 0.0, 0.25, 0.3)  # for the shorter spans beside the longest, and last for the season
@@ -21,17 +21,23 @@ class Demand:
     coefficients: np.ndarray = attrs.Factory(lambda: np.array(_PRIOR))
 
     @classmethod
-    def fitted(cls, histories: Histories, preparation: Preparation, reach: int) -> "Demand":
-        idle = histories.take(
-            np.flatnonzero((histories.states.idle > 0) & (histories.left >= reach))
+    def fitted(
+        cls, histories: Histories, preparation: Preparation, direct_horizon: int
+    ) -> "Demand":
+        intermittency = histories.take(
+            np.flatnonzero(
+                (histories.states.intermittency > 0) & (histories.remaining >= direct_horizon)
+            )
         )
-        if not len(idle):
+        if not len(intermittency):
             return cls(preparation)
-        base, columns = _columns(idle, reach)
-        rows = idle.series.rows_at(idle.origins)
-        targets = idle.states.values.around(rows, 1 + np.arange(reach)).ravel() - base
+        base, columns = _columns(intermittency, direct_horizon)
+        rows = intermittency.series.rows_at(intermittency.origins)
+        targets = (
+            intermittency.states.values.around(rows, 1 + np.arange(direct_horizon)).ravel() - base
+        )
         # Origins that share their targets count as one.
-        cases = np.unique(rows[:, None] + np.arange(reach)).size
+        cases = np.unique(rows[:, None] + np.arange(direct_horizon)).size
         gram, pull = (columns.T @ each * cases / len(base) for each in (columns, targets))
         penalties = np.full(len(_PRIOR), _PENALTY)
         return cls(preparation, Ridge.from_gram(gram, penalties).solve(pull + penalties * _PRIOR))
@@ -43,9 +49,9 @@ class Demand:
         return self.preparation.inverse(prepared, histories.series, histories.origins)
 
 
-def _columns(histories: Histories, reach: int) -> tuple[np.ndarray, np.ndarray]:
+def _columns(histories: Histories, direct_horizon: int) -> tuple[np.ndarray, np.ndarray]:
     """The longest mean, and the ways to depart from it, for each origin and step."""
-    states, (rows, steps) = histories.states, every_step(len(histories), reach)
+    states, (rows, steps) = histories.states, origin_step_pairs(len(histories), direct_horizon)
     origins = histories.origins.take(rows)
     last = histories.series.rows_at(origins)
     *means, base = (

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from scipy.special import expit, logit
 
-from ..inputs.histories import Histories
+from ..features.histories import Histories
 from .spread import Ceiling, Spread
 
 _LOGITS = np.linspace(-7, 7, 113)  # of the probabilities at which quantiles are kept
@@ -41,7 +41,7 @@ class Distribution(Protocol):
 class Quantiles:
     """A Distribution. Intermittent series have shapes of their own."""
 
-    reach: int
+    direct_horizon: int
     spread: Spread
     shapes: np.ndarray  # (classes, `_LOGITS`), ascending, and 0 in the middle
     mean: float  # of the first class; `Demand` serves the others
@@ -72,10 +72,10 @@ class Quantiles:
         return cls(centre.shape[1], spread, shapes - shapes[:, [_MIDDLE]], mean, ceiling)
 
     @classmethod
-    def guessed(cls, histories: Histories, reach: int) -> "Quantiles":
+    def guessed(cls, histories: Histories, direct_horizon: int) -> "Quantiles":
         """For series too short to hold anything out."""
         shapes = np.tile(_LOGISTIC, (_CLASSES, 1))
-        return cls(reach, Spread.guessed(histories), shapes, 0.0)
+        return cls(direct_horizon, Spread.guessed(histories), shapes, 0.0)
 
     @property
     def lookback(self) -> int:
@@ -94,18 +94,26 @@ class Quantiles:
 
     def _spreads(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
         """Past the reach, the last cycle's grow as for a random walk; an idle series' do not."""
-        steps, reach, states = np.arange(centre.shape[1]), self.reach, histories.states
-        spreads = self.spread.at(histories, centre[:, :reach])
+        steps, direct_horizon, states = (
+            np.arange(centre.shape[1]),
+            self.direct_horizon,
+            histories.states,
+        )
+        spreads = self.spread.at(histories, centre[:, :direct_horizon])
         if self.ceiling:
             spreads = np.minimum(spreads, self.ceiling.at(histories)[:, : spreads.shape[1]])
-        season = states.season if states.season <= reach else 1
-        like = np.where(steps < reach, steps, reach - season + (steps - reach) % season)
+        season = states.season if states.season <= direct_horizon else 1
+        like = np.where(
+            steps < direct_horizon,
+            steps,
+            direct_horizon - season + (steps - direct_horizon) % season,
+        )
         growth = np.sqrt((1 + steps) / (1 + like))
-        return spreads[:, like] * np.where(states.idle[:, None] > 0, 1, growth)
+        return spreads[:, like] * np.where(states.intermittency[:, None] > 0, 1, growth)
 
 
 def _classes(histories: Histories) -> np.ndarray:
-    return np.searchsorted(_IDLE_EDGES, histories.states.idle)
+    return np.searchsorted(_IDLE_EDGES, histories.states.intermittency)
 
 
 def _shape(scores: np.ndarray) -> np.ndarray:

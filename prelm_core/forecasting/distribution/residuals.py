@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ...panel.panel import Timeline
-from ..inputs.histories import Histories
+from ..features.histories import Histories
 
 
 @attrs.frozen(eq=False)

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from ...readout.ridge import Ridge
-from ..inputs.histories import Histories
+from ..features.histories import Histories
 
 # For each input of a step: its coefficient until the data says otherwise, and the number of cases
 # that this belief is worth.
@@ -26,7 +26,7 @@ _ROUNDS, _STEP_SIZE = 12, 0.7  # of Fisher scoring
 
 @attrs.frozen(eq=False)
 class Spread:
-    kind_mean: np.ndarray
+    descriptor_mean: np.ndarray
     coefficients: np.ndarray  # on the inputs of a step, and then on the error states
 
     @classmethod
@@ -34,26 +34,26 @@ class Spread:
         cls, histories: Histories, centre: np.ndarray, errors: np.ndarray, cases: float
     ) -> "Spread":
         """`errors` (origins, reach) are NaN where unknown, and are worth so many `cases`."""
-        kind_mean = histories.states.kind.mean(axis=0, dtype=np.float64)
-        inputs, known = _Inputs.of(histories, centre, kind_mean), ~np.isnan(errors)
+        descriptor_mean = histories.states.descriptors.mean(axis=0, dtype=np.float64)
+        inputs, known = _Inputs.of(histories, centre, descriptor_mean), ~np.isnan(errors)
         sizes = np.nan_to_num(np.abs(errors)) / _units(histories)[:, None]
         weights = known * (cases / max(known.sum(), 1))
-        prior, penalties = _beliefs(len(kind_mean))
+        prior, penalties = _beliefs(len(descriptor_mean))
         inverse, coefficients = Ridge.from_gram(inputs.gram(weights), penalties).inverse(), prior
         for _ in range(_ROUNDS):
             ratios = np.minimum(sizes / inputs.sizes(coefficients), _LARGEST_RATIO)
             pull = inputs.gather(weights * (ratios - 1)) - penalties * (coefficients - prior)
             coefficients = coefficients + _STEP_SIZE * inverse @ pull
-        return cls(kind_mean, coefficients)
+        return cls(descriptor_mean, coefficients)
 
     @classmethod
     def guessed(cls, histories: Histories) -> "Spread":
-        kinds = histories.states.kind.shape[1]
+        kinds = histories.states.descriptors.shape[1]
         return cls(np.zeros(kinds), _beliefs(kinds)[0])
 
     def at(self, histories: Histories, centre: np.ndarray) -> np.ndarray:
         """(origins, steps), in the series' own units."""
-        inputs = _Inputs.of(histories, centre, self.kind_mean)
+        inputs = _Inputs.of(histories, centre, self.descriptor_mean)
         return _units(histories)[:, None] * inputs.sizes(self.coefficients)
 
 
@@ -85,7 +85,7 @@ class _Inputs:
     kind: np.ndarray  # (origins, error states)
 
     @classmethod
-    def of(cls, histories: Histories, centre: np.ndarray, kind_mean: np.ndarray) -> "_Inputs":
+    def of(cls, histories: Histories, centre: np.ndarray, descriptor_mean: np.ndarray) -> "_Inputs":
         steps = 1 + np.arange(centre.shape[1])
         columns = {
             "one": np.ones(centre.shape),
@@ -95,7 +95,7 @@ class _Inputs:
             "log phase error": _log_phase_errors(histories, len(steps)),
         }
         by_step = np.stack(np.broadcast_arrays(*(columns[name] for name in _BELIEFS)), axis=2)
-        kind = histories.states.kind - kind_mean
+        kind = histories.states.descriptors - descriptor_mean
         return cls(by_step, kind.clip(-_LARGEST_INPUT, _LARGEST_INPUT))
 
     def sizes(self, coefficients: np.ndarray) -> np.ndarray:

@@ -12,12 +12,12 @@ from ..._base.progress import track
 from ...panel.panel import Panel
 from ...panel.ragged import Ragged, offsets_of
 from ...reading.schema import Schema
-from ..fitting import Job, fit_model
-from ..mend.mending import LEAST_VALUES
-from ..model import Model
-from ..options import Request, band_names
-from ..prediction import Ends, forecasts
-from ..prepare.stats import Channels
+from ..cleaning.cleaner import LEAST_VALUES
+from ..fitting import fit_model
+from ..model import FittedForecaster
+from ..options import FitJob, ForecastRequest, band_names
+from ..prediction import FinalStates, forecasts
+from ..series.stats import ChannelLayout
 from . import metrics
 
 MODEL, LINEAR, NAIVE = "prelm", "no hidden neurons", "seasonal naive"
@@ -43,7 +43,7 @@ class Backtest:
 class Protocol:
     train: float
     origins: int
-    request: Request
+    request: ForecastRequest
     refit: bool
 
     def __attrs_post_init__(self) -> None:
@@ -52,8 +52,8 @@ class Protocol:
             raise InputError(f"train must be a share between 0 and 1, not {self.train!r}.")
 
 
-def backtest(panel: Panel, schema: Schema, job: Job, protocol: Protocol) -> Backtest:
-    horizon, channels = job.options.horizon, Channels.of(schema)
+def backtest(panel: Panel, schema: Schema, job: FitJob, protocol: Protocol) -> Backtest:
+    horizon, channels = job.options.horizon, ChannelLayout.from_schema(schema)
     cuts = _cuts(panel, channels, horizon, protocol)
     if (short := cuts.lengths == 0).any():
         message = f"too few values to hold out {horizon:,} steps in {panel.labels(short)}"
@@ -75,7 +75,9 @@ def backtest(panel: Panel, schema: Schema, job: Job, protocol: Protocol) -> Back
     return Backtest(scores, table.drop(columns="unit"), panel.take(np.flatnonzero(~short)))
 
 
-def _fitted(training: Panel, schema: Schema, jobs: dict[str, Job]) -> dict[str, Model]:
+def _fitted(
+    training: Panel, schema: Schema, jobs: dict[str, FitJob]
+) -> dict[str, FittedForecaster]:
     """They skip no holidays, as those have no values to be scored on."""
     with collect_warnings() as notes:
         models = {name: fit_model(training, schema, job)[0] for name, job in jobs.items()}
@@ -96,7 +98,7 @@ def _scores(table: pd.DataFrame, levels: tuple[float, ...]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _cuts(panel: Panel, channels: Channels, horizon: int, protocol: Protocol) -> Ragged:
+def _cuts(panel: Panel, channels: ChannelLayout, horizon: int, protocol: Protocol) -> Ragged:
     """How many rows each origin sees. It follows a real observation, and its inputs are known."""
     rows, lasts = panel.rows, panel.lengths - horizon
     firsts = np.minimum((protocol.train * panel.lengths).astype(int), lasts)
@@ -116,7 +118,7 @@ def _cuts(panel: Panel, channels: Channels, horizon: int, protocol: Protocol) ->
     )
 
 
-def _before_any_origin(panel: Panel, seen: np.ndarray, channels: Channels) -> Panel:
+def _before_any_origin(panel: Panel, seen: np.ndarray, channels: ChannelLayout) -> Panel:
     """Series that share a calendar must not teach each other their future.
 
     So dated ones are cut at the earliest origin of those that are tested while they run.
@@ -128,20 +130,27 @@ def _before_any_origin(panel: Panel, seen: np.ndarray, channels: Channels) -> Pa
 
 
 def _one_origin(
-    models: dict[str, Model], panel: Panel, seen: np.ndarray, request: Request, job: Job
+    models: dict[str, FittedForecaster],
+    panel: Panel,
+    seen: np.ndarray,
+    request: ForecastRequest,
+    job: FitJob,
 ) -> list[pd.DataFrame]:
     horizon, main = job.options.horizon, models[MODEL]
     known = panel.until(seen, horizon, main.channels.known_ahead)
     tables = {
-        name: forecasts(model, Ends.of(model, known, job.compute), request, job.compute)
+        name: forecasts(model, FinalStates.of(model, known, job.compute), request, job.compute)
         for name, model in models.items()
     }
     coming = panel.cut(seen, seen + horizon)
-    actual = np.where(coming.observed, coming.rows.values, np.nan)[:, : len(main.plans)]
+    actual = np.where(coming.observed, coming.rows.values, np.nan)[:, : len(main.target_models)]
     if main.channels.weighted:
         actual[coming.rows.values[:, -1] == 0] = np.nan
     actual = actual.reshape(len(panel), horizon, -1).transpose(0, 2, 1)
-    pasts = [(known.channel(i), min(plan.seasons, default=1)) for i, plan in enumerate(main.plans)]
+    pasts = [
+        (known.channel(i), min(target_model.seasons, default=1))
+        for i, target_model in enumerate(main.target_models)
+    ]
     naive = np.stack([metrics.seasonal_naive(*past, horizon) for past in pasts], axis=1)
     units = np.column_stack([metrics.naive_errors(*past) for past in pasts])
     tables[NAIVE] = tables[MODEL].loc[:, :"time"].assign(forecast=naive.ravel())

@@ -1,1 +1,14 @@
-"""Step 4: the members of an ensemble, how each is fitted, and how they are combined."""
+"""The members of an ensemble, and how each is fitted.
+
+member           the interfaces of a member and of its spec, and the last-value member
+ensemble_data    the series that an ensemble is fitted to, and their sizes
+folds            the origins that are learned from, and the folds that hold some out
+training_pairs   the rows of the whole-history network
+history_network  the whole-history network
+window_network   the window network
+window_defaults  which window networks are tried, and their sizes
+
+To add a kind of member, implement `EnsembleMember` and `MemberSpec`, try the spec in
+`ensemble.selection`, weigh it in `CrossValidation.weigh`, and give it a record in `record.members`.
+To add another window network, add a `WindowRecipe` in `window_defaults`.
+"""

@@ -1,4 +1,4 @@
-"""What every member of an ensemble can do."""
+"""The interfaces of an ensemble member and of its spec, and the simplest member: the last value."""
 
 from typing import ClassVar, Protocol, Self
 
@@ -7,41 +7,86 @@ import numpy as np
 
 from ...engine.compute import Compute
 from ...readout.factor import Factor
-from ..inputs.histories import Histories
-from ..prepare.preparation import Preparation
-from ..prepare.series import Series
+from ..features.histories import Histories
+from ..preparation import Preparation
+from ..series.target_series import TargetSeries
+from .folds import ValidationFold
 
 
-class Member(Protocol):
-    sampled: ClassVar[bool]  # whether the fit on a sample stands when there are more rows
+class EnsembleMember(Protocol):
+    """A fitted model that forecasts the direct horizon, and can go on learning."""
+
+    # Whether its fit to the sample stands when the panel has more rows. If not, it is fitted again
+    # to all rows, from histories that have no states.
+    keeps_sample_fit: ClassVar[bool]
 
     @property
     def lookback(self) -> int:
-        """How many of the latest values it reads itself, beside the states."""
+        """How many of a series' latest values the member reads itself, beside the states."""
 
     @property
     def preparation(self) -> Preparation | None:
-        """What is taken out of a series before it sees it."""
+        """The steps that a series goes through before the member sees it."""
 
-    def suits(self, series: Series) -> np.ndarray:
-        """For each series, whether it can forecast it."""
+    def suits(self, series: TargetSeries) -> np.ndarray:
+        """Return whether the member can forecast each series, (series,)."""
 
     def predict(self, histories: Histories, compute: Compute) -> np.ndarray:
-        """(origins, reach), in the series' own units."""
+        """Return the forecasts, (origins, direct horizon), in the target's units."""
 
     def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
-        """What there is to learn at these origins, whose targets are all there."""
+        """Reduce the training rows at these origins, which have all their targets, to a factor."""
 
-    def updated(self, factor: Factor, kept: float) -> Self:
-        """After learning that. What it knew before keeps the weight `kept`."""
+    def update(self, factor: Factor, old_weight: float) -> Self:
+        """Return the member with the factor learned, and earlier rows weighted by `old_weight`."""
 
     def describe(self) -> dict[str, object]:
-        """Its row of `Forecaster.chosen_`."""
+        """Return the member's settings, as its row of `Forecaster.chosen_` shows them."""
 
 
 @attrs.frozen(eq=False)
-class Trial:
-    """A member fitted to all rows, and what it forecast at the scored origins when held out."""
+class ValidatedMember:
+    """A member that is fitted to all origins, with the forecasts that it made when held out."""
 
-    member: Member
-    forecasts: np.ndarray  # (scored, reach)
+    member: EnsembleMember
+    forecasts: np.ndarray  # (scored origins of all folds, direct horizon)
+
+
+class MemberSpec(Protocol):
+    """The settings of a member before its fit."""
+
+    def fit(
+        self, histories: Histories, folds: list[ValidationFold], compute: Compute
+    ) -> ValidatedMember:
+        """Forecast each fold's scored origins from a fit without that fold, then fit to all."""
+
+
+@attrs.frozen
+class LastValue:
+    """An EnsembleMember that repeats the last value, which nothing beats on a random walk."""
+
+    keeps_sample_fit: ClassVar[bool] = True
+    lookback: ClassVar[int] = 1
+    preparation: ClassVar[None] = None
+    direct_horizon: int
+
+    def suits(self, series: TargetSeries) -> np.ndarray:
+        """Return True for every series."""
+        return np.ones(len(series), bool)
+
+    def predict(self, histories: Histories, compute: Compute) -> np.ndarray:
+        """Return the last value before each origin at every step, (origins, direct horizon)."""
+        last = histories.series.values.values[histories.series.rows_at(histories.origins)]
+        return last[:, None].repeat(self.direct_horizon, axis=1)
+
+    def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
+        """Return an empty factor, as there is nothing to learn."""
+        return Factor.empty(1)
+
+    def update(self, factor: Factor, old_weight: float) -> "LastValue":
+        """Return the member as it is."""
+        return self
+
+    def describe(self) -> dict[str, object]:
+        """Return the member's row of `Forecaster.chosen_`."""
+        return {"member": "last value", "window": 1}

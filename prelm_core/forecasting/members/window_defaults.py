@@ -12,18 +12,18 @@ from ...recurrence.costs import flops
 from ...recurrence.program import Program
 from ...recurrence.reservoir import Shape
 from ...recurrence.stacking import stack
-from ..inputs.centring import Centring
-from ..inputs.windows import WindowDesign
-from ..options import Options
-from ..prepare.effects import varied
-from ..prepare.preparation import Preparation
-from ..prepare.seasons import LONGEST
-from .window import WindowSpec
-from .workload import Workload
+from ..effects.regression import continuous_columns
+from ..features.window_transforms import Centring
+from ..features.windows import WindowDesign
+from ..options import ForecastOptions
+from ..preparation import Preparation
+from ..seasons import LONGEST_SEASON
+from .ensemble_data import EnsembleData
+from .window_network import WindowSpec
 
 
 @attrs.frozen(kw_only=True)
-class Kind:
+class WindowRecipe:
     """Kinds err in different ways, so their average errs less."""
 
     deseasonalize: bool = False  # a short window with the seasons taken out, or a long one as is
@@ -38,26 +38,26 @@ class Kind:
 
 # The first is the one that a single network gets, and the first two are auditioned.
 _FOR_LONG = [
-    Kind(direct_gain=0.5),
-    Kind(
+    WindowRecipe(direct_gain=0.5),
+    WindowRecipe(
         deseasonalize=True, log=True, season_decay=0.85, least_ridge=10, direct_gain=0.3, far=True
     ),
-    Kind(log=True, direct_gain=0.5, from_last=True, far=True),
-    Kind(log=True, direct_gain=0.3, far=True),
-    Kind(direct_gain=0.5, from_last=True),
-    Kind(deseasonalize=True, season_decay=0.9, least_ridge=10, direct_gain=0.5),
-    Kind(log=True, direct_gain=0.25, from_last=True),
-    Kind(log=True),
+    WindowRecipe(log=True, direct_gain=0.5, from_last=True, far=True),
+    WindowRecipe(log=True, direct_gain=0.3, far=True),
+    WindowRecipe(direct_gain=0.5, from_last=True),
+    WindowRecipe(deseasonalize=True, season_decay=0.9, least_ridge=10, direct_gain=0.5),
+    WindowRecipe(log=True, direct_gain=0.25, from_last=True),
+    WindowRecipe(log=True),
 ]
 _FOR_SHORT = [
-    Kind(),
-    Kind(deseasonalize=True, log=True, least_ridge=10, direct_gain=0.3),
-    Kind(log=True, direct_gain=0.5, from_last=True),
-    Kind(deseasonalize=True, season_decay=0.85, least_ridge=20),
-    Kind(deseasonalize=True, log=True, season_decay=0.6, least_ridge=1000, drift=True),
-    Kind(log=True),
-    Kind(deseasonalize=True, season_decay=0.75, least_ridge=1000, drift=True),
-    Kind(deseasonalize=True, log=True, season_decay=0.45, least_ridge=1000, drift=True),
+    WindowRecipe(),
+    WindowRecipe(deseasonalize=True, log=True, least_ridge=10, direct_gain=0.3),
+    WindowRecipe(log=True, direct_gain=0.5, from_last=True),
+    WindowRecipe(deseasonalize=True, season_decay=0.85, least_ridge=20),
+    WindowRecipe(deseasonalize=True, log=True, season_decay=0.6, least_ridge=1000, drift=True),
+    WindowRecipe(log=True),
+    WindowRecipe(deseasonalize=True, season_decay=0.75, least_ridge=1000, drift=True),
+    WindowRecipe(deseasonalize=True, log=True, season_decay=0.45, least_ridge=1000, drift=True),
 ]
 _OUTER_SEASON_DECAY = 0.9
 
@@ -89,16 +89,19 @@ _INDEPENDENT_SERIES = 8  # more series add rows, but little that is new about ti
 
 
 def window_specs(
-    work: Workload, cell: Architecture, options: Options, prepare: Callable[[bool], Preparation]
+    data: EnsembleData,
+    cell: Architecture,
+    options: ForecastOptions,
+    prepare: Callable[[bool], Preparation],
 ) -> Iterator[WindowSpec]:
     """As many as are taken. `prepare` gives the preparation with or without a log."""
     program = cell.program()
-    for number, kind in enumerate(itertools.cycle(_FOR_LONG if work.long else _FOR_SHORT)):
-        log = (kind.log and work.positive) if options.log is None else bool(options.log)
-        design = _design(kind, work, options.window, prepare(log))
+    for number, kind in enumerate(itertools.cycle(_FOR_LONG if data.long else _FOR_SHORT)):
+        log = (kind.log and data.positive) if options.log is None else bool(options.log)
+        design = _design(kind, data, options.window, prepare(log))
         hidden = options.hidden
         if hidden is None:
-            hidden = _hidden(program, design, work, options.layers)
+            hidden = _hidden(program, design, data, options.layers)
         yield WindowSpec(
             name_of(cell),
             stack(program, options.layers),
@@ -113,80 +116,84 @@ def window_specs(
 
 
 def _design(
-    kind: Kind, work: Workload, fixed: int | None, preparation: Preparation
+    kind: WindowRecipe, data: EnsembleData, fixed: int | None, preparation: Preparation
 ) -> WindowDesign:
-    window = fixed or (_adjusted_window(work) if kind.deseasonalize else _window(work, kind.far))
+    window = fixed or (_adjusted_window(data) if kind.deseasonalize else _window(data, kind.far))
     from_last = kind.from_last or kind.deseasonalize
     decays = itertools.chain([kind.season_decay], itertools.repeat(_OUTER_SEASON_DECAY))
-    room = min(_MOST_INPUT_COLUMNS, work.rows // _ROWS_FOR_AN_INPUT_COLUMN)
+    room = min(_MOST_INPUT_COLUMNS, data.rows // _ROWS_FOR_AN_INPUT_COLUMN)
     return WindowDesign(
-        work.reach,
+        data.direct_horizon,
         window,
         steps=fixed or min(window, _STEPS),
-        bins=np.arange(window) if fixed else _bins(window, work),
+        bins=np.arange(window) if fixed else _bins(window, data),
         preparation=preparation,
-        decays=tuple(zip(work.seasons, decays)) if kind.deseasonalize else (),
+        decays=tuple(zip(data.seasons, decays)) if kind.deseasonalize else (),
         centring=Centring(
             np.eye(1, window, window - 1)[0] if from_last else np.ones(window) / window,
             relative=preparation.scale,
         ),
-        harmonics=work.harmonics,
-        input_lags=_input_lags(work, window, room),
-        inputs_ahead=work.ahead if work.ahead * work.reach <= room else 0,
-        recurrent_inputs=varied(work.series.inputs.values)[:_RECURRENT_INPUTS],
-        direct_gain=kind.direct_gain / _neuron_emphasis(work),
+        harmonics=data.harmonics,
+        input_lags=_input_lags(data, window, room),
+        inputs_ahead=data.known_ahead_count
+        if data.known_ahead_count * data.direct_horizon <= room
+        else 0,
+        recurrent_inputs=continuous_columns(data.series.inputs.values)[:_RECURRENT_INPUTS],
+        direct_gain=kind.direct_gain / _neuron_emphasis(data),
         # Any short series seems to return to its own mean, which knows its future.
-        sees_level=work.long and not kind.far,
-        statics=work.series.stats.static.shape[1],
+        sees_level=data.long and not kind.far,
+        statics=data.series.stats.static.shape[1],
     )
 
 
-def _neuron_emphasis(work: Workload) -> float:
+def _neuron_emphasis(data: EnsembleData) -> float:
     """More rows support a weaker ridge on the neurons than on the direct link."""
-    rows = min(work.rows, _INDEPENDENT_SERIES * work.length)
+    rows = min(data.rows, _INDEPENDENT_SERIES * data.length)
     return float(np.clip(math.sqrt(rows / _ROWS_FOR_EQUAL_RIDGES), *_EMPHASIS_RANGE))
 
 
-def _adjusted_window(work: Workload) -> int:
-    wanted = np.clip(max(2 * min(work.seasons, default=1), work.reach), *_ADJUSTED_WINDOW)
-    return min(int(wanted), max(work.length // 3, 4))
+def _adjusted_window(data: EnsembleData) -> int:
+    wanted = np.clip(max(2 * min(data.seasons, default=1), data.direct_horizon), *_ADJUSTED_WINDOW)
+    return min(int(wanted), max(data.length // 3, 4))
 
 
-def _window(work: Workload, far: bool) -> int:
-    season, long = max(work.seasons, default=1), work.long
+def _window(data: EnsembleData, far: bool) -> int:
+    season, long = max(data.seasons, default=1), data.long
     if season >= _LONG_SEASON:
-        wanted = max(season + min(season // 7, _LONGEST_MARGIN), work.reach)
+        wanted = max(season + min(season // 7, _LONGEST_MARGIN), data.direct_horizon)
     elif long:
         seasons = _SEASONS_IN_A_WINDOW if season >= 12 else _SHORT_SEASONS_IN_A_WINDOW
         wanted = max(seasons * season, _SHORTEST_LONG_WINDOW)
     else:
-        wanted = max(2 * season + 1, 2 * work.reach, _SHORTEST_WINDOW)
+        wanted = max(2 * season + 1, 2 * data.direct_horizon, _SHORTEST_WINDOW)
     if long:
-        wanted = max(wanted, _REACHES_IN_A_WINDOW * work.reach) * (2 if far else 1)
-    return min(wanted, max(work.length // 3, season + 1), max(season, LONGEST) + _LONGEST_MARGIN)
+        wanted = max(wanted, _REACHES_IN_A_WINDOW * data.direct_horizon) * (2 if far else 1)
+    return min(
+        wanted, max(data.length // 3, season + 1), max(season, LONGEST_SEASON) + _LONGEST_MARGIN
+    )
 
 
-def _bins(window: int, work: Workload) -> np.ndarray:
+def _bins(window: int, data: EnsembleData) -> np.ndarray:
     """Lags count one by one near the origin and a season before the targets, and else in blocks."""
     lags = np.arange(window, 0, -1)
     single = lags <= (window if window <= _UNBINNED_WINDOW else _SINGLE_LAGS)
-    for season in work.seasons:
-        single |= (lags > season - work.reach - 2) & (lags <= season + 2)
+    for season in data.seasons:
+        single |= (lags > season - data.direct_horizon - 2) & (lags <= season + 2)
     width = max(1, math.ceil((~single).sum() / _BINS))
     return np.flatnonzero(single | np.roll(single, 1) | (np.arange(window) % width == 0))
 
 
-def _input_lags(work: Workload, window: int, room: int) -> tuple[int, ...]:
+def _input_lags(data: EnsembleData, window: int, room: int) -> tuple[int, ...]:
     """As many as fit into `room` columns. The coming values of an input say more than its past."""
-    past = work.series.inputs.values.shape[1] - work.ahead
-    known_lags = np.clip(room // (4 * max(work.ahead, 1)), 1, _KNOWN_LAGS)
-    past_lags = np.clip(room // max(past, 1), 1, max(work.reach, min(window, _PAST_LAGS)))
-    return (int(known_lags),) * work.ahead + (int(past_lags),) * past
+    past = data.series.inputs.values.shape[1] - data.known_ahead_count
+    known_lags = np.clip(room // (4 * max(data.known_ahead_count, 1)), 1, _KNOWN_LAGS)
+    past_lags = np.clip(room // max(past, 1), 1, max(data.direct_horizon, min(window, _PAST_LAGS)))
+    return (int(known_lags),) * data.known_ahead_count + (int(past_lags),) * past
 
 
-def _hidden(program: Program, design: WindowDesign, work: Workload, layers: int) -> int:
+def _hidden(program: Program, design: WindowDesign, data: EnsembleData, layers: int) -> int:
     """Fewer for a costly cell."""
-    most = min(work.rows // _ROWS_FOR_A_NEURON, work.enough(_HIDDEN_FOR_ONE_SERIES, _MOST_HIDDEN))
+    most = min(data.rows // _ROWS_FOR_A_NEURON, data.budget(_HIDDEN_FOR_ONE_SERIES, _MOST_HIDDEN))
     most = max(most - most % _HIDDEN_STEP, _LEAST_HIDDEN)
     for hidden in range(most, _HIDDEN_STEP, -_HIDDEN_STEP):
         shape = Shape(design.steps, design.channels, hidden)

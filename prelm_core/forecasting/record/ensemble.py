@@ -10,10 +10,10 @@ from ..distribution.demand import Demand
 from ..distribution.quantiles import Distribution, Quantiles
 from ..distribution.residuals import Residuals
 from ..distribution.spread import Ceiling, Spread
-from ..ensemble import Ensemble
-from ..inputs.states import Smoothing
-from ..members.folds import Sampling
-from ..members.reversion import Reversion
+from ..ensemble.ensemble import Ensemble
+from ..ensemble.reversion import Reversion
+from ..features.states import StateEncoder
+from ..members.folds import OriginSampling
 from .members import member_record, read_member
 from .preparation import preparation_record, read_preparation
 
@@ -25,7 +25,7 @@ def ensemble_record(ensemble: Ensemble) -> Record:
         "weights": ensemble.weights,
         "errors": ensemble.errors,
         "sampling": _sampling_record(ensemble.sampling),
-        "smoothing": optional(_encoder_record, ensemble.smoothing),
+        "smoothing": optional(_encoder_record, ensemble.encoder),
         "distribution": distribution_record(ensemble.distribution),
         "demand": optional(_demand_record, ensemble.demand),
         "reversion": optional(_reversion_record, ensemble.reversion),
@@ -40,7 +40,7 @@ def read_ensemble(record: RecordReader) -> Ensemble:
         weights=record.array("weights"),
         errors=record.array("errors"),
         sampling=record.record("sampling", _read_sampling),
-        smoothing=record.optional_record("smoothing", _read_encoder),
+        encoder=record.optional_record("smoothing", _read_encoder),
         distribution=record.record("distribution", _read_distribution),
         demand=record.optional_record("demand", _read_demand),
         reversion=record.optional_record("reversion", _read_reversion),
@@ -63,8 +63,8 @@ def _quantiles_record(quantiles: Quantiles) -> Record:
     spread = quantiles.spread
     return {
         TAG: "quantiles",
-        "reach": quantiles.reach,
-        "spread": {"kind_mean": spread.kind_mean, "coefficients": spread.coefficients},
+        "reach": quantiles.direct_horizon,
+        "spread": {"kind_mean": spread.descriptor_mean, "coefficients": spread.coefficients},
         "shapes": quantiles.shapes,
         "mean": quantiles.mean,
         "ceiling": optional(_ceiling_record, quantiles.ceiling),
@@ -73,7 +73,7 @@ def _quantiles_record(quantiles: Quantiles) -> Record:
 
 def _read_quantiles(record: RecordReader) -> Quantiles:
     return Quantiles(
-        reach=record.value("reach", int),
+        direct_horizon=record.value("reach", int),
         spread=record.record("spread", _read_spread),
         shapes=record.array("shapes"),
         mean=record.value("mean", float),
@@ -93,28 +93,32 @@ def _read_ceiling(record: RecordReader) -> Ceiling:
     return Ceiling(record.array("spreads"), record.value("scale", float))
 
 
-def _sampling_record(sampling: Sampling) -> Record:
-    return {"reach": sampling.reach, "warm_up": sampling.warm_up, "stride": sampling.stride}
+def _sampling_record(sampling: OriginSampling) -> Record:
+    return {
+        "reach": sampling.direct_horizon,
+        "warm_up": sampling.warm_up,
+        "stride": sampling.stride,
+    }
 
 
-def _read_sampling(record: RecordReader) -> Sampling:
-    return Sampling(
-        reach=record.value("reach", int),
+def _read_sampling(record: RecordReader) -> OriginSampling:
+    return OriginSampling(
+        direct_horizon=record.value("reach", int),
         warm_up=record.value("warm_up", int),
         stride=record.value("stride", int),
     )
 
 
-def _encoder_record(smoothing: Smoothing) -> Record:
+def _encoder_record(encoder: StateEncoder) -> Record:
     return {
-        "preparation": preparation_record(smoothing.preparation),
-        "seasons": smoothing.seasons,
-        "reservoir": optional(reservoir_record, smoothing.reservoir),
+        "preparation": preparation_record(encoder.preparation),
+        "seasons": encoder.seasons,
+        "reservoir": optional(reservoir_record, encoder.reservoir),
     }
 
 
-def _read_encoder(record: RecordReader) -> Smoothing:
-    return Smoothing(
+def _read_encoder(record: RecordReader) -> StateEncoder:
+    return StateEncoder(
         preparation=record.record("preparation", read_preparation),
         seasons=record.value("seasons", tuple[int, ...]),
         reservoir=record.optional_record("reservoir", read_reservoir),

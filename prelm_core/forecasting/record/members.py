@@ -7,26 +7,24 @@ import functools
 
 from ...storage.network_records import factor_record, features_record, read_factor, read_features
 from ...storage.records import TAG, Read, Record, RecordReader
-from ..inputs.centring import Centring
-from ..inputs.gated import Gating
-from ..inputs.gates import Gates
-from ..inputs.windows import WindowDesign
-from ..members.history import HistoryNetwork
-from ..members.last_value import LastValue
-from ..members.member import Member
-from ..members.window import WindowNetwork
+from ..features.gated import Gates, Gating
+from ..features.window_transforms import Centring
+from ..features.windows import WindowDesign
+from ..members.history_network import HistoryNetwork
+from ..members.member import EnsembleMember, LastValue
+from ..members.window_network import WindowNetwork
 from .preparation import preparation_record, read_preparation
 
 
 @functools.singledispatch
-def member_record(member: Member) -> Record:
+def member_record(member: EnsembleMember) -> Record:
     """Return the tagged record of a member."""
     raise TypeError(f"a {type(member).__name__} has no record")
 
 
-def read_member(record: RecordReader) -> Member:
+def read_member(record: RecordReader) -> EnsembleMember:
     """Rebuild the kind of member that the record's tag names."""
-    readers: dict[str, Read[Member]] = {
+    readers: dict[str, Read[EnsembleMember]] = {
         "history network": _read_history_network,
         "window network": _read_window_network,
         "last value": _read_last_value,
@@ -45,9 +43,9 @@ def _history_network_record(network: HistoryNetwork) -> Record:
         "gating": _gating_record(network.gating),
         "penalties": network.penalties,
         "fitted": network.fitted,
-        "pairs_for_an_origin": network.pairs_for_an_origin,
+        "pairs_for_an_origin": network.pairs_per_origin,
         "weight": network.weight,
-        "typical_miss": network.typical_miss,
+        "typical_miss": network.typical_error,
         "factor": factor_record(network.factor),
         "coefficients": network.coefficients,
     }
@@ -62,9 +60,9 @@ def _read_history_network(record: RecordReader) -> HistoryNetwork:
         gating=record.record("gating", _read_gating),
         penalties=record.array("penalties"),
         fitted=record.array("fitted"),
-        pairs_for_an_origin=record.value("pairs_for_an_origin", int),
+        pairs_per_origin=record.value("pairs_for_an_origin", int),
         weight=record.value("weight", float),
-        typical_miss=record.value("typical_miss", float),
+        typical_error=record.value("typical_miss", float),
         factor=record.record("factor", read_factor),
         coefficients=record.array("coefficients"),
     )
@@ -73,10 +71,10 @@ def _read_history_network(record: RecordReader) -> HistoryNetwork:
 def _gating_record(gating: Gating) -> Record:
     gates = gating.gates
     return {
-        "reach": gating.reach,
+        "reach": gating.direct_horizon,
         "harmonics": gating.harmonics,
         "gates": {
-            "kind_mean": gates.kind_mean,
+            "kind_mean": gates.descriptor_mean,
             "weights": gates.weights,
             "biases": gates.biases,
             "mean": gates.mean,
@@ -88,7 +86,7 @@ def _gating_record(gating: Gating) -> Record:
 
 def _read_gating(record: RecordReader) -> Gating:
     return Gating(
-        reach=record.value("reach", int),
+        direct_horizon=record.value("reach", int),
         harmonics=record.value("harmonics", dict[str, int]),
         gates=record.record("gates", _read_gates),
         static=record.array("static"),
@@ -97,7 +95,7 @@ def _read_gating(record: RecordReader) -> Gating:
 
 def _read_gates(record: RecordReader) -> Gates:
     return Gates(
-        kind_mean=record.array("kind_mean"),
+        descriptor_mean=record.array("kind_mean"),
         weights=record.array("weights"),
         biases=record.array("biases"),
         mean=record.array("mean"),
@@ -133,7 +131,7 @@ def _read_window_network(record: RecordReader) -> WindowNetwork:
 
 def _design_record(design: WindowDesign) -> Record:
     return {
-        "reach": design.reach,
+        "reach": design.direct_horizon,
         "window": design.window,
         "steps": design.steps,
         "bins": design.bins,
@@ -152,7 +150,7 @@ def _design_record(design: WindowDesign) -> Record:
 
 def _read_design(record: RecordReader) -> WindowDesign:
     return WindowDesign(
-        reach=record.value("reach", int),
+        direct_horizon=record.value("reach", int),
         window=record.value("window", int),
         steps=record.value("steps", int),
         bins=record.array("bins"),
@@ -173,8 +171,8 @@ def _centring_record(centring: Centring) -> Record:
     return {
         "anchor": centring.anchor,
         "relative": centring.relative,
-        "miss": centring.miss,
-        "typical_miss": centring.typical_miss,
+        "miss": centring.mean_error,
+        "typical_miss": centring.typical_error,
         "window_size": centring.window_size,
         "level_size": centring.level_size,
         "lowest_level": centring.lowest_level,
@@ -186,8 +184,8 @@ def _read_centring(record: RecordReader) -> Centring:
     return Centring(
         anchor=record.array("anchor"),
         relative=record.value("relative", bool),
-        miss=record.value("miss", float),
-        typical_miss=record.value("typical_miss", float),
+        mean_error=record.value("miss", float),
+        typical_error=record.value("typical_miss", float),
         window_size=record.value("window_size", float),
         level_size=record.value("level_size", float),
         lowest_level=record.value("lowest_level", float),
@@ -197,7 +195,7 @@ def _read_centring(record: RecordReader) -> Centring:
 
 @member_record.register
 def _last_value_record(member: LastValue) -> Record:
-    return {TAG: "last value", "reach": member.reach}
+    return {TAG: "last value", "reach": member.direct_horizon}
 
 
 def _read_last_value(record: RecordReader) -> LastValue:

@@ -10,9 +10,9 @@ from ...storage.table_records import (
     read_columns,
     read_stored_panel,
 )
-from ..model import Kept, Model, Plan
-from ..options import Options
-from ..prepare.stats import Stats
+from ..model import FittedForecaster, StoredHistory, TargetModel
+from ..options import ForecastOptions
+from ..series.stats import SeriesStats
 from .ensemble import ensemble_record, read_ensemble
 from .preparation import cleaner_record, read_cleaner
 
@@ -40,64 +40,66 @@ _STATS = (
 )  # fmt: skip
 
 
-def forecaster_record(model: Model) -> Record:
+def forecaster_record(model: FittedForecaster) -> Record:
     """Return the record that docs/model-files.md calls a *forecaster*."""
     return {
         "options": {key: getattr(model.options, key) for key in _OPTIONS},
         "columns": columns_record(model.schema),
         "clock": clock_record(model.clock),
-        "targets": [_target_record(plan) for plan in model.plans],
-        "series": optional(_history_record, model.kept),
+        "targets": [_target_record(target_model) for target_model in model.target_models],
+        "series": optional(_history_record, model.history),
         "static": optional(scaling_record, model.static),
         "open_holidays": model.open_holidays,
     }
 
 
-def read_forecaster(record: RecordReader) -> Model:
+def read_forecaster(record: RecordReader) -> FittedForecaster:
     """Rebuild the fit from a *forecaster* record."""
-    return Model(
+    return FittedForecaster(
         options=record.record("options", _read_options),
         schema=record.record("columns", read_columns),
         clock=record.record("clock", read_clock),
-        plans=record.records("targets", _read_target),
-        kept=record.record("series", _read_history),
+        target_models=record.records("targets", _read_target),
+        history=record.record("series", _read_history),
         static=record.optional_record("static", read_scaling),
         open_holidays=record.value("open_holidays", tuple[str, ...] | None, default=None),
     )
 
 
-def _read_options(record: RecordReader) -> Options:
-    return Options(**record.present_values(_OPTIONS))
+def _read_options(record: RecordReader) -> ForecastOptions:
+    return ForecastOptions(**record.present_values(_OPTIONS))
 
 
-def _target_record(plan: Plan) -> Record:
+def _target_record(target_model: TargetModel) -> Record:
     return {
-        "seasons": plan.seasons,
-        "centres": plan.centres,
-        "ensembles": [ensemble_record(ensemble) for ensemble in plan.ensembles],
-        "mending": optional(cleaner_record, plan.mending),
+        "seasons": target_model.seasons,
+        "centres": target_model.centres,
+        "ensembles": [ensemble_record(ensemble) for ensemble in target_model.ensembles],
+        "mending": optional(cleaner_record, target_model.cleaner),
     }
 
 
-def _read_target(record: RecordReader) -> Plan:
-    return Plan(
+def _read_target(record: RecordReader) -> TargetModel:
+    return TargetModel(
         seasons=record.value("seasons", tuple[int, ...]),
         centres=record.array("centres"),
         ensembles=record.records("ensembles", read_ensemble),
-        mending=record.optional_record("mending", read_cleaner),
+        cleaner=record.optional_record("mending", read_cleaner),
     )
 
 
-def _history_record(history: Kept) -> Record:
+def _history_record(history: StoredHistory) -> Record:
     return {
         "panel": panel_record(history.panel),
         "stats": [{key: getattr(stats, key) for key in _STATS} for stats in history.stats],
     }
 
 
-def _read_history(record: RecordReader) -> Kept:
-    return Kept(record.record("panel", read_stored_panel), record.records("stats", _read_stats))
+def _read_history(record: RecordReader) -> StoredHistory:
+    return StoredHistory(
+        record.record("panel", read_stored_panel), record.records("stats", _read_stats)
+    )
 
 
-def _read_stats(record: RecordReader) -> Stats:
-    return Stats(**{key: record.array(key) for key in _STATS})
+def _read_stats(record: RecordReader) -> SeriesStats:
+    return SeriesStats(**{key: record.array(key) for key in _STATS})

@@ -1,28 +1,28 @@
 """The records of a target's cleaning, a member's preparation and the effects of inputs."""
 
 from ...storage.records import Record, RecordReader, optional
-from ..mend.mending import Mending
-from ..mend.peers import Peers
-from ..prepare.effects import Effects
-from ..prepare.holidays import Holidays
-from ..prepare.preparation import Preparation
+from ..cleaning.cleaner import Cleaner
+from ..cleaning.peers import PeerSeason
+from ..effects.regression import Effects
+from ..preparation import Preparation
+from ..series.holidays import Holidays
 
 
-def cleaner_record(mending: Mending) -> Record:
+def cleaner_record(cleaner: Cleaner) -> Record:
     """Return the record that docs/model-files.md calls *mending*."""
     return {
-        "seasons": mending.seasons,
-        "robust": mending.robust,
-        "holidays": optional(_holidays_record, mending.holidays),
-        "wall_clock": mending.wall_clock,
-        "closing": mending.closing,
-        "peers": optional(_peers_record, mending.peers),
+        "seasons": cleaner.seasons,
+        "robust": cleaner.robust,
+        "holidays": optional(_holidays_record, cleaner.holidays),
+        "wall_clock": cleaner.wall_clock,
+        "closing": cleaner.closing,
+        "peers": optional(_peers_record, cleaner.peers),
     }
 
 
-def read_cleaner(record: RecordReader) -> Mending:
+def read_cleaner(record: RecordReader) -> Cleaner:
     """Rebuild a target's cleaner from a *mending* record."""
-    return Mending(
+    return Cleaner(
         seasons=record.value("seasons", tuple[int, ...]),
         robust=record.value("robust", bool),
         holidays=record.optional_record("holidays", _read_holidays),
@@ -88,9 +88,9 @@ def _read_holidays(record: RecordReader) -> Holidays:
     return Holidays(record.value("place", str), record.value("names", tuple[str, ...]))
 
 
-def _peers_record(peers: Peers) -> Record:
+def _peers_record(peers: PeerSeason) -> Record:
     return {"profiles": peers.profiles}
 
 
-def _read_peers(record: RecordReader) -> Peers:
-    return Peers(record.array("profiles"))
+def _read_peers(record: RecordReader) -> PeerSeason:
+    return PeerSeason(record.array("profiles"))

@@ -1,0 +1,21 @@
+"""Turns series as they came into series with an ordinary value at every step.
+
+The rest of the forecaster uses only these names:
+
+cleaner.drop_unused, cleaner.fit_cleaner  prepare and clean the series of a fit
+cleaner.Cleaner.clean                     cleans any later series in the same way
+wall_clock                                lays a panel on the local clock, before all else
+zeros.is_closed, zeros.always_zero        tell at which future steps a forecast is 0
+
+Cleaning returns a `TargetSeries`, whose `status` says what was done to each value. Each series is
+judged by its own values and past inputs, so it is cleaned alike in any batch.
+
+The modules, in the order in which `cleaner` uses them:
+
+zeros         zeros before a launch, and during a closure
+jumps         sudden moves that nothing explains
+variation     a series' typical variation before a jump
+disturbances  what each jump was: an outlier that ended, or a level shift
+restating     the past, restated after a level shift or a new seasonal pattern
+peers         the season that a young series borrows from its panel
+"""

@@ -1,0 +1,131 @@
+"""Lasting changes. The past is restated as if the new level or pattern had always held.
+
+So every member follows at once, and still has the whole history to learn from.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from ...panel.ragged import Ragged, ranges
+from ..series.gaps import row_medians
+from .disturbances import Disturbances
+
+_LEAST_GAIN = 0.01  # a series that falls to 0 keeps a trace of its past
+_LEAST_MOVES = 96  # on either side of a step, which tell if the swings grew too
+_LEAST_NOISE = 1e-6  # of the step
+
+_OLD_CYCLES, _NEW_CYCLES = 4, (2, 26)  # that a change of pattern needs before it, and after it
+_ACROSS, _OLDER = 3, 5  # cycles back from a new one: to its match before the change, and further
+_ABOVE_THE_USUAL = 4  # times the usual squared distance between two cycles' patterns
+_SETTLED = 2  # times that between the new cycles themselves, and between the old ones
+_LEAST_CHANGE = 0.04  # of the pattern's own sum of squares, for series with hardly any noise
+_GROWTH = (0.5, 2.0)  # of a pattern within three cycles, which the smoothers can follow
+_SHORTEST_PATTERN = 4
+_LOWEST = 0.1  # of the lowest value of a series that is never negative
+
+
+def restate_level_shifts(values: Ragged, steps: Disturbances, season: int) -> np.ndarray:
+    """The past is scaled if the series' swings changed with its level, and else moved."""
+    owners = values.series_of_row[steps.rows]
+    lowest = values.reduce(np.minimum)[owners]
+    ratios = np.maximum(1 + steps.sizes / np.maximum(steps.levels, 1e-300), _LEAST_GAIN)
+    ratios[(lowest < 0) | (steps.levels < _LEAST_GAIN * steps.sizes)] = 1
+    to_zero = (lowest >= 0) & (lowest + steps.sizes <= 0)
+    gains = ratios ** np.where(to_zero, 1, _chance_of_scaling(values, steps, ratios, season))
+    shifts = np.where(to_zero, 0, steps.sizes + (1 - gains) * steps.levels)
+    restated = values.values.copy()
+    ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    for rank in range(ranks.max() + 1):
+        some = ranks == rank
+        counts = values.steps[steps.rows[some]]
+        past = ranges(values.starts[owners[some]], counts)
+        restated[past] = restated[past] * gains[some].repeat(counts) + shifts[some].repeat(counts)
+    return _floored(values, restated)
+
+
+def _chance_of_scaling(
+    values: Ragged, steps: Disturbances, ratios: np.ndarray, season: int
+) -> np.ndarray:
+    """By how the moves after each step match those before it, as they were or times its ratio."""
+    span = season * max(_OLD_CYCLES, _LEAST_MOVES // season)
+    before = np.diff(values.around(steps.rows, np.arange(-span - 1, 0), outside=np.nan))
+    before = np.roll(before, -1, axis=1).reshape(len(steps), -1, season)
+    counts = np.count_nonzero(~np.isnan(before), axis=1)
+    means = np.nansum(before, axis=1) / np.maximum(counts, 1)
+    squares = np.nansum(np.square(before - means[:, None]), axis=(1, 2))
+    noise = (
+        squares / np.maximum(counts - 1, 0).sum(axis=1).clip(1) + (_LEAST_NOISE * steps.sizes) ** 2
+    )
+    usual = np.tile(means, span // season)
+    after = np.diff(values.around(steps.rows, np.arange(span + 1)))
+    seen = np.arange(span) < steps.lengths[:, None] - 1
+
+    def log_likelihood(gains: np.ndarray) -> np.ndarray:
+        errors = np.square(after / gains[:, None] - usual) / (2 * noise[:, None])
+        return -np.sum((errors + np.log(gains)[:, None]) * seen, axis=1)
+
+    return expit(log_likelihood(ratios) - log_likelihood(np.ones_like(ratios)))
+
+
+def restate_pattern_changes(values: Ragged, season: int) -> tuple[np.ndarray, np.ndarray]:
+    """Also the row at which each new pattern begins. Only a series' latest change is found."""
+    count = min(values.lengths.max() // season, _OLD_CYCLES + 1 + _NEW_CYCLES[1])
+    if season < _SHORTEST_PATTERN or count < _OLD_CYCLES + 1 + _NEW_CYCLES[0]:
+        return values.values, np.empty(0, np.int64)
+    # (series, cycles from the latest back, phases), and NaN before a series' start
+    cycles = values.around(values.stops - 1, np.arange(1 - count * season, 1), outside=np.nan)
+    cycles = cycles.reshape(len(values), count, season)[:, ::-1]
+    cycles = cycles - cycles.mean(axis=2, keepdims=True)
+    changed, ages = _changed_patterns(cycles)
+    cycles, age = cycles[changed], np.arange(count)[:, None] - ages[:, None, None]
+    new = np.mean(cycles, axis=1, where=age < 0)
+    old = np.mean(cycles, axis=1, where=(age > 0) & (age <= _OLD_CYCLES))
+    between = cycles[np.arange(len(changed)), ages]
+    nearer_the_old = np.cumsum((between - new) ** 2 - (between - old) ** 2, axis=1)
+    phase = np.pad(nearer_the_old, ((0, 0), (1, 0))).argmax(axis=1)
+    firsts = values.stops[changed] - (ages + 1) * season + phase
+    counts = firsts - values.starts[changed]
+    past, which = ranges(values.starts[changed], counts), np.arange(len(changed)).repeat(counts)
+    restated = values.values.copy()
+    restated[past] += (new - old)[which, (past - values.stops[changed][which]) % season]
+    return _floored(values, restated), firsts
+
+
+def _changed_patterns(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The series whose pattern changed, and how many whole cycles have followed.
+
+    Two cycles on either side of a third must differ in the same way, so that no odd cycle counts.
+    The latest must still be like the new ones. One that only grew or shrank a little is the same.
+    """
+
+    def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.einsum("ijk,ijk->ij", one, other)
+
+    moves, changes = cycles[:, :-_ACROSS] - cycles[:, _ACROSS:], np.diff(cycles, axis=1)
+    splits = cycles.shape[1] - _OLD_CYCLES - _NEW_CYCLES[0]
+    shared = products(moves[:, :splits], moves[:, 1 : splits + 1])
+    distances = products(changes, changes)
+    usual = np.maximum(
+        row_medians(distances), _LEAST_CHANGE * row_medians(products(cycles, cycles))
+    )
+    within = np.maximum(distances[:, :splits], distances[:, _ACROSS : splits + _ACROSS])
+    clear = (shared > _ABOVE_THE_USUAL * usual[:, None]) & (shared > _SETTLED * within)
+    clear &= ~np.isnan(cycles[:, -splits:, 0])
+    changed = np.flatnonzero(clear.any(axis=1))
+    split = np.where(clear, shared, 0)[changed].argmax(axis=1)
+    new, old, older = (cycles[changed, split + k] for k in (0, _ACROSS, _OLDER))
+    latest = cycles[changed, 0]
+    held = _distance(latest, new) * _SETTLED < _distance(latest, old)
+    held &= _distance(older, old) * _SETTLED < _distance(older, new)
+    growth = np.clip(np.sum(new * old, axis=1) / (_distance(old, 0 * old) + 1e-300), *_GROWTH)
+    held &= _distance(new, growth[:, None] * old) * _SETTLED > _distance(new, old)
+    return changed[held], split[held] + _NEW_CYCLES[0]
+
+
+def _distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.square(one - other).sum(axis=1)
+
+
+def _floored(values: Ragged, restated: np.ndarray) -> np.ndarray:
+    lowest = values.reduce(np.minimum)
+    return np.maximum(restated, values.per_row(np.where(lowest < 0, -np.inf, _LOWEST * lowest)))

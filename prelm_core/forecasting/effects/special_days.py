@@ -1,0 +1,110 @@
+"""Days that stand out year after year or month after month, found without a list of holidays."""
+
+import calendar
+
+import numpy as np
+from dateutil.easter import easter
+
+from ...panel.ragged import Ragged
+
+_SIGNIFICANT = 3.7  # standard errors; about a thousand days are tried
+_MOST_DAYS = 40
+_WEEKS_AROUND = (-3, -2, -1, 1, 2, 3)
+_DEVIATION_PER_MEAN_SIZE = 1.25  # of normal noise
+_OWN_SCATTER = 1.5  # how much a day's scatter over the years counts against it
+_KEYS = 1000  # for each way of naming a day
+_NAMES = 9
+_NO_NAME = _KEYS - 1
+_DAYS_BEFORE_EASTER = 200  # more than any date of the year is
+
+
+def day_effects(effects: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """What `special_days` found for each. A model from format 1 knows fewer names."""
+    first = days.min()
+    keys = day_keys(np.arange(first, days.max() + 1))[:, : len(effects) // _KEYS]
+    return effects[keys].sum(axis=1)[days - first]
+
+
+def describe_key(key: int) -> str:
+    name, code = divmod(key, _KEYS)
+    if name in (1, 2):
+        month, weekday = calendar.month_name[1 + code // 35], calendar.day_name[(code // 5 + 3) % 7]
+        return f"{weekday} {1 + code % 5}{' from the end' * (name == 2)} of {month}"
+    return {
+        0: f"{1 + code % 31} {calendar.month_name[1 + code // 31 % 12]}",
+        3: f"Easter {code - _DAYS_BEFORE_EASTER:+}",
+        4: f"day {1 + code} of the month",
+        5: f"day {1 + code} from the month's end",
+        6: f"weekday {1 + code} of the month",
+        7: f"weekday {1 + code} from the month's end",
+        8: f"day {1 + code} from the quarter's end",
+    }[name]
+
+
+def day_keys(days: np.ndarray) -> np.ndarray:
+    """(n, names) for days since 1970. `describe_key` says what each name is."""
+    dates = np.arange(days.min(), days.max() + 1).astype("datetime64[D]")
+    months = dates.astype("datetime64[M]")
+    years = dates.astype("datetime64[Y]").view(np.int64) + 1970
+    month, weekday = months.view(np.int64) % 12, dates.view(np.int64) % 7
+    since, until = (dates - months).view(np.int64), (months + 1 - dates).view(np.int64) - 1
+    sundays = [easter(min(year, 9999)) for year in range(years[0], years[-1] + 1)]
+    from_easter = dates - np.array(sundays, "datetime64[D]")[years - years[0]]
+    first, following = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
+    working = np.is_busday(dates)
+    keys = [
+        month * 31 + since,
+        (month * 7 + weekday) * 5 + since // 7,
+        (month * 7 + weekday) * 5 + until // 7,
+        from_easter.view(np.int64) + _DAYS_BEFORE_EASTER,
+        since,
+        until,
+        np.where(working, np.busday_count(first, dates), _NO_NAME),
+        np.where(working, np.busday_count(dates, following) - 1, _NO_NAME),
+        np.where(month % 3 == 2, until, _NO_NAME),
+    ]
+    return (np.column_stack(keys) + _KEYS * np.arange(_NAMES))[days - days.min()]
+
+
+def special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | None:
+    """What each of `day_keys` adds, or None if none stands out.
+
+    A day is compared with the same weekday in the weeks around. Names are taken greedily, the
+    clearest first, so that a holiday is counted under one name only.
+    """
+    margin, lengths = max(_WEEKS_AROUND) * week, series.per_row(series.lengths)
+    inside = (series.steps >= margin) & (series.steps < lengths - margin) & (lengths > 3 * margin)
+    rows = np.flatnonzero(inside)
+    if not len(rows):
+        return None
+    around = np.sort(series.values[rows[:, None] + week * np.array(_WEEKS_AROUND)], axis=1)
+    usual = (around[:, len(_WEEKS_AROUND) // 2 - 1] + around[:, len(_WEEKS_AROUND) // 2]) / 2
+    # Series share their days, so a day counts once however many have it.
+    distinct, which = np.unique(days[rows], return_inverse=True)
+    sums = np.bincount(which, series.values[rows] - usual)
+    surprises = sums / np.bincount(which)
+    effects = _clearest(surprises - np.median(surprises), day_keys(distinct))
+    return effects if effects.any() else None
+
+
+def _clearest(surprises: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    effects = np.zeros(_NAMES * _KEYS)
+    spread = _DEVIATION_PER_MEAN_SIZE * np.abs(surprises).mean()
+    counts = np.bincount(keys.ravel(), minlength=len(effects))
+    counts[_NO_NAME::_KEYS] = 0
+
+    def by_key(values: np.ndarray) -> np.ndarray:
+        sums = np.bincount(keys.ravel(), np.repeat(values, _NAMES), len(effects))
+        return sums / np.maximum(counts, 1)
+
+    for _ in range(_MOST_DAYS if spread > 1e-9 else 0):
+        mean = by_key(surprises)
+        # Its own scatter counts too, so that one freak day makes no holiday.
+        scatter = np.maximum(spread**2, (by_key(surprises**2) - mean**2) * _OWN_SCATTER)
+        clarity = np.abs(mean) * np.sqrt(counts / scatter) * (counts >= 2)
+        key = int(clarity.argmax())
+        if clarity[key] < _SIGNIFICANT:
+            break
+        effects[key] += mean[key]
+        surprises[(keys == key).any(axis=1)] -= mean[key]
+    return effects

@@ -1,0 +1,123 @@
+"""Fits members on the same folds, and weighs them by their forecasts at held-out origins."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from ..._base.threads import ordered_map
+from ...engine.compute import Compute
+from ..distribution.quantiles import Quantiles
+from ..distribution.residuals import Residuals
+from ..features.histories import Histories
+from ..members.ensemble_data import EnsembleData
+from ..members.folds import ValidationFold, make_folds
+from ..members.history_network import HistoryNetwork
+from ..members.member import LastValue, MemberSpec, ValidatedMember
+from ..preparation import Preparation
+from .reversion import Reversion
+from .scoring import ValidationScorer
+
+_SCREENED = 2  # window networks that are tried first; the others are tried only if these help
+_LEAST_GAIN = 0.003  # the share of the held-out error that they must take away
+
+
+@attrs.frozen(eq=False)
+class CrossValidation:
+    """The folds of one ensemble's fit, and all that is fitted to its held-out forecasts.
+
+    In every list of members, the whole-history network comes first, if there is one.
+    """
+
+    histories: Histories  # at every training origin
+    folds: list[ValidationFold]
+    direct_horizon: int
+    compute: Compute
+    scored: Histories  # at the held-out origins that are scored; at all, if there are none
+    scorer: ValidationScorer | None  # None if nothing could be held out
+
+    @classmethod
+    def split(cls, histories: Histories, data: EnsembleData, compute: Compute) -> "CrossValidation":
+        """Divide the origins into folds, unless the series are too short to hold any out."""
+        direct_horizon = data.direct_horizon
+        folds = [] if data.young else make_folds(histories, direct_horizon)
+        if not folds:
+            return cls(histories, folds, direct_horizon, compute, histories, None)
+        scored = histories.take(np.concatenate([fold.scored for fold in folds]))
+        scorer = ValidationScorer.for_origins(scored, folds, direct_horizon)
+        return cls(histories, folds, direct_horizon, compute, scored, scorer)
+
+    def fit(self, specs: Sequence[MemberSpec]) -> list[ValidatedMember]:
+        """Fit each spec, in parallel, and return the members with their held-out forecasts."""
+
+        def fit(spec: MemberSpec) -> ValidatedMember:
+            return spec.fit(self.histories, self.folds, self.compute)
+
+        return list(ordered_map(fit, specs, self.compute.thread_count(), "fitting networks"))
+
+    def fit_with_screening(
+        self, history: MemberSpec, windows: Sequence[MemberSpec]
+    ) -> list[ValidatedMember]:
+        """Fit the whole-history network, and the window networks only if the first few help it."""
+        first, *screened = self.fit([history, *windows[:_SCREENED]])
+        if self.scorer and screened:
+            average = _average(screened, self.weigh(screened))
+            if self.scorer.blend_gain(first.forecasts, average) < _LEAST_GAIN:
+                return [first]
+        return [first, *screened, *self.fit(windows[_SCREENED:])]
+
+    def weigh(self, members: list[ValidatedMember]) -> np.ndarray:
+        """Return the members' weights, which sum to 1.
+
+        The window networks are weighed among themselves, and then their average against the
+        whole-history network.
+        """
+        if not self.scorer or len(members) == 1:
+            return np.ones(len(members)) / len(members)
+        first, *windows = members
+        if not isinstance(first.member, HistoryNetwork):
+            return self.scorer.inverse_error_weights([each.forecasts for each in members])
+        window_weights = self.weigh(windows)
+        share = self.scorer.blend_share(first.forecasts, _average(windows, window_weights))
+        return np.append(1 - share, share * window_weights)
+
+    def add_last_value(
+        self, members: list[ValidatedMember], weights: np.ndarray
+    ) -> tuple[list[ValidatedMember], np.ndarray]:
+        """Return the members and their weights, with the last-value member appended."""
+        if not self.scorer:
+            return members, weights
+        member = LastValue(self.direct_horizon)
+        last_value = ValidatedMember(member, member.predict(self.scored, self.compute))
+        share = self.scorer.last_value_share(_average(members, weights), last_value.forecasts)
+        return [*members, last_value], np.append((1 - share) * weights, share)
+
+    def errors(self, members: list[ValidatedMember]) -> np.ndarray:
+        """Return each member's held-out error, or 0 if nothing was held out."""
+        scorer = self.scorer
+        return np.array([scorer.error(each.forecasts) if scorer else 0 for each in members])
+
+    def fit_reversion(
+        self, members: list[ValidatedMember], weights: np.ndarray, preparation: Preparation
+    ) -> Reversion | None:
+        """Return the reversion to the long-run season, if it clearly helps the members' average."""
+        if not self.scorer:
+            return None
+        return Reversion.fit(self.scored, preparation, _average(members, weights), self.scorer)
+
+    def fit_distribution(
+        self, members: list[ValidatedMember], weights: np.ndarray, reversion: Reversion | None
+    ) -> tuple[Quantiles, Residuals | None]:
+        """Return the distribution of the ensemble's held-out errors, and the errors themselves."""
+        if not self.scorer:
+            return Quantiles.guessed(self.histories, self.direct_horizon), None
+        forecasts, actual = _average(members, weights), self.scorer.actual
+        if reversion:
+            forecasts = reversion.apply(self.scored, forecasts)
+        quantiles = Quantiles.fitted(self.scored, forecasts, actual, self.scorer.cases)
+        return quantiles, Residuals.of(self.scored, forecasts, actual)
+
+
+def _average(members: list[ValidatedMember], weights: np.ndarray) -> np.ndarray:
+    """Return the weighted average of the members' held-out forecasts, (origins, direct horizon)."""
+    return np.tensordot(weights, [each.forecasts for each in members], 1)

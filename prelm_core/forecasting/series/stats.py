@@ -1,0 +1,131 @@
+"""What is fixed for a series when it is first seen."""
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from ...panel.panel import Panel
+from ...panel.ragged import Ragged, RowAligned, offsets_of
+from ...reading.schema import Schema
+from ...readout.scaling import Scaling
+
+KNOTS = (-0.8, 0.0, 0.8)  # deviations at which an input's effect may bend, as for heat and cold
+
+_LARGEST_STATIC = 4.0  # deviations
+_ROUNDING = 1e-14  # of the largest value: a series that moves less is constant
+_SWITCH_DEVIATION = 0.5  # a switch means the same in every series, however seldom it is on
+
+
+@attrs.frozen
+class ChannelLayout:
+    """A panel holds the targets, the inputs known ahead, those known for the past, and a weight."""
+
+    targets: int
+    known_ahead_count: int
+    weighted: bool
+
+    @classmethod
+    def from_schema(cls, schema: Schema) -> "ChannelLayout":
+        return cls(len(schema.targets), len(schema.channels(schema.exog)), bool(schema.weight))
+
+    @property
+    def inputs(self) -> slice:
+        return slice(self.targets, -1 if self.weighted else None)
+
+    @property
+    def known_ahead(self) -> range:
+        return range(self.targets, self.targets + self.known_ahead_count)
+
+
+@attrs.frozen(eq=False)
+class SeriesStats(RowAligned):
+    """Of one target, with a row for each series."""
+
+    present: np.ndarray  # whether the series had a value. If not, the rest means nothing.
+    mean: np.ndarray  # (n, 2): of its values, and of their logs
+    step: np.ndarray  # (n, 2): their mean absolute change
+    input_mean: np.ndarray  # (n, inputs)
+    input_deviation: np.ndarray
+    nonnegative: np.ndarray
+    group: np.ndarray
+    sample_key: np.ndarray  # from 0 to 1, by its id: its place in any sample
+    static: np.ndarray  # (n, features), standardized over the panel
+    slopes: np.ndarray  # (n, 2, any): its own for the effects, as is and in logs; NaN until fitted
+
+    @classmethod
+    def from_panel(
+        cls, panel: Panel, target: int, channels: ChannelLayout, static: Scaling | None
+    ) -> "SeriesStats":
+        values = drop_gaps(panel.channel(target))
+        inputs = panel.rows.with_values(panel.rows.values[:, channels.inputs])
+        features = (panel.static - static.mean) / static.deviation if static else panel.static
+        return cls(
+            values.lengths > 0,
+            *_moments(values),
+            *_input_scaling(inputs.cut(0, panel.lengths)),
+            nonnegative=values.reduce(np.minimum) >= 0,
+            group=np.zeros(len(panel), np.int64),
+            sample_key=sample_keys(panel.keys),
+            static=np.nan_to_num(features).clip(-_LARGEST_STATIC, _LARGEST_STATIC),
+            slopes=np.full(
+                (len(panel), 2, (1 + len(KNOTS)) * channels.known_ahead_count + 1), np.nan
+            ),
+        )
+
+    @property
+    def sample_order(self) -> np.ndarray:
+        """The numbers of the series, in the order in which a sample takes them."""
+        return np.argsort(self.sample_key)
+
+    def remeasure(self, values: Ragged) -> "SeriesStats":
+        """Slopes are in the old units, so they go."""
+        mean, step = _moments(values)
+        nonnegative, slopes = values.reduce(np.minimum) >= 0, np.full_like(self.slopes, np.nan)
+        return attrs.evolve(self, mean=mean, step=step, nonnegative=nonnegative, slopes=slopes)
+
+
+def static_scaling(static: np.ndarray) -> Scaling | None:
+    """By the rule for inputs, with the series as rows; but a switch is centred too."""
+    if not static.size:
+        return None
+    features = Ragged.of([static])
+    deviation = _input_scaling(features)[1][0]
+    return Scaling(features.means()[0], np.where(deviation > 0, deviation, 1))
+
+
+def sample_keys(keys: pd.Index) -> np.ndarray:
+    """The same wherever a series' rows are kept."""
+    return pd.util.hash_array(keys.to_numpy(object), categorize=False) / 2.0**64
+
+
+def drop_gaps(series: Ragged) -> Ragged:
+    known = ~np.isnan(series.values)
+    return Ragged(series.values[known], offsets_of(series.with_values(known).reduce(np.add)))
+
+
+def _moments(values: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    positive = values.per_row(values.reduce(np.minimum) > 0)
+    logs = values.with_values(np.log(np.where(positive, values.values, 1)))
+    means = np.column_stack([values.means(), logs.means()])
+    return means, np.column_stack([_usual_step(values), _usual_step(logs)])
+
+
+def _usual_step(series: Ragged) -> np.ndarray:
+    """For a constant, its size or else 1."""
+    changes = series.with_values(np.abs(series.values - series.lagged(1)))
+    step = changes.reduce(np.add) / np.maximum(series.lengths - 1, 1)
+    size = series.with_values(np.abs(series.values)).reduce(np.maximum)
+    return np.where(step > _ROUNDING * size, step, np.where(size > 0, size, 1.0))
+
+
+def _input_scaling(inputs: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    mean = inputs.means()
+    if not mean.size:
+        return mean, mean
+    deviation = np.sqrt(inputs.with_values((inputs.values - inputs.per_row(mean)) ** 2).means())
+    low, high = inputs.reduce(np.fmin, np.nan), inputs.reduce(np.fmax, np.nan)
+    on_or_off = np.where(np.isnan(inputs.values), np.nan, np.isin(inputs.values, (0, 1)))
+    switch = (low >= 0) & (high <= 1) & (inputs.with_values(on_or_off).means() > 0.5)
+    switch |= np.isnan(low)
+    deviation = np.where(high > low, deviation, np.abs(low))
+    return np.where(switch, 0, mean), np.where(switch, _SWITCH_DEVIATION, deviation)
