@@ -43,7 +43,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "their division by the window's movement": {
         "features.window_transforms.Centring.movements": lambda _, rows: np.ones(len(rows))
     },
-    "their discount of rows that move far": {"features.windows._LEAST_MISS": _NEVER},
+    "their discount of rows that move far": {"features.windows._LEAST_ERROR": _NEVER},
     "weights by held-out error": {
         "ensemble.cross_validation.CrossValidation.weigh": lambda _, trials: (
             np.ones(len(trials)) / len(trials)

@@ -1,4 +1,8 @@
-"""What is done to whole series before a member sees them, and undone in its forecasts."""
+"""The invertible steps that a series goes through before a member sees it.
+
+To add a step, implement `PreparationStep` and list it in `Preparation._steps`. If it has fitted
+values, fit them in `Preparation.fit` and save them in `record.preparation`.
+"""
 
 from typing import Protocol
 
@@ -10,55 +14,62 @@ from .effects.regression import Effects, fit_effects
 from .options import ForecastOptions
 from .series.gaps import fill_gaps
 from .series.holidays import Holidays
-from .series.target_series import Origins, TargetSeries, ValueStatus
+from .series.target_series import Origins, TargetSeries, ValueStatus, upper_quartile
 
-_LARGEST_LOG = 240
+_LARGEST_LOG = 240  # a forecast's log is clipped here, so that its exponential stays finite
+_CYCLES_FOR_EFFECTS = 4  # a season that fits so often into a series is differenced away
 
 
 class PreparationStep(Protocol):
+    """A transform of whole series, which is undone in a member's forecasts."""
+
     def forward(self, values: np.ndarray, series: TargetSeries) -> np.ndarray:
-        """On a value for each row of the series."""
+        """Transform `values` (rows,), which hold a value for each row of the series."""
 
     def inverse(self, forecasts: np.ndarray, series: TargetSeries, origins: Origins) -> np.ndarray:
-        """On forecasts (origins, steps)."""
+        """Undo the transform in `forecasts` (origins, steps)."""
 
 
 @attrs.frozen
 class LogTransform:
-    """A series with values of 0 or less becomes flat, and its forecasts must not be used."""
+    """Takes logs. A series with values of 0 or less becomes flat, and its forecasts are void."""
 
     def forward(self, values: np.ndarray, series: TargetSeries) -> np.ndarray:
+        """Return the logs, (rows,), with zeros for each series that is not positive."""
         return np.log(np.where(series.values.per_row(series.positive), values, 1))
 
     def inverse(self, forecasts: np.ndarray, series: TargetSeries, origins: Origins) -> np.ndarray:
+        """Return the exponentials of the forecasts."""
         return np.exp(forecasts.clip(max=_LARGEST_LOG))
 
 
 @attrs.frozen
 class Standardize:
-    """Around 0, and if `scale` in units of each series' usual step."""
+    """Subtracts each series' mean and, if `scale`, divides by its usual step."""
 
-    log: bool
+    log: bool  # whether the values are logs, which have statistics of their own
     scale: bool
 
     def forward(self, values: np.ndarray, series: TargetSeries) -> np.ndarray:
-        mean, step = map(series.values.per_row, self._moments(series))
-        return (values - mean) / step
+        """Return the standardized values, (rows,)."""
+        mean, unit = self._mean_and_unit(series)
+        return (values - series.values.per_row(mean)) / series.values.per_row(unit)
 
     def inverse(self, forecasts: np.ndarray, series: TargetSeries, origins: Origins) -> np.ndarray:
-        mean, step = (each[origins.series, None] for each in self._moments(series))
-        return forecasts * step + mean
+        """Return the forecasts at each series' own level and scale."""
+        mean, unit = self._mean_and_unit(series)
+        return forecasts * unit[origins.series, None] + mean[origins.series, None]
 
-    def _moments(self, series: TargetSeries) -> tuple[np.ndarray, np.ndarray]:
+    def _mean_and_unit(self, series: TargetSeries) -> tuple[np.ndarray, np.ndarray]:
+        """Return what is subtracted from each series, and what it is divided by."""
         mean, step = series.stats.mean[:, int(self.log)], series.stats.step[:, int(self.log)]
         return mean, step if self.scale else np.ones_like(step)
 
 
-_CYCLES_FOR_EFFECTS = 4  # a season that fits so often into a series is differenced away
-
-
 @attrs.frozen(eq=False)
 class Preparation:
+    """The steps before one member: an optional log, standardization and the effects' removal."""
+
     log: bool
     scale: bool
     effects: Effects = attrs.Factory(Effects)
@@ -73,49 +84,58 @@ class Preparation:
         holidays: Holidays | None,
         options: ForecastOptions,
     ) -> "Preparation":
-        bare, length = cls(log, options.scale), np.quantile(series.lengths, 0.75)
-        lag = max([1, *(each for each in seasons if _CYCLES_FOR_EFFECTS * each <= length)])
-        blank = Effects(inputs=series.known_ahead_count, lag=lag, log=log)
-        special_days = options.calendar is not False
-        effects = fit_effects(blank, series, bare.forward(series), holidays, special_days)
+        """Fit the effects to the series as the steps before them leave it."""
+        standardized = cls(log, options.scale).forward(series)
+        length = upper_quartile(series.lengths)
+        lag = max([1, *(season for season in seasons if _CYCLES_FOR_EFFECTS * season <= length)])
+        unfitted = Effects(inputs=series.known_ahead_count, lag=lag, log=log)
+        with_days = options.calendar is not False
+        effects = fit_effects(unfitted, series, standardized, holidays, with_days)
         return cls(log, options.scale, effects, seasons)
 
-    def with_own_slopes(self, series: TargetSeries) -> TargetSeries:
-        """Each series that has none yet gets its own slopes for the effects."""
-        side = int(self.log)
-        lacking = np.flatnonzero(np.isnan(series.stats.slopes[:, side, 0]) & self.suits(series))
-        if self.effects.variances is None or not len(lacking):
-            return series
-        some, slopes = series.take(lacking), series.stats.slopes.copy()
-        own = self.effects.fit_own_slopes(some, Preparation(self.log, self.scale).forward(some))
-        slopes[lacking, side, : own.shape[1]] = own
-        return attrs.evolve(series, stats=attrs.evolve(series.stats, slopes=slopes))
+    @property
+    def _steps(self) -> list[PreparationStep]:
+        """The steps, in the order in which `forward` runs them."""
+        steps: list[PreparationStep] = [Standardize(self.log, self.scale), self.effects]
+        return [LogTransform(), *steps] if self.log else steps
 
     def forward(self, series: TargetSeries) -> Ragged:
+        """Return the prepared values of the series."""
         values = series.values.values
         for step in self._steps:
             values = step.forward(values, series)
         if self.effects.any and self.seasons is not None:
             # A filled value knew nothing of the effects at its own time.
-            kept = series.known | (series.status == ValueStatus.FORECAST)
-            values = fill_gaps(series.values.with_values(values), kept, self.seasons)
+            valid = series.known | (series.status == ValueStatus.FORECAST)
+            values = fill_gaps(series.values.with_values(values), valid, self.seasons)
         return series.values.with_values(values)
 
     def inverse(self, forecasts: np.ndarray, series: TargetSeries, origins: Origins) -> np.ndarray:
+        """Convert forecasts (origins, steps) of the prepared values to the target's units."""
         for step in reversed(self._steps):
             forecasts = step.inverse(forecasts, series, origins)
         return forecasts
 
     def suits(self, series: TargetSeries) -> np.ndarray:
-        """For each series. A log needs values above 0."""
+        """Return whether each series can be prepared in this way: a log needs values above 0."""
         return series.positive if self.log else np.ones(len(series), bool)
 
-    def calendar_text(self, harmonics: dict[str, int]) -> str:
-        """What a member with these harmonics knows of the calendar."""
-        plain = self.effects.days is None and self.effects.holidays is None
-        return " ".join([*harmonics, *([] if plain else ["holidays"])]) or "none"
+    def with_own_slopes(self, series: TargetSeries) -> TargetSeries:
+        """Return the series, with own slopes for the effects fitted to each that has none yet."""
+        column = int(self.log)
+        lacking = np.flatnonzero(np.isnan(series.stats.slopes[:, column, 0]) & self.suits(series))
+        if self.effects.variances is None or not len(lacking):
+            return series
+        new_series = series.take(lacking)
+        standardized = Preparation(self.log, self.scale).forward(new_series)
+        own_slopes = self.effects.fit_own_slopes(new_series, standardized)
+        slopes = series.stats.slopes.copy()
+        slopes[lacking, column, : own_slopes.shape[1]] = own_slopes
+        return attrs.evolve(series, stats=attrs.evolve(series.stats, slopes=slopes))
 
-    @property
-    def _steps(self) -> list[PreparationStep]:
-        steps: list[PreparationStep] = [Standardize(self.log, self.scale), self.effects]
-        return [LogTransform(), *steps] if self.log else steps
+    def describe_calendar(self, harmonics: dict[str, int]) -> str:
+        """Return the `calendar` cell of `chosen_` for a member with these harmonics."""
+        names = list(harmonics)
+        if self.effects.days is not None or self.effects.holidays is not None:
+            names.append("holidays")
+        return " ".join(names) or "none"

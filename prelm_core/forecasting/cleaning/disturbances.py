@@ -1,4 +1,4 @@
-"""What came of each jump: a shock that ended, a step that held, or something still open."""
+"""Decides what each jump was: an outlier that ended, a level shift that held, or still open."""
 
 import attrs
 import numpy as np
@@ -9,31 +9,35 @@ from ..series.target_series import TargetSeries
 from .jumps import Jumps, find_jumps
 from .variation import ComparisonCycle, TypicalVariation
 
-_BRIEF = 3  # steps
-_LONGEST_STEPS, _LONGEST_SEASONS, _LONGEST_OF_ALL = 120, 14, 4000  # that a shock can last
+_BRIEF = 3  # steps: a disturbance that ends within so many is an outlier, whatever the drift
+# A jump is followed for so many steps or seasons, whichever is longer, up to a limit.
+_LONGEST_STEPS, _LONGEST_SEASONS, _LONGEST_OF_ALL = 120, 14, 4000
 
-# Shares of the jump: beyond which a value is still away; within which the values after a shock
+# Shares of the jump: beyond which a value is still away; within which the values after an outlier
 # must be; and by which it must leave what was usual.
 _STILL_AWAY, _BACK, _LEAST_DEPARTURE = 0.35, 0.65, 0.3
 _TREND_MARGIN = 1.5  # a trend may hide part of the distance from the seasons before
 
-_ABOVE_THE_DRIFT = 3.0  # how many times further off an excursion lies, unless it is brief
-_DRIFT_GROWTH = 0.25  # a power of the number of cycles
-_ABOVE_THE_RANGE = 5.0  # the same for a step, beside the range of the levels
+_ABOVE_THE_DRIFT = 3.0  # how many times the drift a disturbance lies off, unless it is brief
+_DRIFT_GROWTH = 0.25  # the drift grows as this power of the number of cycles
+_ABOVE_THE_RANGE = 5.0  # how many times the range of earlier levels a level shift must be
 
-# Jumps over the series' limit: for one that has no jump back as further evidence; for a step,
+# Jumps over the series' threshold: for one that has no jump back as further evidence; for a shift,
 # however far the series drifts; and for a glitch in a series that wanders.
-_LEAST_EXCESS_IF_OPEN, _EXCESS_OF_A_SURE_STEP, _EXCESS_OF_A_GLITCH = 1.3, 2.0, 4.0
+_LEAST_EXCESS_IF_OPEN, _EXCESS_OF_A_SURE_SHIFT, _EXCESS_OF_A_GLITCH = 1.3, 2.0, 4.0
+# A jump that overshoots the recent range by less is believed at once; the second, if it wanders.
 _PLAUSIBLE_OVERSHOOT, _OVERSHOOT_OF_A_SPURT = 0.5, 1.5
 
 
 @attrs.frozen(eq=False)
 class Disturbances(RowAligned):
-    rows: np.ndarray  # their first
+    """The stretches that begin with a jump, in the order of their rows."""
+
+    rows: np.ndarray  # the first row of each
     lengths: np.ndarray
-    sizes: np.ndarray
+    sizes: np.ndarray  # signed
     levels: np.ndarray  # at which the size was measured
-    ended: np.ndarray
+    ended: np.ndarray  # whether the series came back
     confirming_lengths: np.ndarray  # the length from which it is believed to last
 
     def __len__(self) -> int:
@@ -41,22 +45,24 @@ class Disturbances(RowAligned):
 
     @property
     def lasting(self) -> np.ndarray:
+        """Whether each is a level shift: it has not ended, and has held long enough."""
         return ~self.ended & (self.lengths >= self.confirming_lengths)
 
     @property
     def covered(self) -> np.ndarray:
-        """All their rows."""
+        """The rows of all the disturbances."""
         return ranges(self.rows, self.lengths)
 
 
 def find_disturbances(
     series: TargetSeries, seasons: tuple[int, ...], gradual: bool, exempt: np.ndarray
 ) -> Disturbances | None:
-    """From one step to the next, or if `gradual` from one cycle to the next.
+    """Return the disturbances that begin within a step or, if `gradual`, within a cycle.
 
-    None begins at an `exempt` row, within a shock, or as the way back from one.
+    None begins at an `exempt` row, within an outlier, or as the way back from one. The result is
+    None if there is no jump.
     """
-    cycles = ComparisonCycle.of(series, seasons)
+    cycles = ComparisonCycle.for_series(series, seasons)
     if gradual and cycles.yearly:
         return None  # from one year to the next, a step cannot be told from growth
     jumps = find_jumps(series, seasons, cycles.width if gradual else 1)
@@ -64,23 +70,26 @@ def find_disturbances(
     if not len(jumps):
         return None
     variation = TypicalVariation(series.values, jumps.rows, cycles)
-    found, depths = _followed(jumps, variation, gradual)
-    real = _are_far(found, depths, variation)
+    found, depths = _follow_jumps(jumps, variation, gradual)
+    real = _exceed_the_drift(found, depths, variation)
     if not gradual:
         real |= found.ended & (found.lengths <= _BRIEF)
         real &= found.ended | (jumps.excess > _LEAST_EXCESS_IF_OPEN)
-        real |= ~found.ended & (jumps.excess > _EXCESS_OF_A_SURE_STEP)
-    real &= ~_are_habitual(found, variation, gradual)
-    found = _measured_by_cycles(found, variation)
+        real |= ~found.ended & (jumps.excess > _EXCESS_OF_A_SURE_SHIFT)
+    real &= ~_are_ordinary(found, variation, gradual)
+    found = _remeasure_noisy_shifts(found, variation)
     zeros = np.flatnonzero(jumps.to_zero & ~real)
-    found = found.put(zeros, _while_zero(series, found.take(zeros)))
-    return _apart(found.take(real | jumps.to_zero), cycles.width)
+    found = found.put(zeros, _extend_over_zeros(series, found.take(zeros)))
+    return _drop_overlapping(found.take(real | jumps.to_zero), cycles.width)
 
 
-def _followed(
+def _follow_jumps(
     jumps: Jumps, variation: TypicalVariation, gradual: bool
 ) -> tuple[Disturbances, np.ndarray]:
-    """Also how far each lies off on average. It ends where its values best split in two."""
+    """Follow each jump to where its values best split into those away and those back.
+
+    Returns the disturbances, and how far each lies off on average.
+    """
     season, (usual, offsets) = variation.cycles.season, variation.last_season()
     offset = offsets.mean(axis=1) if gradual else offsets[:, -1]
     expected = usual + offset[:, None]
@@ -96,7 +105,9 @@ def _followed(
     after = np.take_along_axis(after, lengths[:, None] + np.arange(_BRIEF), axis=1)
     ended = np.abs(row_medians(after)) < _BACK
     levels = expected.mean(axis=1) if gradual else expected[:, 0]
-    found = Disturbances(jumps.rows, lengths, jumps.sizes, levels, ended, _holds(jumps, variation))
+    found = Disturbances(
+        jumps.rows, lengths, jumps.sizes, levels, ended, _confirming_lengths(jumps, variation)
+    )
 
     depths = np.mean(away, axis=1, where=ahead < lengths[:, None])
     # After a peak, a return to the usual level is not far off.
@@ -104,8 +115,11 @@ def _followed(
     return found, depths * np.abs(jumps.sizes)
 
 
-def _holds(jumps: Jumps, variation: TypicalVariation) -> np.ndarray:
-    """A day or a week. With no season, a jump to a value that could well be is believed at once."""
+def _confirming_lengths(jumps: Jumps, variation: TypicalVariation) -> np.ndarray:
+    """Return how long each jump must hold to count as a level shift, such as a day or a week.
+
+    With no season, a jump to a value that could well be is believed at once.
+    """
     season = _BRIEF if variation.cycles.yearly else max(variation.cycles.season, _BRIEF)
     spurt = variation.wandering & (jumps.excess < _EXCESS_OF_A_GLITCH)
     likely = variation.overshoot < np.where(spurt, _OVERSHOOT_OF_A_SPURT, _PLAUSIBLE_OVERSHOOT)
@@ -113,34 +127,40 @@ def _holds(jumps: Jumps, variation: TypicalVariation) -> np.ndarray:
     return np.select([variation.seasonal, likely], [season, 1], _BRIEF)
 
 
-def _are_far(found: Disturbances, depths: np.ndarray, variation: TypicalVariation) -> np.ndarray:
-    """Beside how the series drifts, before them and within them."""
+def _exceed_the_drift(
+    found: Disturbances, depths: np.ndarray, variation: TypicalVariation
+) -> np.ndarray:
+    """Return whether each lies far off, beside the series' drift before it and within it."""
     long = found.lengths >= variation.cycles.season + _BRIEF
     drifts = np.maximum(variation.drift, np.where(long, variation.drift_within(found.lengths), 0))
     cycles = np.maximum(found.lengths / variation.cycles.width, 1)
     return depths > _ABOVE_THE_DRIFT * drifts * cycles ** (_DRIFT_GROWTH * found.ended)  # type: ignore[no-any-return]
 
 
-def _are_habitual(found: Disturbances, variation: TypicalVariation, gradual: bool) -> np.ndarray:
-    """The end of a heat wave that came slowly is; so is a step that the series may well undo."""
+def _are_ordinary(found: Disturbances, variation: TypicalVariation, gradual: bool) -> np.ndarray:
+    """Return whether each is only a return to the usual, or a shift that the series may undo.
+
+    The end of a heat wave that came slowly is such a return.
+    """
     departures = variation.departure(variation.cycles.width if gradual else 1)
     returns = departures / found.sizes < _LEAST_DEPARTURE
     steps = ~found.ended & (found.lengths >= _BRIEF) & variation.cycles.days_or_weeks
     return returns | (steps & (np.abs(found.sizes) <= _ABOVE_THE_RANGE * variation.level_range))  # type: ignore[no-any-return]
 
 
-def _measured_by_cycles(found: Disturbances, variation: TypicalVariation) -> Disturbances:
-    """In a noisy series, a cycle tells a step's size better than one value."""
+def _remeasure_noisy_shifts(found: Disturbances, variation: TypicalVariation) -> Disturbances:
+    """Measure the level shifts of noisy series over a cycle, which tells more than one value."""
     phases = np.arange(variation.cycles.width)
     rows = np.flatnonzero(variation.noisy & found.lasting & (found.lengths >= _BRIEF))
-    expected = variation.lately[rows, -len(phases) :] + variation.trend[rows, None]
+    expected = variation.recent_values[rows, -len(phases) :] + variation.trend[rows, None]
     expected[phases >= found.lengths[rows, None]] = np.nan
     sizes = np.nanmean(variation.values.around(found.rows[rows], phases) - expected, axis=1)
     measured = attrs.evolve(found.take(rows), sizes=sizes, levels=np.nanmean(expected, axis=1))
     return found.put(rows, measured)
 
 
-def _while_zero(series: TargetSeries, found: Disturbances) -> Disturbances:
+def _extend_over_zeros(series: TargetSeries, found: Disturbances) -> Disturbances:
+    """Return these disturbances, each lasting for as long as its series stays at 0."""
     values = series.values
     stops = values.next_marked(values.values != 0)[found.rows]
     ended = stops >= 0
@@ -148,13 +168,16 @@ def _while_zero(series: TargetSeries, found: Disturbances) -> Disturbances:
     return attrs.evolve(found, lengths=lengths, ended=ended)
 
 
-def _apart(found: Disturbances, width: int) -> Disturbances:
-    """Drop each that begins within the reach of an earlier one that is kept."""
-    of_a_step = np.minimum(width // 2, found.lengths - 1)
-    reaches = found.rows + np.where(found.lasting, of_a_step, found.lengths)
+def _drop_overlapping(found: Disturbances, width: int) -> Disturbances:
+    """Drop each disturbance that begins within an earlier one that stays.
+
+    A level shift counts as half a cycle of this `width` long.
+    """
+    of_a_shift = np.minimum(width // 2, found.lengths - 1)
+    last_rows = found.rows + np.where(found.lasting, of_a_shift, found.lengths)
     kept = np.ones(len(found), bool)
     while True:
-        reached = np.maximum.accumulate(np.append(-1, np.where(kept, reaches, -1)))[:-1]
+        reached = np.maximum.accumulate(np.append(-1, np.where(kept, last_rows, -1)))[:-1]
         free = found.rows > reached
         if np.array_equal(free, kept):
             return found.take(kept)

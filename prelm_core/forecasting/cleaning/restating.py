@@ -1,4 +1,4 @@
-"""Lasting changes. The past is restated as if the new level or pattern had always held.
+"""Restates the past before a lasting change, as if the new level or pattern had always held.
 
 So every member follows at once, and still has the whole history to learn from.
 """
@@ -11,8 +11,8 @@ from ..series.gaps import row_medians
 from .disturbances import Disturbances
 
 _LEAST_GAIN = 0.01  # a series that falls to 0 keeps a trace of its past
-_LEAST_MOVES = 96  # on either side of a step, which tell if the swings grew too
-_LEAST_NOISE = 1e-6  # of the step
+_LEAST_MOVES = 96  # on either side of a shift, which tell if the swings grew too
+_LEAST_NOISE = 1e-6  # of the shift
 
 _OLD_CYCLES, _NEW_CYCLES = 4, (2, 26)  # that a change of pattern needs before it, and after it
 _ACROSS, _OLDER = 3, 5  # cycles back from a new one: to its match before the change, and further
@@ -20,45 +20,51 @@ _ABOVE_THE_USUAL = 4  # times the usual squared distance between two cycles' pat
 _SETTLED = 2  # times that between the new cycles themselves, and between the old ones
 _LEAST_CHANGE = 0.04  # of the pattern's own sum of squares, for series with hardly any noise
 _GROWTH = (0.5, 2.0)  # of a pattern within three cycles, which the smoothers can follow
-_SHORTEST_PATTERN = 4
-_LOWEST = 0.1  # of the lowest value of a series that is never negative
+_SHORTEST_PATTERN = 4  # steps; a shorter season is not searched for a change
+_LOWEST = 0.1  # a nonnegative series is restated to no less than this share of its lowest value
 
 
-def restate_level_shifts(values: Ragged, steps: Disturbances, season: int) -> np.ndarray:
-    """The past is scaled if the series' swings changed with its level, and else moved."""
-    owners = values.series_of_row[steps.rows]
-    lowest = values.reduce(np.minimum)[owners]
-    ratios = np.maximum(1 + steps.sizes / np.maximum(steps.levels, 1e-300), _LEAST_GAIN)
-    ratios[(lowest < 0) | (steps.levels < _LEAST_GAIN * steps.sizes)] = 1
-    to_zero = (lowest >= 0) & (lowest + steps.sizes <= 0)
-    gains = ratios ** np.where(to_zero, 1, _chance_of_scaling(values, steps, ratios, season))
-    shifts = np.where(to_zero, 0, steps.sizes + (1 - gains) * steps.levels)
+def restate_level_shifts(values: Ragged, shifts: Disturbances, season: int) -> np.ndarray:
+    """Return the values, (rows,), with the past before each shift brought to the new level.
+
+    The past is scaled if the series' swings changed with its level, and else moved.
+    """
+    numbers = values.series_of_row[shifts.rows]
+    lowest = values.reduce(np.minimum)[numbers]
+    ratios = np.maximum(1 + shifts.sizes / np.maximum(shifts.levels, 1e-300), _LEAST_GAIN)
+    ratios[(lowest < 0) | (shifts.levels < _LEAST_GAIN * shifts.sizes)] = 1
+    to_zero = (lowest >= 0) & (lowest + shifts.sizes <= 0)
+    gains = ratios ** np.where(to_zero, 1, _chance_of_scaling(values, shifts, ratios, season))
+    offsets = np.where(to_zero, 0, shifts.sizes + (1 - gains) * shifts.levels)
     restated = values.values.copy()
-    ranks = np.arange(len(owners)) - np.searchsorted(owners, owners)
+    ranks = np.arange(len(numbers)) - np.searchsorted(numbers, numbers)
     for rank in range(ranks.max() + 1):
         some = ranks == rank
-        counts = values.steps[steps.rows[some]]
-        past = ranges(values.starts[owners[some]], counts)
-        restated[past] = restated[past] * gains[some].repeat(counts) + shifts[some].repeat(counts)
-    return _floored(values, restated)
+        counts = values.steps[shifts.rows[some]]
+        past = ranges(values.starts[numbers[some]], counts)
+        restated[past] = restated[past] * gains[some].repeat(counts) + offsets[some].repeat(counts)
+    return _keep_nonnegative(values, restated)
 
 
 def _chance_of_scaling(
-    values: Ragged, steps: Disturbances, ratios: np.ndarray, season: int
+    values: Ragged, shifts: Disturbances, ratios: np.ndarray, season: int
 ) -> np.ndarray:
-    """By how the moves after each step match those before it, as they were or times its ratio."""
+    """Return the probability that each shift multiplied its series, and did not add to it.
+
+    The moves after the shift are compared with those before it, as they were and times its ratio.
+    """
     span = season * max(_OLD_CYCLES, _LEAST_MOVES // season)
-    before = np.diff(values.around(steps.rows, np.arange(-span - 1, 0), outside=np.nan))
-    before = np.roll(before, -1, axis=1).reshape(len(steps), -1, season)
+    before = np.diff(values.around(shifts.rows, np.arange(-span - 1, 0), outside=np.nan))
+    before = np.roll(before, -1, axis=1).reshape(len(shifts), -1, season)
     counts = np.count_nonzero(~np.isnan(before), axis=1)
     means = np.nansum(before, axis=1) / np.maximum(counts, 1)
     squares = np.nansum(np.square(before - means[:, None]), axis=(1, 2))
     noise = (
-        squares / np.maximum(counts - 1, 0).sum(axis=1).clip(1) + (_LEAST_NOISE * steps.sizes) ** 2
+        squares / np.maximum(counts - 1, 0).sum(axis=1).clip(1) + (_LEAST_NOISE * shifts.sizes) ** 2
     )
     usual = np.tile(means, span // season)
-    after = np.diff(values.around(steps.rows, np.arange(span + 1)))
-    seen = np.arange(span) < steps.lengths[:, None] - 1
+    after = np.diff(values.around(shifts.rows, np.arange(span + 1)))
+    seen = np.arange(span) < shifts.lengths[:, None] - 1
 
     def log_likelihood(gains: np.ndarray) -> np.ndarray:
         errors = np.square(after / gains[:, None] - usual) / (2 * noise[:, None])
@@ -68,7 +74,10 @@ def _chance_of_scaling(
 
 
 def restate_pattern_changes(values: Ragged, season: int) -> tuple[np.ndarray, np.ndarray]:
-    """Also the row at which each new pattern begins. Only a series' latest change is found."""
+    """Restate the past of each series whose seasonal pattern changed, for its latest change only.
+
+    Returns the values, (rows,), and the row at which each new pattern begins.
+    """
     count = min(values.lengths.max() // season, _OLD_CYCLES + 1 + _NEW_CYCLES[1])
     if season < _SHORTEST_PATTERN or count < _OLD_CYCLES + 1 + _NEW_CYCLES[0]:
         return values.values, np.empty(0, np.int64)
@@ -76,7 +85,7 @@ def restate_pattern_changes(values: Ragged, season: int) -> tuple[np.ndarray, np
     cycles = values.around(values.stops - 1, np.arange(1 - count * season, 1), outside=np.nan)
     cycles = cycles.reshape(len(values), count, season)[:, ::-1]
     cycles = cycles - cycles.mean(axis=2, keepdims=True)
-    changed, ages = _changed_patterns(cycles)
+    changed, ages = _find_pattern_changes(cycles)
     cycles, age = cycles[changed], np.arange(count)[:, None] - ages[:, None, None]
     new = np.mean(cycles, axis=1, where=age < 0)
     old = np.mean(cycles, axis=1, where=(age > 0) & (age <= _OLD_CYCLES))
@@ -88,14 +97,15 @@ def restate_pattern_changes(values: Ragged, season: int) -> tuple[np.ndarray, np
     past, which = ranges(values.starts[changed], counts), np.arange(len(changed)).repeat(counts)
     restated = values.values.copy()
     restated[past] += (new - old)[which, (past - values.stops[changed][which]) % season]
-    return _floored(values, restated), firsts
+    return _keep_nonnegative(values, restated), firsts
 
 
-def _changed_patterns(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The series whose pattern changed, and how many whole cycles have followed.
+def _find_pattern_changes(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the series whose pattern changed, and how many whole cycles have followed.
 
-    Two cycles on either side of a third must differ in the same way, so that no odd cycle counts.
-    The latest must still be like the new ones. One that only grew or shrank a little is the same.
+    `cycles` is (series, cycles from the latest back, phases). Two cycles on either side of a third
+    must differ in the same way, so that no odd cycle counts. The latest must still be like the new
+    ones. A pattern that only grew or shrank a little is the same.
     """
 
     def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -115,17 +125,21 @@ def _changed_patterns(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     split = np.where(clear, shared, 0)[changed].argmax(axis=1)
     new, old, older = (cycles[changed, split + k] for k in (0, _ACROSS, _OLDER))
     latest = cycles[changed, 0]
-    held = _distance(latest, new) * _SETTLED < _distance(latest, old)
-    held &= _distance(older, old) * _SETTLED < _distance(older, new)
-    growth = np.clip(np.sum(new * old, axis=1) / (_distance(old, 0 * old) + 1e-300), *_GROWTH)
-    held &= _distance(new, growth[:, None] * old) * _SETTLED > _distance(new, old)
+    held = _squared_distance(latest, new) * _SETTLED < _squared_distance(latest, old)
+    held &= _squared_distance(older, old) * _SETTLED < _squared_distance(older, new)
+    growth = np.clip(
+        np.sum(new * old, axis=1) / (_squared_distance(old, 0 * old) + 1e-300), *_GROWTH
+    )
+    held &= _squared_distance(new, growth[:, None] * old) * _SETTLED > _squared_distance(new, old)
     return changed[held], split[held] + _NEW_CYCLES[0]
 
 
-def _distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+def _squared_distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Return the squared distance between the matching rows of two tables."""
     return np.square(one - other).sum(axis=1)
 
 
-def _floored(values: Ragged, restated: np.ndarray) -> np.ndarray:
+def _keep_nonnegative(values: Ragged, restated: np.ndarray) -> np.ndarray:
+    """Return the restated values, kept from falling below 0 in a series that never did."""
     lowest = values.reduce(np.minimum)
     return np.maximum(restated, values.per_row(np.where(lowest < 0, -np.inf, _LOWEST * lowest)))

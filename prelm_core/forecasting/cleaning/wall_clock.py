@@ -1,4 +1,4 @@
-"""Series laid on the local clock, so that a day has the same steps when the clocks change."""
+"""Lays series on the local clock, so that a day keeps its steps when the clocks change."""
 
 import attrs
 import numpy as np
@@ -7,16 +7,20 @@ from ...panel.clock import DAY, HOUR
 from ...panel.panel import Panel, Timeline
 from ...panel.ragged import Ragged, offsets_of
 
-_CLEARLY_BETTER = 0.8  # the error by UTC over that by the local clock
+_CLEARLY_BETTER = 0.8  # UTC is used if its error is below this share of the local clock's
 
 
 def follows_the_wall_clock(panel: Panel, target: int) -> bool:
-    """Yes for times of day in a zone, unless past changes show a pattern that follows the sun."""
+    """Return whether the target's daily pattern should be read on the local clock.
+
+    That holds for times of day in a zone, unless the days after past clock changes repeat the day
+    before clearly better by UTC, as a pattern that follows the sun does.
+    """
     clock = panel.clock
     if clock.zone is None or clock.local or HOUR % clock.period:
         return False
     values, day = panel.channel(target), DAY // clock.period
-    offsets = values.with_values(_offsets(panel.times, values.series_of_row, values.steps))
+    offsets = values.with_values(_utc_offsets(panel.times, values.series_of_row, values.steps))
     moved = offsets.values - offsets.lagged(day)
     rows = np.flatnonzero((moved != 0) & (values.steps > day + np.abs(moved)))
     changes = values.values - values.lagged(1)
@@ -27,11 +31,12 @@ def follows_the_wall_clock(panel: Panel, target: int) -> bool:
 
 
 def wall_positions(times: Timeline, series: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    return times.starts[series] + steps + _offsets(times, series, steps)
+    """Return the positions of these steps on the local clock."""
+    return times.starts[series] + steps + _utc_offsets(times, series, steps)
 
 
 def to_wall_clock(panel: Panel) -> Panel:
-    """A skipped hour is a gap, and of a repeated hour the first counts."""
+    """Return the panel on the local clock. A skipped hour is a gap; a repeated one counts once."""
     rows = panel.rows
     positions = rows.with_values(wall_positions(panel.times, rows.series_of_row, rows.steps))
     starts = positions.reduce(np.minimum)
@@ -47,7 +52,7 @@ def to_wall_clock(panel: Panel) -> Panel:
     return Panel(panel.ids, times, Ragged(values, offsets), observed, lengths, panel.static)
 
 
-def _offsets(times: Timeline, series: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """From UTC, in steps."""
+def _utc_offsets(times: Timeline, series: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Return how many steps the local clock is ahead of UTC at these steps."""
     ticks = times.ticks(series, steps)
     return (times.clock.wall_ticks(ticks) - ticks) // times.clock.period

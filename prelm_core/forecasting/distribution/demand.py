@@ -57,5 +57,5 @@ def _columns(histories: Histories, direct_horizon: int) -> tuple[np.ndarray, np.
     *means, base = (
         moving_sums(states.values, span)[last] / np.minimum(origins.seen, span) for span in _SPANS
     )
-    season = states.cycles[0].ahead(origins, steps)[:, -1] if states.cycles else 0 * base
+    season = states.cycles[0].profiles_ahead(origins, steps)[:, -1] if states.cycles else 0 * base
     return base, np.column_stack([*(mean - base for mean in means), season])

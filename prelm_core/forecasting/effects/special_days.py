@@ -1,4 +1,7 @@
-"""Days that stand out year after year or month after month, found without a list of holidays."""
+"""Finds days that stand out year after year or month after month, with no list of holidays.
+
+A day has several names, such as "25 December" or "Easter +1". A key is the number of one name.
+"""
 
 import calendar
 
@@ -8,24 +11,27 @@ from dateutil.easter import easter
 from ...panel.ragged import Ragged
 
 _SIGNIFICANT = 3.7  # standard errors; about a thousand days are tried
-_MOST_DAYS = 40
-_WEEKS_AROUND = (-3, -2, -1, 1, 2, 3)
+_MOST_DAYS = 40  # that are found
+_WEEKS_AROUND = (-3, -2, -1, 1, 2, 3)  # whose same weekday a day is compared with
 _DEVIATION_PER_MEAN_SIZE = 1.25  # of normal noise
 _OWN_SCATTER = 1.5  # how much a day's scatter over the years counts against it
-_KEYS = 1000  # for each way of naming a day
-_NAMES = 9
-_NO_NAME = _KEYS - 1
+_NAMES, _KEYS = 9, 1000  # the ways of naming a day, and the keys for each way
+_NO_NAME = _KEYS - 1  # the key of a day that has no name of that kind
 _DAYS_BEFORE_EASTER = 200  # more than any date of the year is
 
 
 def day_effects(effects: np.ndarray, days: np.ndarray) -> np.ndarray:
-    """What `special_days` found for each. A model from format 1 knows fewer names."""
+    """Return what each of the `days` adds, given the effect of each key.
+
+    A model from format 1 knows fewer ways of naming a day.
+    """
     first = days.min()
     keys = day_keys(np.arange(first, days.max() + 1))[:, : len(effects) // _KEYS]
     return effects[keys].sum(axis=1)[days - first]
 
 
 def describe_key(key: int) -> str:
+    """Return the name that a key stands for, as `effects_` shows it."""
     name, code = divmod(key, _KEYS)
     if name in (1, 2):
         month, weekday = calendar.month_name[1 + code // 35], calendar.day_name[(code // 5 + 3) % 7]
@@ -42,7 +48,7 @@ def describe_key(key: int) -> str:
 
 
 def day_keys(days: np.ndarray) -> np.ndarray:
-    """(n, names) for days since 1970. `describe_key` says what each name is."""
+    """Return the key of each name of each day since 1970, (days, names); see `describe_key`."""
     dates = np.arange(days.min(), days.max() + 1).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     years = dates.astype("datetime64[Y]").view(np.int64) + 1970
@@ -66,8 +72,8 @@ def day_keys(days: np.ndarray) -> np.ndarray:
     return (np.column_stack(keys) + _KEYS * np.arange(_NAMES))[days - days.min()]
 
 
-def special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | None:
-    """What each of `day_keys` adds, or None if none stands out.
+def find_special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | None:
+    """Return what the day of each key adds, or None if none stands out.
 
     A day is compared with the same weekday in the weeks around. Names are taken greedily, the
     clearest first, so that a holiday is counted under one name only.
@@ -82,14 +88,15 @@ def special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | No
     # Series share their days, so a day counts once however many have it.
     distinct, which = np.unique(days[rows], return_inverse=True)
     sums = np.bincount(which, series.values[rows] - usual)
-    surprises = sums / np.bincount(which)
-    effects = _clearest(surprises - np.median(surprises), day_keys(distinct))
+    deviations = sums / np.bincount(which)
+    effects = _select_clearest_keys(deviations - np.median(deviations), day_keys(distinct))
     return effects if effects.any() else None
 
 
-def _clearest(surprises: np.ndarray, keys: np.ndarray) -> np.ndarray:
+def _select_clearest_keys(deviations: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Return the effect of each key, chosen greedily. Each is subtracted from `deviations`."""
     effects = np.zeros(_NAMES * _KEYS)
-    spread = _DEVIATION_PER_MEAN_SIZE * np.abs(surprises).mean()
+    spread = _DEVIATION_PER_MEAN_SIZE * np.abs(deviations).mean()
     counts = np.bincount(keys.ravel(), minlength=len(effects))
     counts[_NO_NAME::_KEYS] = 0
 
@@ -98,13 +105,13 @@ def _clearest(surprises: np.ndarray, keys: np.ndarray) -> np.ndarray:
         return sums / np.maximum(counts, 1)
 
     for _ in range(_MOST_DAYS if spread > 1e-9 else 0):
-        mean = by_key(surprises)
+        mean = by_key(deviations)
         # Its own scatter counts too, so that one freak day makes no holiday.
-        scatter = np.maximum(spread**2, (by_key(surprises**2) - mean**2) * _OWN_SCATTER)
-        clarity = np.abs(mean) * np.sqrt(counts / scatter) * (counts >= 2)
-        key = int(clarity.argmax())
-        if clarity[key] < _SIGNIFICANT:
+        scatter = np.maximum(spread**2, (by_key(deviations**2) - mean**2) * _OWN_SCATTER)
+        z_scores = np.abs(mean) * np.sqrt(counts / scatter) * (counts >= 2)
+        key = int(z_scores.argmax())
+        if z_scores[key] < _SIGNIFICANT:
             break
         effects[key] += mean[key]
-        surprises[(keys == key).any(axis=1)] -= mean[key]
+        deviations[(keys == key).any(axis=1)] -= mean[key]
     return effects

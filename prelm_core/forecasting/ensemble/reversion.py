@@ -57,7 +57,7 @@ def _long_run_forecast(
 ) -> np.ndarray:
     """Return the long-run mean at each step's phase, (origins, steps), in the target's units."""
     rows, steps = origin_step_pairs(len(histories), direct_horizon)
-    prepared = histories.states.cycles[0].usual_ahead(histories.origins.take(rows), steps)
+    prepared = histories.states.cycles[0].long_run_ahead(histories.origins.take(rows), steps)
     return preparation.inverse(
         prepared.reshape(-1, direct_horizon), histories.series, histories.origins
     )

@@ -1,6 +1,8 @@
-"""The whole-history network's inputs, with a row for each pair of an origin and a step.
+"""The whole-history network's features: every candidate forecast times every gate.
 
-A plain forecast is the base: the level plus the season. Each candidate is a way to depart from it.
+There is a row for each pair of an origin and a step ahead. The base forecast is the level plus the
+season, and each candidate is a way to depart from it. The gates tell what kind of series this is
+at the origin. So one linear readout gives each series, at each origin, its own mix of candidates.
 """
 
 import attrs
@@ -15,186 +17,194 @@ from .histories import Histories
 from .seasonal_states import MAIN
 from .states import HistoryStates
 
-_LARGEST = 30.0  # scales; a candidate beyond is an accident
-_LONGEST_TREND = 24  # steps: a slope counts for no more at the end of the reach
-_FADES = (2.0, 10.0)  # steps in which the last value's own departure fades
-_LARGE_SEASON = 4.0  # scales; a larger one is a candidate of this size
+# The candidates.
+_LARGEST_CANDIDATE = 30.0  # scales; one beyond is an accident, and is clipped
+_LONGEST_TREND = 24  # steps: a slope counts for no more at the end of the direct horizon
+_FADE_STEPS = (2.0, 10.0)  # time constants with which the last value's own departure fades
+_LARGE_SEASON = 4.0  # scales; a larger season is a candidate of this size
+
+# The random neurons that read the descriptors.
+_NEURONS = 128
+_WEIGHT_DEVIATION, _BIAS_DEVIATION = 0.3, 0.5
+_DENSITY = 0.4  # the share of the descriptors that a neuron reads
+_LARGEST_DESCRIPTOR = 4.0  # from its mean; beyond, it is clipped
+_RESERVOIR_GAIN = 0.5  # of a recurrent neuron beside those
+
+# The gates, which are principal components of all neurons.
+_SAMPLE_ORIGINS = 5000  # on which the components are found
+_FIRST_DEVIATION = 0.7  # of the first gate
+_VARIANCE_POWER = 0.25  # a gate's deviation is this power of its variance, beside the first's
+_LEAST_VARIANCE = 1e-6
+
+# The gate that is the log of the step.
+_MIDDLE_STEP = 0.6  # it is 0 at this power of the direct horizon
+_STEP_GAIN = 0.5
 
 
 @attrs.frozen(eq=False)
-class Candidates:
-    base: np.ndarray  # (pairs,), less the anchor
-    departures: np.ndarray  # (pairs, any); the first is 1
+class GatedRows(RowAligned):
+    """The feature matrix [gates ⊗ candidates | waves], kept as its factors and seldom formed."""
 
-    @classmethod
-    def of(
-        cls, histories: Histories, rows: np.ndarray, steps: np.ndarray, direct_horizon: int
-    ) -> "Candidates":
-        """In units of the states' scale. Step 0 is the first after the origin."""
-        states, origins = histories.states, histories.origins.take(rows)
-        ahead, scale = 1.0 + steps[:, None], states.scale[rows, None]
-        damping = min(1, _LONGEST_TREND / direct_horizon)
-        latest = states.latest[rows]
-        columns = [
-            np.ones_like(ahead),
-            ahead / direct_horizon,
-            states.levels[rows],
-            *(latest * np.exp(-steps / fade)[:, None] for fade in _FADES),
-            states.slopes[rows] * (ahead * damping),
-        ]
-        base = np.zeros((len(rows), 1))
-        for number, cycle in enumerate(states.cycles):
-            profiles = cycle.ahead(origins, steps) / scale
-            if number == 0:
-                base = profiles[:, [MAIN]]
-                around = sum(cycle.ahead(origins, steps + k)[:, [MAIN]] for k in (-1, 1)) / scale
-                tamed = 1 / np.maximum(np.abs(base) / _LARGE_SEASON, 1)
-                columns += [base * tamed, (around / 2 - base) * tamed]
-                profiles = profiles[:, MAIN + 1 :]
-            columns.append(profiles - base)
-        departures = np.concatenate(columns, axis=1, dtype=np.float32)
-        return cls(base[:, 0], departures.clip(-_LARGEST, _LARGEST, out=departures))
+    gates: np.ndarray  # (pairs, gates)
+    candidates: np.ndarray  # (pairs, candidates)
+    waves: np.ndarray  # (pairs, any): the calendar's Fourier terms
+    base: np.ndarray  # (pairs,): the base forecast, less the anchor
 
+    @property
+    def gated_width(self) -> int:
+        """The number of columns that are a gate times a candidate."""
+        return self.gates.shape[1] * self.candidates.shape[1]
 
-_NEURONS = 128  # on the error states, beside the recurrent ones
-_GAIN = 0.3
-_DENSITY = 0.4  # the share of the error states that a neuron reads
-_BIAS = 0.5
-_LARGEST_STATE = 4.0
-_ECHO_GAIN = 0.5  # of a recurrent neuron beside the others
-_FIRST_DEVIATION = 0.7  # of the first gate
-_FADE = 0.25  # a gate's deviation is this power of its direction's variance, beside the first's
-_SAMPLE = 5000  # origins
+    @property
+    def width(self) -> int:
+        """The number of all columns."""
+        return self.gated_width + self.waves.shape[1]
+
+    def multiply(self, coefficients: np.ndarray) -> np.ndarray:
+        """Return the matrix times `coefficients` (width,), as (pairs,)."""
+        gated, plain = np.split(coefficients.astype(self.gates.dtype), [self.gated_width])
+        mixes = self.gates @ gated.reshape(self.gates.shape[1], -1)
+        return np.einsum("ij,ij->i", mixes, self.candidates) + self.waves @ plain
+
+    def multiply_transposed(self, values: np.ndarray) -> np.ndarray:
+        """Return the matrix's transpose times `values` (pairs,), as (width,)."""
+        values = values.astype(self.gates.dtype)
+        gated = (self.gates * values[:, None]).T @ self.candidates
+        return np.concatenate([gated.ravel(), values @ self.waves], dtype=np.float64)
+
+    def to_matrix(self, scale: np.ndarray) -> np.ndarray:
+        """Form the matrix, (pairs, width), with each row times its `scale`."""
+        count, scale = len(scale), scale.astype(self.gates.dtype)
+        transposed = np.empty((self.width, count), self.gates.dtype)
+        gated = transposed[: self.gated_width].reshape(self.gates.shape[1], -1, count)
+        gates = np.multiply(self.gates.T, scale, order="C")
+        np.multiply(gates[:, None], self.candidates.T.copy(), out=gated)
+        np.multiply(self.waves.T, scale, out=transposed[self.gated_width :])
+        return transposed.T
 
 
 @attrs.frozen(eq=False)
 class Gates:
+    """Random tanh neurons on the descriptors, reduced to a few principal components."""
+
     descriptor_mean: np.ndarray
-    weights: np.ndarray  # (kind, neurons)
-    biases: np.ndarray
-    mean: np.ndarray  # of all neurons
+    weights: np.ndarray  # (descriptors, neurons)
+    biases: np.ndarray  # (neurons,)
+    mean: np.ndarray  # (all neurons,): these, and then the reservoir's
     directions: np.ndarray  # (all neurons, gates)
 
     @classmethod
-    def drawn(cls, states: HistoryStates, count: int, seed: int) -> "Gates":
-        """The neurons are random. The gates are their principal components on these states."""
+    def draw(cls, states: HistoryStates, count: int, seed: int) -> "Gates":
+        """Draw the neurons, and take `count` principal components of theirs on these states."""
         random = generator_for("gates", seed)
         shape = (states.descriptors.shape[1], _NEURONS if count else 0)
-        weights = random.normal(0, _GAIN, shape) * (random.random(shape) < _DENSITY)
-        biases = random.normal(0, _BIAS, shape[1])
-        states = states.take(random.permutation(len(states.descriptors))[:_SAMPLE])
-        descriptor_mean = states.descriptors.mean(axis=0, dtype=np.float64)
-        neurons = _neurons(states, descriptor_mean, weights, biases, "float64")
+        weights = random.normal(0, _WEIGHT_DEVIATION, shape) * (random.random(shape) < _DENSITY)
+        biases = random.normal(0, _BIAS_DEVIATION, shape[1])
+        sample = states.take(random.permutation(len(states.descriptors))[:_SAMPLE_ORIGINS])
+        descriptor_mean = sample.descriptors.mean(axis=0, dtype=np.float64)
+        neurons = _activate_neurons(sample, descriptor_mean, weights, biases, "float64")
         mean = neurons.mean(axis=0)
-        return cls(descriptor_mean, weights, biases, mean, main_directions(neurons - mean, count))
+        directions = principal_directions(neurons - mean, count)
+        return cls(descriptor_mean, weights, biases, mean, directions)
 
-    def at(self, states: HistoryStates, dtype: str) -> np.ndarray:
-        """(origins, gates)"""
-        neurons = _neurons(states, self.descriptor_mean, self.weights, self.biases, dtype)
+    def evaluate(self, states: HistoryStates, dtype: str) -> np.ndarray:
+        """Return the gates' values at these states, (origins, gates)."""
+        neurons = _activate_neurons(states, self.descriptor_mean, self.weights, self.biases, dtype)
         return (neurons - self.mean.astype(dtype)) @ self.directions.astype(dtype)
 
 
-def _neurons(
+@attrs.frozen(eq=False)
+class Gating:
+    """The fixed map from histories to the whole-history network's feature rows."""
+
+    direct_horizon: int
+    harmonics: dict[str, int]  # how many of each calendar cycle
+    gates: Gates
+    static: np.ndarray  # (static features, few): their principal directions, which are gates too
+
+    @property
+    def plain_gates(self) -> int:
+        """How many of the first gates are no neurons: 1, the step's log and the static features."""
+        return 2 + int(self.static.shape[1])
+
+    def rows(
+        self, histories: Histories, numbers: np.ndarray, steps: np.ndarray, dtype: str
+    ) -> GatedRows:
+        """Return the features of the pairs of an origin's number and a step, counted from 0."""
+        base, candidates = _candidate_forecasts(histories, numbers, steps, self.direct_horizon)
+        log_steps = _STEP_GAIN * np.log((1 + steps) / self.direct_horizon**_MIDDLE_STEP)
+        distinct, places = np.unique(numbers, return_inverse=True)
+        neuron_gates = self.gates.evaluate(histories.states.take(distinct), dtype)[places]
+        origins = histories.origins.take(numbers)
+        static = (histories.series.stats.static @ self.static)[origins.series]
+        gates = [np.ones((len(numbers), 1)), log_steps[:, None], static, neuron_gates]
+        waves = [self._waves(histories, origins, steps), self._waves(histories, origins, -1)]
+        return GatedRows(
+            gates=np.concatenate(gates, axis=1, dtype=dtype),
+            candidates=candidates.astype(dtype, copy=False),
+            waves=np.concatenate(waves, axis=1, dtype=dtype),
+            base=base,
+        )
+
+    def _waves(self, histories: Histories, origins: Origins, steps: np.ndarray | int) -> np.ndarray:
+        """Return the calendar's Fourier terms at a step from each origin; −1 is its last value."""
+        times = histories.series.times
+        # Series share their times, so each is worked out once.
+        places, ticks = pd.factorize(times.ticks(origins.series, origins.seen + steps))
+        points = calendar.phase_points(times.clock, ticks, list(self.harmonics))
+        return calendar.fourier_terms(points, list(self.harmonics.values()))[places]
+
+
+def principal_directions(centred: np.ndarray, count: int) -> np.ndarray:
+    """Return the first principal directions of centred rows, (columns, count), scaled for gates."""
+    variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
+    variances = variances[::-1][:count].clip(_LEAST_VARIANCE)
+    directions = directions[:, ::-1][:, :count]
+    deviations = _FIRST_DEVIATION * (variances / variances[:1]) ** _VARIANCE_POWER
+    return np.ascontiguousarray(directions * (deviations / np.sqrt(variances)))
+
+
+def _activate_neurons(
     states: HistoryStates,
     descriptor_mean: np.ndarray,
     weights: np.ndarray,
     biases: np.ndarray,
     dtype: str,
 ) -> np.ndarray:
-    kind = (
-        (states.descriptors - descriptor_mean).clip(-_LARGEST_STATE, _LARGEST_STATE).astype(dtype)
-    )
-    still = np.tanh(kind @ weights.astype(dtype) + biases.astype(dtype))
-    return np.concatenate([still, _ECHO_GAIN * states.reservoir_states], axis=1, dtype=dtype)
+    """Return the random neurons' values and then the reservoir's, (origins, all neurons)."""
+    centred = (states.descriptors - descriptor_mean).clip(-_LARGEST_DESCRIPTOR, _LARGEST_DESCRIPTOR)
+    neurons = np.tanh(centred.astype(dtype) @ weights.astype(dtype) + biases.astype(dtype))
+    return np.concatenate([neurons, _RESERVOIR_GAIN * states.reservoir_states], axis=1, dtype=dtype)
 
 
-def main_directions(centred: np.ndarray, count: int) -> np.ndarray:
-    variances, directions = np.linalg.eigh(centred.T @ centred / len(centred))
-    variances, directions = variances[::-1][:count].clip(1e-6), directions[:, ::-1][:, :count]
-    deviations = _FIRST_DEVIATION * (variances / variances[:1]) ** _FADE
-    return np.ascontiguousarray(directions * (deviations / np.sqrt(variances)))
+def _candidate_forecasts(
+    histories: Histories, numbers: np.ndarray, steps: np.ndarray, direct_horizon: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the base forecast, (pairs,), and the ways to depart from it, (pairs, candidates).
 
-
-_MIDDLE_STEP = 0.6  # the power of the reach at which that log is 0
-_STEP_GAIN = 0.5
-
-
-@attrs.frozen(eq=False)
-class GatedRows(RowAligned):
-    """The matrix [gates ⊗ departures | waves], which is seldom formed."""
-
-    gates: np.ndarray  # (pairs, gates)
-    departures: np.ndarray  # (pairs, candidates)
-    waves: np.ndarray  # (pairs, any)
-    base: np.ndarray  # (pairs,)
-
-    @property
-    def gated_width(self) -> int:
-        return self.gates.shape[1] * self.departures.shape[1]
-
-    @property
-    def width(self) -> int:
-        return self.gated_width + self.waves.shape[1]
-
-    def apply(self, coefficients: np.ndarray) -> np.ndarray:
-        """The matrix times a vector."""
-        gated, plain = np.split(coefficients.astype(self.gates.dtype), [self.gated_width])
-        mixes = self.gates @ gated.reshape(self.gates.shape[1], -1)
-        return np.einsum("ij,ij->i", mixes, self.departures) + self.waves @ plain
-
-    def gather(self, values: np.ndarray) -> np.ndarray:
-        """Its transpose times a vector."""
-        values = values.astype(self.gates.dtype)
-        gated = (self.gates * values[:, None]).T @ self.departures
-        return np.concatenate([gated.ravel(), values @ self.waves], dtype=np.float64)
-
-    def matrix(self, scale: np.ndarray) -> np.ndarray:
-        """With each row times `scale`."""
-        count, scale = len(scale), scale.astype(self.gates.dtype)
-        transposed = np.empty((self.width, count), self.gates.dtype)
-        gated = transposed[: self.gated_width].reshape(self.gates.shape[1], -1, count)
-        gates = np.multiply(self.gates.T, scale, order="C")
-        np.multiply(gates[:, None], self.departures.T.copy(), out=gated)
-        np.multiply(self.waves.T, scale, out=transposed[self.gated_width :])
-        return transposed.T
-
-
-@attrs.frozen(eq=False)
-class Gating:
-    """The fixed map from histories to rows."""
-
-    direct_horizon: int
-    harmonics: dict[str, int]
-    gates: Gates
-    static: np.ndarray  # (static features, few): their main directions, which are gates too
-
-    @property
-    def open_gates(self) -> int:
-        """The first are no neurons: 1, the log of the step, and the static features."""
-        return 2 + int(self.static.shape[1])
-
-    def rows(
-        self, histories: Histories, rows: np.ndarray, steps: np.ndarray, dtype: str
-    ) -> GatedRows:
-        """For pairs of an origin's number, ascending, and a step."""
-        candidates = Candidates.of(histories, rows, steps, self.direct_horizon)
-        log_steps = _STEP_GAIN * np.log((1 + steps) / self.direct_horizon**_MIDDLE_STEP)
-        distinct, places = np.unique(rows, return_inverse=True)
-        gates = self.gates.at(histories.states.take(distinct), dtype)[places]
-        origins = histories.origins.take(rows)
-        waves = [self._waves(histories, origins, steps), self._waves(histories, origins, -1)]
-        static = (histories.series.stats.static @ self.static)[origins.series]
-        columns = [np.ones((len(rows), 1)), log_steps[:, None], static, gates]
-        return GatedRows(
-            np.concatenate(columns, axis=1, dtype=dtype),
-            candidates.departures.astype(dtype, copy=False),
-            np.concatenate(waves, axis=1, dtype=dtype),
-            candidates.base,
-        )
-
-    def _waves(self, histories: Histories, origins: Origins, steps: np.ndarray | int) -> np.ndarray:
-        times = histories.series.times
-        # Series share their times, so each is worked out once.
-        places, ticks = pd.factorize(times.ticks(origins.series, origins.seen + steps))
-        points = calendar.points(times.clock, ticks, list(self.harmonics))
-        return calendar.waves(points, list(self.harmonics.values()))[places]
+    Both are in units of the states' scale, and the base is less the anchor.
+    """
+    states, origins = histories.states, histories.origins.take(numbers)
+    ahead, scale = 1.0 + steps[:, None], states.scale[numbers, None]
+    damping = min(1, _LONGEST_TREND / direct_horizon)
+    latest = states.latest[numbers]
+    columns = [
+        np.ones_like(ahead),
+        ahead / direct_horizon,
+        states.levels[numbers],
+        *(latest * np.exp(-steps / fade)[:, None] for fade in _FADE_STEPS),
+        states.slopes[numbers] * (ahead * damping),
+    ]
+    base = np.zeros((len(numbers), 1))
+    if states.cycles:
+        shortest, *longer = states.cycles
+        profiles = shortest.profiles_ahead(origins, steps) / scale
+        base = profiles[:, [MAIN]]
+        before, after = (shortest.profiles_ahead(origins, steps + k)[:, [MAIN]] for k in (-1, 1))
+        neighbours = (before + after) / scale / 2
+        shrinkage = 1 / np.maximum(np.abs(base) / _LARGE_SEASON, 1)
+        columns += [base * shrinkage, (neighbours - base) * shrinkage]
+        columns.append(profiles[:, MAIN + 1 :] - base)
+        columns += [cycle.profiles_ahead(origins, steps) / scale - base for cycle in longer]
+    candidates = np.concatenate(columns, axis=1, dtype=np.float32)
+    return base[:, 0], candidates.clip(-_LARGEST_CANDIDATE, _LARGEST_CANDIDATE, out=candidates)

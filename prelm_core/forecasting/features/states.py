@@ -1,4 +1,4 @@
-"""What a series' whole history comes to at an origin: smoothers, error states and neurons."""
+"""The states that summarize a series' whole history at an origin: smoothers, errors and neurons."""
 
 import attrs
 import numpy as np
@@ -13,190 +13,226 @@ from ..series.target_series import Origins, TargetSeries
 from .seasonal_states import MAIN, MAIN_ABSOLUTE, SeasonalStates
 from .smoothers import SmootherInput, SmootherOutput, smooth
 
-# Smoothing rates, for each step.
-_LEVEL_RATES = (1.0, 0.5, 0.1, 0.02)
-_ADJUSTED_RATES = (0.5, 1.0, 0.2, 0.08, 0.025, 0.005)  # the first gives the anchor
-_OTHER_ADJUSTED_RATES = (1.0, 0.2)
+# Smoothing rates, for each step. A rate of 1 repeats the last value, and one of 0 stays at 0.
+_RAW_LEVEL_RATES = (1.0, 0.5, 0.1, 0.02)  # of a seasonal series as it is
+_LEVEL_RATES = (0.5, 1.0, 0.2, 0.08, 0.025, 0.005)  # less its main profile; first, the anchor's
+_OTHER_LEVEL_RATES = (1.0, 0.2)  # less each other profile
+_CHANGE_RATES = (0.0, 1.0, 0.1)  # of the change over a step
+_SEASONAL_CHANGE_RATES = (0.0, 1.0)
 _SLOPE_RATES = (0.5, 0.2, 0.05, 0.005)
-_ERROR_RATES = (0.15, 0.02)  # fast and slow; for a season of more than 12 steps, as much a cycle
-_HABIT_RATES = (0.15, 0.02)  # of zeros and of turns
-_LEAST_IDLE = 0.3  # the share of zeros from which a series can be intermittent
-_LEAST_RANDOM = 0.4  # how often its zeros must come and go, beside purely random ones
+_FREQUENCY_RATES = (0.15, 0.02)  # of how often there is a zero, a turn or a repeat
+_ERROR_RATES = (0.15, 0.02)  # fast and slow
+_ERROR_RATE_SEASON = 12  # in a longer season, errors move as much in a cycle as in one of so many
 
-_SCALE_SHARES = {"step": 0.15, "season": 0.25, "level": 0.6}
+_LEAST_ZERO_SHARE = 0.3  # from which a series can be intermittent
+_LEAST_RANDOMNESS = 0.4  # how often its zeros must come and go, beside purely random ones
+
+_SCALE_SHARES = {"step": 0.15, "season": 0.25, "level": 0.6}  # of each simple forecast's error
+_VALUES_FOR_A_SCALE = 4  # with fewer, the scale is the usual step
 _LEAST_SCALE = 1e-4  # of a series' usual step
-_LEAST_ERROR = 0.05  # of the scale, before its log is taken
-_LEAST_SLOPE = 0.2
-_GROWN_UP = 6  # seasons, after which a series' age no longer matters
-_HIGHEST_LEVEL = 400  # scales above 0, likewise
-_ECHO_SCALE_STEPS = 50  # over which the neurons' inputs are scaled
-RESERVOIR_CHANNELS = 2
 
-_LEAST_MEMORY = 1000  # steps; by then the slowest smoother has forgotten 99%
-_MEMORY_CYCLES = 15
+# The descriptors.
+_LEAST_ERROR, _LEAST_SLOPE = 0.05, 0.2  # of the scale, added before a log is taken
+_ERROR_GAIN, _ERROR_GROWTH_GAIN, _FREQUENCY_GAIN = 2, 3, 2  # which bring them to like sizes
+_MATURE_SEASONS = 6  # after which a series' age no longer matters
+_LEAST_SEASON_FOR_AGE = 4  # a shorter season counts as so many steps
+_HIGHEST_LEVEL = 400  # scales above 0, beyond which the level no longer matters
+
+RESERVOIR_CHANNELS = 2  # the change over a step, and over a season
+_RESERVOIR_SCALE_STEPS = 50  # over which the neurons' inputs are scaled
+
+# The states depend on so many steps, or cycles. By then the slowest smoother has forgotten 99%.
+_LEAST_MEMORY, _MEMORY_CYCLES = 1000, 15
 
 
 @attrs.frozen(eq=False)
 class HistoryStates(RowAligned):
-    """With a row for each origin. The series are prepared, so their usual step is 1."""
+    """The states of prepared series at some origins, with a row for each, in usual steps."""
 
     anchor: np.ndarray  # the level, with the season taken out
     scale: np.ndarray  # the recent size of a step; levels and slopes are in these units
     seasonal_change: np.ndarray  # the size of a change over a season, in the long run
     height: np.ndarray  # of the anchor above 0, in scales; 0 for a series that may be negative
-    levels: np.ndarray  # (n, any): other estimates of the level, less the anchor
-    latest: np.ndarray  # (n, any): the same for the last value alone, as is and adjusted
-    slopes: np.ndarray  # (n, any): for one step
-    descriptors: (
-        np.ndarray
-    )  # (n, any): error states and habits, which tell what kind of series it is
+    levels: np.ndarray  # (origins, any): other estimates of the level, less the anchor
+    latest: np.ndarray  # (origins, any): the same for the last value alone, as is and adjusted
+    slopes: np.ndarray  # (origins, any): the trend over one step, at several rates
+    descriptors: np.ndarray  # (origins, any): errors and frequencies that tell the kind of series
     intermittency: np.ndarray  # the share of zeros in an intermittent series, and 0 in any other
-    reservoir_states: np.ndarray  # (n, neurons)
-    cycles: tuple[SeasonalStates, ...]
+    reservoir_states: np.ndarray  # (origins, neurons)
+    cycles: tuple[SeasonalStates, ...]  # one for each season, at every row of the series
     values: Ragged  # the prepared series themselves
 
     @property
     def season(self) -> int:
-        """The shortest, or 1."""
+        """The length of the shortest season, or 1."""
         return self.cycles[0].season if self.cycles else 1
 
 
 @attrs.frozen(eq=False)
 class StateEncoder:
-    """The fixed map from series to States."""
+    """The fixed map from series to their states. Nothing in it is learned."""
 
     preparation: Preparation
     seasons: tuple[int, ...]
-    reservoir: Reservoir | None = None
+    reservoir: Reservoir | None = None  # recurrent neurons beside the smoothers
 
     @property
     def lookback(self) -> int:
+        """How many of a series' latest values the states depend on."""
         return max(_LEAST_MEMORY, _MEMORY_CYCLES * max(self.seasons, default=1))
 
     def encode(self, series: TargetSeries, origins: Origins, compute: Compute) -> HistoryStates:
+        """Run the smoothers and the reservoir over the series, and read them at the origins."""
         values, reads = self.preparation.forward(series), series.rows_at(origins)
         stats, lag = series.stats, min(self.seasons, default=1)
-        zeros = np.where(stats.nonnegative, -stats.mean[:, 0] / stats.step[:, 0], np.nan)
-        cycles = tuple(SeasonalStates.of(values, zeros, season, compute) for season in self.seasons)
+        zero_levels = np.where(stats.nonnegative, -stats.mean[:, 0] / stats.step[:, 0], np.nan)
+        cycles = tuple(
+            SeasonalStates.run(values, zero_levels, season, compute) for season in self.seasons
+        )
         changes = [values.values - values.lagged(each) for each in (1, lag)]
-        signals = _signals(values, changes, series.values.values == 0, cycles)
-        fast, slow = (rate * min(1, 12 / lag) for rate in _ERROR_RATES)
+        level_signals = _level_signals(values, cycles)
+        signals = level_signals | _change_signals(values, changes, series.values.values == 0, lag)
+        fast, slow = (rate * min(1, _ERROR_RATE_SEASON / lag) for rate in _ERROR_RATES)
         smoothed = smooth(values.with_values(series.known), signals, (fast, slow), compute, reads)
 
-        levels = [each.level for name, each in smoothed.items() if name.startswith("level")]
-        anchor, scale = levels[0][:, 0].astype(np.float64), _scale(smoothed, origins)
-        height = np.nan_to_num((anchor - zeros[origins.series]) / scale).clip(0)
+        anchor = smoothed["level"].level[:, 0].astype(np.float64)
+        scale = _recent_scale(smoothed, origins)
+        height = np.nan_to_num((anchor - zero_levels[origins.series]) / scale).clip(0)
         slopes = smoothed["slope"].level / (lag * scale[:, None])
-        others = [*levels, *(cycle.means[reads, None] for cycle in cycles)]
-        others = (np.hstack(others) - anchor[:, None]) / scale[:, None]
-        rates = np.hstack(
-            [each.rates for name, each in signals.items() if name.startswith("level")]
-        )
-        age = np.minimum(origins.seen / (_GROWN_UP * max(lag, 4)), 1)
-        kind = [
-            *_error_states(smoothed, scale),
-            2 * np.hstack([smoothed[name].level for name in ("zero", "turn", "repeat")]),
-            np.log(np.abs(slopes[:, 1:3]) * lag + _LEAST_SLOPE),
-            np.log1p(np.minimum(height, _HIGHEST_LEVEL)),
-            np.log(age),
-        ]
+        smoothed_levels = [smoothed[name].level for name in level_signals]
+        cycle_means = [cycle.means[reads, None] for cycle in cycles]
+        levels = (np.hstack(smoothed_levels + cycle_means) - anchor[:, None]) / scale[:, None]
+        level_rates = np.hstack([signal.rates for signal in level_signals.values()])
         return HistoryStates(
-            anchor,
-            scale,
-            smoothed["season"].slow_error[:, 0],
-            height,
-            levels=others[:, 1:],
-            latest=others[:, np.flatnonzero(rates == 1)],
+            anchor=anchor,
+            scale=scale,
+            seasonal_change=smoothed["season"].slow_error[:, 0],
+            height=height,
+            levels=levels[:, 1:],
+            latest=levels[:, np.flatnonzero(level_rates == 1)],
             slopes=slopes,
-            descriptors=np.column_stack(kind),
-            intermittency=_idle(smoothed) * stats.nonnegative[origins.series],
-            reservoir_states=self._echo(values, changes, reads, compute),
+            descriptors=_describe_series(smoothed, scale, slopes, height, origins, lag),
+            intermittency=_intermittency(smoothed) * stats.nonnegative[origins.series],
+            reservoir_states=self._run_reservoir(values, changes, reads, compute),
             cycles=cycles,
             values=values,
         )
 
-    def _echo(
+    def _run_reservoir(
         self, values: Ragged, changes: list[np.ndarray], reads: np.ndarray, compute: Compute
     ) -> np.ndarray:
-        """The neurons see each step's change, and its change over a season."""
+        """Return the neurons' states, (reads, neurons), driven by the scaled `changes`."""
         if self.reservoir is None:
             return np.empty((len(reads), 0))
-        steps = values.with_values(np.abs(changes[0]))
-        usual = moving_sums(steps, _ECHO_SCALE_STEPS) / np.clip(steps.steps, 1, _ECHO_SCALE_STEPS)
-        rows = np.zeros((len(usual), self.reservoir.channels))
-        rows[:, :RESERVOIR_CHANNELS] = np.arcsinh(
-            np.array(changes, np.float32) / (usual + _LEAST_SCALE)
-        ).T
+        sizes = values.with_values(np.abs(changes[0]))
+        counts = np.clip(sizes.steps, 1, _RESERVOIR_SCALE_STEPS)
+        recent_size = moving_sums(sizes, _RESERVOIR_SCALE_STEPS) / counts
+        scaled_changes = np.array(changes, np.float32) / (recent_size + _LEAST_SCALE)
+        rows = np.zeros((len(recent_size), self.reservoir.channels))
+        rows[:, :RESERVOIR_CHANNELS] = np.arcsinh(scaled_changes).T
         engine = bind(self.reservoir, compute, SeriesJob.of(values))
         return engine.series_states(values.with_values(rows), reads)[0]
 
 
-def _signals(
-    values: Ragged, changes: list[np.ndarray], zero: np.ndarray, cycles: tuple[SeasonalStates, ...]
+def _level_signals(values: Ragged, cycles: tuple[SeasonalStates, ...]) -> dict[str, SmootherInput]:
+    """Return the signals whose smoothers estimate the level. The first smoother is the anchor."""
+    if not cycles:
+        return {"level": SmootherInput(values.values, tuple(sorted(_LEVEL_RATES, reverse=True)))}
+    shortest, *longer = cycles
+    signals = {"level": SmootherInput(shortest.deseasonalize(values, MAIN), _LEVEL_RATES)}
+    others = [shortest.deseasonalize(values, MAIN_ABSOLUTE)]
+    others += [cycle.deseasonalize(values, MAIN) for cycle in longer]
+    for number, adjusted in enumerate(others):
+        signals[f"other level {number}"] = SmootherInput(adjusted, _OTHER_LEVEL_RATES)
+    signals["raw level"] = SmootherInput(values.values, _RAW_LEVEL_RATES)
+    return signals
+
+
+def _change_signals(
+    values: Ragged, changes: list[np.ndarray], zero: np.ndarray, lag: int
 ) -> dict[str, SmootherInput]:
-    """Each smoother is a simple forecast, so its errors tell how well that forecast does here."""
-    (step, seasonal), lag = changes, cycles[0].season if cycles else 1
+    """Return the signals that tell how a series changes over a step and over a season of `lag`.
+
+    Each smoother is a simple forecast, so its errors tell how well that forecast does here.
+    """
+    step, seasonal = changes
     signs = values.with_values(np.sign(step))
-    if cycles:
-        levels = {"level": SmootherInput(cycles[0].adjusted(values, MAIN), _ADJUSTED_RATES)}
-        others = [cycles[0].adjusted(values, MAIN_ABSOLUTE)]
-        others += [cycle.adjusted(values, MAIN) for cycle in cycles[1:]]
-        levels |= {
-            f"level{i}": SmootherInput(each, _OTHER_ADJUSTED_RATES) for i, each in enumerate(others)
-        }
-        levels["level as it is"] = SmootherInput(values.values, _LEVEL_RATES)
-    else:
-        levels = {
-            "level": SmootherInput(values.values, tuple(sorted(_ADJUSTED_RATES, reverse=True)))
-        }
-    return levels | {
-        "step": SmootherInput(step, (0.0, 1.0, 0.1), first=1, known_only=True),
-        "season": SmootherInput(seasonal, (0.0, 1.0), first=lag, known_only=True),
+    turns, repeats = signs.values * signs.lagged(1), signs.values * signs.lagged(lag)
+    zero_changed = zero != values.with_values(zero).lagged(lag)
+    return {
+        "step": SmootherInput(step, _CHANGE_RATES, first=1, known_only=True),
+        "season": SmootherInput(seasonal, _SEASONAL_CHANGE_RATES, first=lag, known_only=True),
         "slope": SmootherInput(seasonal, _SLOPE_RATES, first=lag, known_only=True),
-        "zero": SmootherInput(zero, _HABIT_RATES),
-        "new zero": SmootherInput(
-            zero != values.with_values(zero).lagged(lag), _HABIT_RATES[1:], first=lag
-        ),
-        "turn": SmootherInput(
-            signs.values * signs.lagged(1), _HABIT_RATES, first=1, known_only=True
-        ),
-        "repeat": SmootherInput(
-            signs.values * signs.lagged(lag), _HABIT_RATES, first=lag, known_only=True
-        ),
+        "zero": SmootherInput(zero, _FREQUENCY_RATES),
+        "zero changed": SmootherInput(zero_changed, _FREQUENCY_RATES[1:], first=lag),
+        "turn": SmootherInput(turns, _FREQUENCY_RATES, first=1, known_only=True),
+        "repeat": SmootherInput(repeats, _FREQUENCY_RATES, first=lag, known_only=True),
     }
 
 
-def _scale(smoothed: dict[str, SmootherOutput], origins: Origins) -> np.ndarray:
-    """A mean of the recent errors of three simple forecasts."""
+def _recent_scale(smoothed: dict[str, SmootherOutput], origins: Origins) -> np.ndarray:
+    """Return the scale at each origin: a mean of the recent errors of three simple forecasts."""
     errors = {
         name: (smoothed[name].fast_error[:, 0] + smoothed[name].slow_error[:, 0]) / np.float64(2)
         for name in _SCALE_SHARES
     }
     mixed = np.dot(list(_SCALE_SHARES.values()), list(errors.values()))
     scale = np.where(errors["season"] > 0, mixed, errors["step"])
-    return np.maximum(np.where(origins.seen > 3, scale, 1), _LEAST_SCALE)
+    return np.maximum(np.where(origins.seen >= _VALUES_FOR_A_SCALE, scale, 1), _LEAST_SCALE)
 
 
-def _idle(smoothed: dict[str, SmootherOutput]) -> np.ndarray:
-    """Zeros that come with the season, as the night's do, make no series intermittent."""
-    share, changed = smoothed["zero"].level[:, -1], smoothed["new zero"].level[:, 0]
+def _intermittency(smoothed: dict[str, SmootherOutput]) -> np.ndarray:
+    """Return the share of zeros at each origin if they are many and irregular, and else 0.
+
+    Zeros that come with the season, as the night's do, make no series intermittent.
+    """
+    share, changed = smoothed["zero"].level[:, -1], smoothed["zero changed"].level[:, 0]
     by_chance = 2 * share * (1 - share)
-    return share * ((share > _LEAST_IDLE) & (changed >= _LEAST_RANDOM * by_chance))
+    return share * ((share > _LEAST_ZERO_SHARE) & (changed >= _LEAST_RANDOMNESS * by_chance))
 
 
-def _error_states(smoothed: dict[str, SmootherOutput], scale: np.ndarray) -> list[np.ndarray]:
-    """The slow errors of the simple forecasts, as logs; and whether the main ones are growing."""
+def _describe_series(
+    smoothed: dict[str, SmootherOutput],
+    scale: np.ndarray,
+    slopes: np.ndarray,
+    height: np.ndarray,
+    origins: Origins,
+    lag: int,
+) -> np.ndarray:
+    """Return the descriptors, (origins, any), which tell what kind of series it is at each origin.
+
+    They are the errors of simple forecasts; how often the series is 0, turns and repeats its
+    season; and the size of its trend, its height above 0 and its age.
+    """
+    frequencies = np.hstack([smoothed[name].level for name in ("zero", "turn", "repeat")])
+    age = np.minimum(origins.seen / (_MATURE_SEASONS * max(lag, _LEAST_SEASON_FOR_AGE)), 1)
+    columns = [
+        *_error_descriptors(smoothed, scale),
+        _FREQUENCY_GAIN * frequencies,
+        np.log(np.abs(slopes[:, 1:3]) * lag + _LEAST_SLOPE),
+        np.log1p(np.minimum(height, _HIGHEST_LEVEL)),
+        np.log(age),
+    ]
+    return np.column_stack(columns)
+
+
+def _error_descriptors(smoothed: dict[str, SmootherOutput], scale: np.ndarray) -> list[np.ndarray]:
+    """Return the logs of some simple forecasts' slow errors, and how fast the main ones grow."""
 
     def logs(errors: list[np.ndarray]) -> np.ndarray:
         return np.log(np.hstack(errors) / scale[:, None] + _LEAST_ERROR)
 
-    main = [smoothed[name] for name in ("step", "season")]
-    chosen = [each.slow_error for each in main]
-    chosen += [smoothed["slope"].slow_error[:, 1:2], smoothed["level"].slow_error[:, [0, 2, 4]]]
-    if "level as it is" in smoothed:
-        chosen.append(smoothed["level as it is"].slow_error[:, 1:])
-    main.append(smoothed["level"])
-    fast, slow = (
-        [getattr(each, name)[:, :2] for each in main] for name in ("fast_error", "slow_error")
-    )
-    return [2 * logs(chosen), 3 * (logs(fast) - logs(slow))]
+    step, season, slope, level = (smoothed[name] for name in ("step", "season", "slope", "level"))
+    # The columns are rates. Neighbouring rates say much the same, so only some are taken.
+    slow_errors = [
+        step.slow_error,
+        season.slow_error,
+        slope.slow_error[:, 1:2],
+        level.slow_error[:, [0, 2, 4]],
+    ]
+    if "raw level" in smoothed:
+        slow_errors.append(smoothed["raw level"].slow_error[:, 1:])
+    main_fast = [each.fast_error[:, :2] for each in (step, season, level)]
+    main_slow = [each.slow_error[:, :2] for each in (step, season, level)]
+    growth = logs(main_fast) - logs(main_slow)
+    return [_ERROR_GAIN * logs(slow_errors), _ERROR_GROWTH_GAIN * growth]

@@ -1,4 +1,4 @@
-"""The whole-history network: one readout for every series and every step ahead."""
+"""The whole-history network: one readout on the gated features, for every series and step."""
 
 import functools
 from typing import ClassVar
@@ -11,33 +11,35 @@ from ...engine.compute import Compute
 from ...readout.factor import Factor, from_gram
 from ...readout.huber import WeightedRows, solve_huber
 from ...readout.ridge import Ridge
-from ..features.gated import GatedRows, Gates, Gating, main_directions
+from ..features.gated import GatedRows, Gates, Gating, principal_directions
 from ..features.histories import Histories, origin_step_pairs
 from ..features.states import StateEncoder
 from ..options import ForecastOptions
 from ..preparation import Preparation
 from ..series.target_series import TargetSeries
 from .ensemble_data import EnsembleData
-from .folds import GOLDEN_RATIO, ValidationFold
+from .folds import GOLDEN_RATIO, POSITION_PERIOD, ValidationFold
 from .member import ValidatedMember
-from .training_pairs import TrainingPairs, sample, spread_steps
+from .training_pairs import TrainingPairs, sample_pairs, spread_steps
 
-_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS = 15_000, 50_000  # of an origin and a step, in the fit's sample
-_PAIRS_FOR_A_VALUE = 4
-_GATES_FOR_ONE_SERIES, _MOST_GATES = 6, 18
-_VALUES_FOR_A_GATE = 300
+# The fit's sample of pairs of an origin and a step: its budget, and at most so many for a value.
+_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS, _PAIRS_FOR_A_VALUE = 15_000, 50_000, 4
+# The gates from neurons: their budget, and the rows that each needs.
+_GATES_FOR_ONE_SERIES, _MOST_GATES, _ROWS_FOR_A_GATE = 6, 18, 300
 _MOST_STATIC_GATES = 6
-# On the open gates' columns and on all others, summed over the pairs. The firmest comes first.
+# The penalties that are tried, on the plain gates' columns and on all others, summed over the
+# pairs. The strongest comes first.
 _RIDGES = ((3000, 100_000), (3000, 10_000), (300, 10_000), (300, 1500), (30, 300))
-_RIDGES_WITHOUT_EVIDENCE = _RIDGES[2]
-_TRIAL_STEPS = 5  # of Huber, where only the ridge is to be chosen
-_LEAST_MISS = 0.05  # in scales
-_BLOCK = 8192  # pairs
+_RIDGES_WITHOUT_FOLDS = _RIDGES[2]
+_LEAST_PENALTY = 1.0  # the candidates repeat each other, so even a fixed ridge needs a little
+_VALIDATION_STEPS = 5  # of Huber's iteration, where only the ridge is to be chosen
+_LEAST_TYPICAL_ERROR = 0.05  # in scales
+_BLOCK_PAIRS = 8192  # that one thread forecasts at once
 
 
 @attrs.frozen(eq=False)
 class HistoryNetwork:
-    """A Member. It is fitted to a sample, and later rows teach it a correction by least squares."""
+    """An EnsembleMember with a Huber fit to a sample, which later rows correct by least squares."""
 
     keeps_sample_fit: ClassVar[bool] = True
     architecture: str
@@ -45,58 +47,63 @@ class HistoryNetwork:
     lookback: int
     preparation: Preparation
     gating: Gating
-    penalties: np.ndarray  # for each coefficient
-    fitted: np.ndarray  # the coefficients from the sample
-    pairs_per_origin: int  # in the sample, as are the next two
-    weight: float  # what a pair's own weight was multiplied by
-    typical_error: float
-    factor: Factor  # of [features | the errors of `fitted`]
-    coefficients: np.ndarray
+    penalties: np.ndarray  # one for each coefficient
+    sample_coefficients: np.ndarray
+    # Later rows are sampled and weighted as the fit's were, by these three.
+    pairs_per_origin: int
+    weight_scale: float  # what each pair's own weight is multiplied by
+    typical_error: float  # a pair with a larger error counts less
+    factor: Factor  # of [features | the errors of `sample_coefficients`]
+    coefficients: np.ndarray  # those of the sample, plus the correction
 
     def suits(self, series: TargetSeries) -> np.ndarray:
+        """Return True for every series."""
         return np.ones(len(series), bool)
 
     def predict(self, histories: Histories, compute: Compute) -> np.ndarray:
+        """Return the forecasts, (origins, direct horizon), in the target's units."""
         direct_horizon, states = self.gating.direct_horizon, histories.states
-        rows, steps = origin_step_pairs(len(histories), direct_horizon)
+        numbers, steps = origin_step_pairs(len(histories), direct_horizon)
 
-        def block(first: int) -> np.ndarray:
-            some = slice(first, first + _BLOCK)
-            features = self.gating.rows(histories, rows[some], steps[some], compute.dtype)
-            return features.base + features.apply(self.coefficients)
+        def predict_block(first: int) -> np.ndarray:
+            block = slice(first, first + _BLOCK_PAIRS)
+            features = self.gating.rows(histories, numbers[block], steps[block], compute.dtype)
+            return features.base + features.multiply(self.coefficients)
 
-        firsts = range(0, len(rows), _BLOCK)
-        outputs = np.hstack(list(ordered_map(block, firsts, compute.thread_count(), "forecasting")))
-        prepared = states.anchor[:, None] + states.scale[:, None] * outputs.reshape(
-            -1, direct_horizon
-        )
+        firsts = range(0, len(numbers), _BLOCK_PAIRS)
+        blocks = ordered_map(predict_block, firsts, compute.thread_count(), "forecasting")
+        outputs = np.hstack(list(blocks)).reshape(-1, direct_horizon)
+        prepared = states.anchor[:, None] + states.scale[:, None] * outputs
         return self.preparation.inverse(prepared, histories.series, histories.origins)
 
     def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
-        origins, everywhere = histories.origins, np.ones(len(histories), np.int64)
-        shifts = (
-            (histories.series.times.starts[origins.series] + origins.seen)
-            % 2**30
-            * GOLDEN_RATIO
-            % 1
+        """Return the factor of [features | errors] for some pairs at each origin."""
+        origins = histories.origins
+        # The steps depend on the origin's time alone, so any batches of rows give the same pairs.
+        positions = histories.series.times.starts[origins.series] + origins.seen
+        shifts = positions % POSITION_PERIOD * GOLDEN_RATIO % 1
+        taken = np.full(len(origins), self.pairs_per_origin)
+        available = np.full(len(origins), self.gating.direct_horizon)
+        numbers, steps = spread_steps(histories, taken, available, shifts)
+        pairs = TrainingPairs.build(
+            histories, numbers, steps, self.gating, forgetting, compute.dtype
         )
-        taken, counts = self.pairs_per_origin * everywhere, self.gating.direct_horizon * everywhere
-        rows, steps = spread_steps(histories, taken, counts, shifts)
-        pairs = TrainingPairs.of(histories, rows, steps, self.gating, forgetting, compute.dtype)
-        errors = pairs.residuals(self.fitted)
-        weights = self.weight * pairs.weights / np.maximum(np.abs(errors) / self.typical_error, 1)
-        pairs = attrs.evolve(pairs, weights=weights)
-        pull = pairs.features.gather(weights * errors)
-        gram = pairs.gram(compute.thread_count())
-        return from_gram(np.block([[gram, pull[:, None]], [pull, weights @ errors**2]]))
+        errors = pairs.residuals(self.sample_coefficients)
+        huber_divisors = np.maximum(np.abs(errors) / self.typical_error, 1)
+        weights = self.weight_scale * pairs.weights / huber_divisors
+        gram = attrs.evolve(pairs, weights=weights).gram(compute.thread_count())
+        projected = pairs.features.multiply_transposed(weights * errors)
+        return from_gram(np.block([[gram, projected[:, None]], [projected, weights @ errors**2]]))
 
     def update(self, factor: Factor, old_weight: float) -> "HistoryNetwork":
+        """Return the network with its correction solved again, for the old rows and the new."""
         factor = self.factor.weighted(old_weight).merge(factor)
         gram = factor.triangle.T @ factor.triangle
         correction = Ridge.from_gram(gram[:-1, :-1], self.penalties).solve(gram[:-1, -1])
-        return attrs.evolve(self, factor=factor, coefficients=self.fitted + correction)
+        return attrs.evolve(self, factor=factor, coefficients=self.sample_coefficients + correction)
 
     def describe(self) -> dict[str, object]:
+        """Return the network's row of `Forecaster.chosen_`."""
         return {
             "member": "history",
             "architecture": self.architecture,
@@ -104,83 +111,114 @@ class HistoryNetwork:
             "window": self.lookback,
             "adjusted": True,
             "log": False,
-            "calendar": self.preparation.calendar_text(self.gating.harmonics),
+            "calendar": self.preparation.describe_calendar(self.gating.harmonics),
             "ridge": self.penalties[-1] / max(self.factor.rows, 1),
         }
 
 
 @attrs.frozen(eq=False)
 class HistorySpec:
-    """A whole-history network before its fit."""
+    """The MemberSpec of a whole-history network."""
 
     architecture: str
     encoder: StateEncoder
-    gates: int
+    gates: int  # how many come from neurons
     data: EnsembleData
     options: ForecastOptions
 
     def fit(
         self, histories: Histories, folds: list[ValidationFold], compute: Compute
     ) -> ValidatedMember:
-        data, threads, seed = self.data, compute.thread_count(), self.options.seed
-        gates = Gates.drawn(histories.states, self.gates, seed)
-        static = main_directions(data.series.stats.static, _MOST_STATIC_GATES)
-        gating = Gating(data.direct_horizon, data.harmonics, gates, static)
-        wanted = data.budget(_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS)
-        wanted = min(wanted, _PAIRS_FOR_A_VALUE * len(histories.series.known))
-        rows, steps = sample(histories, data.direct_horizon, wanted, seed)
-        raw = TrainingPairs.of(
-            histories, rows, steps, gating, self.options.forgetting, compute.dtype
+        """Choose the penalties on the folds, and fit the network to a sample of all pairs."""
+        threads, direct_horizon = compute.thread_count(), self.data.direct_horizon
+        gating = self._draw_gating(histories)
+        numbers, steps = self._sample_pairs(histories)
+        unbalanced = TrainingPairs.build(
+            histories, numbers, steps, gating, self.options.forgetting, compute.dtype
         )
-        pairs = raw.balanced(histories.origins.series[rows])
-
-        fitted = [steps < fold.fitted_steps[rows] for fold in folds]
-        parts = [pairs.take(each) for each in fitted]
-        grams = [part.gram(threads) for part in parts]
-        choices = self._choices(pairs.features, gating.open_gates, bool(folds))
-        paths = [_path(part.problem(gram), choices, threads) for part, gram in zip(parts, grams)]
-        errors = [pairs.take(fold.held[rows]).errors(path) for fold, path in zip(folds, paths)]
-        best = int(np.argmin(sum(errors)))
-
-        gram = grams[-1] + pairs.take(~fitted[-1]).gram(threads) if folds else pairs.gram(threads)
-        coefficients = solve_huber(pairs.problem(gram), choices[best])
+        pairs = unbalanced.balance(histories.origins.series[numbers])
+        choices = self._penalty_choices(pairs.features, gating.plain_gates, bool(folds))
+        penalties, fold_coefficients, gram = _cross_validate(
+            pairs, numbers, steps, folds, choices, threads
+        )
+        coefficients = solve_huber(pairs.as_regression(gram), penalties)
+        median_error = float(np.median(np.abs(pairs.residuals(coefficients))))
         network = HistoryNetwork(
-            self.architecture,
-            histories.states.reservoir_states.shape[1] or len(gates.biases),
-            self.encoder.lookback,
-            self.encoder.preparation,
-            gating,
-            penalties=choices[best],
-            fitted=coefficients,
-            pairs_per_origin=int(
-                np.clip(round(len(rows) / len(histories)), 1, data.direct_horizon)
-            ),
-            weight=len(rows) / raw.weights.sum(),
-            typical_error=max(float(np.median(np.abs(pairs.residuals(coefficients)))), _LEAST_MISS),
-            factor=from_gram(np.pad(gram, (0, 1))),
+            architecture=self.architecture,
+            hidden=histories.states.reservoir_states.shape[1] or len(gating.gates.biases),
+            lookback=self.encoder.lookback,
+            preparation=self.encoder.preparation,
+            gating=gating,
+            penalties=penalties,
+            sample_coefficients=coefficients,
+            pairs_per_origin=int(np.clip(round(len(numbers) / len(histories)), 1, direct_horizon)),
+            weight_scale=len(numbers) / unbalanced.weights.sum(),
+            typical_error=max(median_error, _LEAST_TYPICAL_ERROR),
+            factor=from_gram(np.pad(gram, (0, 1))),  # the sample asks for no correction
             coefficients=coefficients,
         )
-        held_out = [attrs.evolve(network, coefficients=path[best]) for path in paths]
-        forecasts = [
-            each.predict(histories.take(f.scored), compute) for each, f in zip(held_out, folds)
-        ]
-        return ValidatedMember(network, np.vstack([np.empty((0, data.direct_horizon)), *forecasts]))
+        forecasts = [np.empty((0, direct_horizon))]
+        for fold, own in zip(folds, fold_coefficients):
+            without_fold = attrs.evolve(network, coefficients=own)
+            forecasts.append(without_fold.predict(histories.take(fold.scored), compute))
+        return ValidatedMember(network, np.vstack(forecasts))
 
-    def _choices(self, features: GatedRows, open_gates: int, held_out: bool) -> list[np.ndarray]:
-        """The penalties to try."""
+    def _draw_gating(self, histories: Histories) -> Gating:
+        """Draw the gates, and return the map from histories to features."""
+        gates = Gates.draw(histories.states, self.gates, self.options.seed)
+        static = principal_directions(self.data.series.stats.static, _MOST_STATIC_GATES)
+        return Gating(self.data.direct_horizon, self.data.harmonics, gates, static)
+
+    def _sample_pairs(self, histories: Histories) -> tuple[np.ndarray, np.ndarray]:
+        """Return the origin's number and the step of each pair to fit to."""
+        budget = self.data.budget(_PAIRS_FOR_ONE_SERIES, _MOST_PAIRS)
+        wanted = min(budget, _PAIRS_FOR_A_VALUE * len(histories.series.known))
+        return sample_pairs(histories, self.data.direct_horizon, wanted, self.options.seed)
+
+    def _penalty_choices(
+        self, features: GatedRows, plain_gates: int, has_folds: bool
+    ) -> list[np.ndarray]:
+        """Return the vectors of penalties, each (width,), among which the folds choose."""
         if self.options.ridge is not None:
-            # The candidates repeat each other, so they always need a little.
-            return [np.full(features.width, max(self.options.ridge * len(features.base), 1.0))]
-        is_open = np.arange(features.width) < open_gates * features.departures.shape[1]
-        ridges = _RIDGES if held_out else [_RIDGES_WITHOUT_EVIDENCE]
-        return [np.where(is_open, *each).astype(float) for each in ridges]
+            penalty = max(self.options.ridge * len(features.base), _LEAST_PENALTY)
+            return [np.full(features.width, penalty)]
+        is_plain = np.arange(features.width) < plain_gates * features.candidates.shape[1]
+        ridges = _RIDGES if has_folds else [_RIDGES_WITHOUT_FOLDS]
+        return [np.where(is_plain, plain, other).astype(float) for plain, other in ridges]
 
 
 def gate_count(data: EnsembleData) -> int:
-    return min(data.budget(_GATES_FOR_ONE_SERIES, _MOST_GATES), data.rows // _VALUES_FOR_A_GATE)
+    """Return how many gates from neurons the data can support."""
+    return min(data.budget(_GATES_FOR_ONE_SERIES, _MOST_GATES), data.rows // _ROWS_FOR_A_GATE)
 
 
-def _path(problem: WeightedRows, choices: list[np.ndarray], threads: int) -> list[np.ndarray]:
-    """The coefficients under each of the penalties."""
-    solve = functools.partial(solve_huber, problem, steps=_TRIAL_STEPS)
+def _cross_validate(
+    pairs: TrainingPairs,
+    numbers: np.ndarray,
+    steps: np.ndarray,
+    folds: list[ValidationFold],
+    choices: list[np.ndarray],
+    threads: int,
+) -> tuple[np.ndarray, list[np.ndarray], np.ndarray]:
+    """Choose the penalties with the least held-out error, for pairs at these origins and steps.
+
+    Returns them, the coefficients that they give without each fold, and the Gram matrix of all
+    pairs, most of which the last fold has computed already.
+    """
+    if not folds:
+        return choices[0], [], pairs.gram(threads)
+    paths, losses = [], []
+    for fold in folds:
+        fitted = steps < fold.fitted_steps[numbers]
+        training = pairs.take(fitted)
+        gram = training.gram(threads)
+        paths.append(_solve_path(training.as_regression(gram), choices, threads))
+        losses.append(pairs.take(fold.held[numbers]).losses(paths[-1]))
+    best = int(np.argmin(sum(losses)))
+    return choices[best], [path[best] for path in paths], gram + pairs.take(~fitted).gram(threads)
+
+
+def _solve_path(problem: WeightedRows, choices: list[np.ndarray], threads: int) -> list[np.ndarray]:
+    """Return the coefficients under each vector of penalties."""
+    solve = functools.partial(solve_huber, problem, steps=_VALIDATION_STEPS)
     return list(ordered_map(solve, choices, threads, "choosing the ridge"))

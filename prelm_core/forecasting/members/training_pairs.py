@@ -9,98 +9,108 @@ from ...readout.huber import WeightedRows
 from ..features.gated import GatedRows, Gating
 from ..features.histories import Histories
 
-_HEAVIEST = 1.5  # an origin's weight grows with its scale up to so many usual steps
 LEAST_SEASONAL_CHANGE = 0.03  # usual steps; added to a change over a season, which may be 0
-_WILD = 10  # at a time when the scale is so many units, the unit grows with it
-_BLOCK = 2048  # pairs
+_HEAVIEST = 1.5  # an origin's weight grows with its scale up to so many seasonal changes
+_BLOCK_PAIRS = 2048  # whose features are formed as a matrix at once
 
 
 @attrs.frozen(eq=False)
 class TrainingPairs:
-    rows: np.ndarray  # the numbers of their origins
-    steps: np.ndarray
+    """The features, the target and the weight of each pair."""
+
     features: GatedRows
-    targets: np.ndarray  # less the base, in units of the states' scale
-    weights: np.ndarray
+    targets: np.ndarray  # (pairs,): less the base forecast, in units of the states' scale
+    weights: np.ndarray  # (pairs,)
 
     @classmethod
-    def of(
+    def build(
         cls,
         histories: Histories,
-        rows: np.ndarray,
+        numbers: np.ndarray,
         steps: np.ndarray,
         gating: Gating,
         forgetting: float,
         dtype: str,
     ) -> "TrainingPairs":
-        features = gating.rows(histories, rows, steps, dtype)
+        """Build the pairs of the origins with these `numbers` and these `steps`, counted from 0."""
+        features = gating.rows(histories, numbers, steps, dtype)
         series, states = histories.series, histories.states
-        target_rows = series.rows_at(histories.origins)[rows] + 1 + steps
+        target_rows = series.rows_at(histories.origins)[numbers] + 1 + steps
         actual = states.values.values[target_rows]
-        targets = (actual - states.anchor[rows]) / states.scale[rows] - features.base
-        # The loss is then the absolute error in the units of MASE.
-        weights = np.minimum(
-            states.scale / (states.seasonal_change + LEAST_SEASONAL_CHANGE), _HEAVIEST
-        )[rows]
-        ages = (histories.remaining + series.ages[histories.origins.series])[rows] - 1 - steps
+        targets = (actual - states.anchor[numbers]) / states.scale[numbers] - features.base
+        # With these weights, the loss is the absolute error in the units of MASE.
+        relative_scales = states.scale / (states.seasonal_change + LEAST_SEASONAL_CHANGE)
+        weights = np.minimum(relative_scales, _HEAVIEST)[numbers]
+        ages = (histories.remaining + series.ages[histories.origins.series])[numbers] - 1 - steps
         weights *= series.weights_at(target_rows) * forgetting**ages
-        return cls(rows, steps, features, targets, weights)
+        return cls(features, targets, weights)
 
-    def take(self, some: np.ndarray | slice) -> "TrainingPairs":
-        features, targets, weights = (
-            self.features.take(some),
-            self.targets[some],
-            self.weights[some],
-        )
-        return TrainingPairs(self.rows[some], self.steps[some], features, targets, weights)
+    def take(self, pairs: np.ndarray | slice) -> "TrainingPairs":
+        """Return some of the pairs."""
+        return TrainingPairs(self.features.take(pairs), self.targets[pairs], self.weights[pairs])
 
-    def balanced(self, owners: np.ndarray) -> "TrainingPairs":
-        """With a mean weight of 1. A series counts by the root of its number of pairs."""
-        weights = self.weights / np.sqrt(np.bincount(owners)[owners])
+    def balance(self, series_of_pair: np.ndarray) -> "TrainingPairs":
+        """Reweight the pairs to a mean of 1, with each series counting by the root of its pairs."""
+        weights = self.weights / np.sqrt(np.bincount(series_of_pair)[series_of_pair])
         return attrs.evolve(self, weights=weights / weights.mean())
 
     def gram(self, threads: int) -> np.ndarray:
-        def block(first: int) -> np.ndarray:
-            some = self.take(slice(first, first + _BLOCK))
-            matrix = some.features.matrix(np.sqrt(some.weights))
+        """Return the weighted Gram matrix of the features, (width, width)."""
+
+        def block_gram(first: int) -> np.ndarray:
+            block = self.take(slice(first, first + _BLOCK_PAIRS))
+            matrix = block.features.to_matrix(np.sqrt(block.weights))
             return matrix.T @ matrix
 
-        blocks = ordered_map(block, range(0, len(self.rows), _BLOCK), threads, "fitting")
-        return sum(blocks, np.zeros((self.features.width,) * 2))
+        firsts = range(0, len(self.targets), _BLOCK_PAIRS)
+        grams = ordered_map(block_gram, firsts, threads, "fitting")
+        return sum(grams, np.zeros((self.features.width,) * 2))
 
-    def problem(self, gram: np.ndarray) -> WeightedRows:
-        def gather(residuals: np.ndarray) -> np.ndarray:
-            return self.features.gather(self.weights * residuals)
+    def as_regression(self, gram: np.ndarray) -> WeightedRows:
+        """Return the pairs as `solve_huber` takes them, given their Gram matrix."""
 
-        return WeightedRows(gram, self.features.apply, gather, self.targets)
+        def project(residuals: np.ndarray) -> np.ndarray:
+            return self.features.multiply_transposed(self.weights * residuals)
+
+        return WeightedRows(gram, self.features.multiply, project, self.targets)
 
     def residuals(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.targets - self.features.apply(coefficients)
+        """Return the targets less the predictions of these coefficients, (pairs,)."""
+        return self.targets - self.features.multiply(coefficients)
 
-    def errors(self, readouts: list[np.ndarray]) -> np.ndarray:
+    def losses(self, readouts: list[np.ndarray]) -> np.ndarray:
+        """Return the weighted absolute error of each vector of coefficients."""
         return np.array([self.weights @ np.abs(self.residuals(each)) for each in readouts])
 
 
-def sample(
+def sample_pairs(
     histories: Histories, direct_horizon: int, wanted: int, seed: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """About so many origins' numbers and steps."""
-    random, counts = np.random.default_rng(seed), np.minimum(histories.remaining, direct_horizon)
+    """Draw about `wanted` pairs at random. Returns the origin's number and the step of each."""
+    random = np.random.default_rng(seed)
     lengths = histories.series.lengths[histories.origins.series]
-    # The states of a first cycle have seen all of it.
-    cycle = max([each.season for each in histories.states.cycles], default=0)
-    taken = counts = counts * (histories.origins.seen >= np.minimum(cycle, lengths // 2))
-    if counts.sum() > wanted:
-        taken = (counts * (wanted / counts.sum()) + random.random(len(counts))).astype(int)
-    return spread_steps(histories, taken, counts, random.random(len(counts)))
+    # The states within a first cycle have seen all of it, so its origins would see their targets.
+    longest_season = max([cycle.season for cycle in histories.states.cycles], default=0)
+    usable = histories.origins.seen >= np.minimum(longest_season, lengths // 2)
+    available = np.minimum(histories.remaining, direct_horizon) * usable
+    taken = available
+    if available.sum() > wanted:
+        expected = available * (wanted / available.sum())
+        taken = (expected + random.random(len(available))).astype(int)
+    return spread_steps(histories, taken, available, random.random(len(available)))
 
 
 def spread_steps(
-    histories: Histories, taken: np.ndarray, counts: np.ndarray, shifts: np.ndarray
+    histories: Histories, taken: np.ndarray, available: np.ndarray, shifts: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each origin, `taken` of its first `counts` steps, evenly spaced, where they are known."""
-    rows = np.repeat(np.arange(len(taken)), taken)
-    places = ranges(np.zeros_like(taken), taken) + shifts[rows]
-    steps = (places * counts[rows] / taken[rows]).astype(int)
-    known = histories.series.known[histories.series.rows_at(histories.origins)[rows] + 1 + steps]
-    return rows[known], steps[known]
+    """Pair each origin with `taken` of its first `available` steps, evenly spaced.
+
+    `shifts`, from 0 to 1, move each origin's steps within their spacing. Returns the origin's
+    number and the step of each pair whose target is known.
+    """
+    numbers = np.repeat(np.arange(len(taken)), taken)
+    places = ranges(np.zeros_like(taken), taken) + shifts[numbers]
+    steps = (places * available[numbers] / taken[numbers]).astype(int)
+    target_rows = histories.series.rows_at(histories.origins)[numbers] + 1 + steps
+    known = histories.series.known[target_rows]
+    return numbers[known], steps[known]

@@ -24,32 +24,37 @@ from .window_network import WindowSpec
 
 @attrs.frozen(kw_only=True)
 class WindowRecipe:
-    """Kinds err in different ways, so their average errs less."""
+    """One kind of window network. Kinds err in different ways, so their average errs less."""
 
     deseasonalize: bool = False  # a short window with the seasons taken out, or a long one as is
-    log: bool = False
-    season_decay: float = 0.8  # of a seasonal profile, for each cycle
-    least_ridge: float = 3.0
-    drift: bool = False
-    direct_gain: float = 1.0  # below 1, H counts for more beside the direct link
-    far: bool = False  # a longer window, and no pull towards the training mean
+    log: bool = False  # whether it takes logs, where all values are above 0
+    season_decay: float = 0.8  # a cycle's weight in the seasonal profile, beside the next cycle's
+    least_ridge: float = 3.0  # summed over the rows
+    drift: bool = False  # whether the intercept escapes the ridge
+    direct_gain: float = 1.0  # below 1, the neurons count for more beside the direct link
+    long_window: bool = False  # twice the window, and no pull towards the training mean
     from_last: bool = False  # anchored at the last value, and not at the window's mean
 
 
-# The first is the one that a single network gets, and the first two are auditioned.
-_FOR_LONG = [
+# The first is the one that a single network gets, and the first two screen the others.
+_RECIPES_FOR_LONG_SERIES = [
     WindowRecipe(direct_gain=0.5),
     WindowRecipe(
-        deseasonalize=True, log=True, season_decay=0.85, least_ridge=10, direct_gain=0.3, far=True
+        deseasonalize=True,
+        log=True,
+        season_decay=0.85,
+        least_ridge=10,
+        direct_gain=0.3,
+        long_window=True,
     ),
-    WindowRecipe(log=True, direct_gain=0.5, from_last=True, far=True),
-    WindowRecipe(log=True, direct_gain=0.3, far=True),
+    WindowRecipe(log=True, direct_gain=0.5, from_last=True, long_window=True),
+    WindowRecipe(log=True, direct_gain=0.3, long_window=True),
     WindowRecipe(direct_gain=0.5, from_last=True),
     WindowRecipe(deseasonalize=True, season_decay=0.9, least_ridge=10, direct_gain=0.5),
     WindowRecipe(log=True, direct_gain=0.25, from_last=True),
     WindowRecipe(log=True),
 ]
-_FOR_SHORT = [
+_RECIPES_FOR_SHORT_SERIES = [
     WindowRecipe(),
     WindowRecipe(deseasonalize=True, log=True, least_ridge=10, direct_gain=0.3),
     WindowRecipe(log=True, direct_gain=0.5, from_last=True),
@@ -59,31 +64,36 @@ _FOR_SHORT = [
     WindowRecipe(deseasonalize=True, season_decay=0.75, least_ridge=1000, drift=True),
     WindowRecipe(deseasonalize=True, log=True, season_decay=0.45, least_ridge=1000, drift=True),
 ]
-_OUTER_SEASON_DECAY = 0.9
+_OUTER_SEASON_DECAY = 0.9  # for every season but the shortest
+_SEEDS_FOR_AN_ENSEMBLE = 1000  # so no two networks of any two seeds draw the same weights
 
 _STEPS = 24  # of the recurrence, unless the window is fixed
 
-_ADJUSTED_WINDOW = (8, 96)  # two seasons or the reach, within these bounds
+_DESEASONALIZED_WINDOW = (8, 96)  # two seasons or the reach, within these bounds
 _LONG_SEASON = 100  # from here on, a window holds one season and a margin
-_LONGEST_MARGIN = 48
+_MARGINS_IN_A_SEASON, _LONGEST_MARGIN = 7, 48  # that margin is a share of the season, up to a limit
 _SHORTEST_WINDOW, _SHORTEST_LONG_WINDOW = 12, 48  # of a short series, and of a long one
-_SEASONS_IN_A_WINDOW = 11  # of a long series; of a season below a year's months, fewer
-_SHORT_SEASONS_IN_A_WINDOW = 8
-_REACHES_IN_A_WINDOW = 4
-_UNBINNED_WINDOW = 140
-_SINGLE_LAGS, _BINS = 56, 48  # of a longer window
+_SEASONS_IN_A_WINDOW = 11  # of a long series
+_SHORT_SEASON, _SHORT_SEASONS_IN_A_WINDOW = 12, 8  # the same, for a season below that length
+_HORIZONS_IN_A_WINDOW = 4  # at least, in a long series
+_WINDOWS_IN_A_SERIES = 3  # a window leaves the rest of a series for rows
+_LEAST_DESEASONALIZED_WINDOW = 4  # however short the series
 
-_MOST_INPUT_COLUMNS = 300
-_ROWS_FOR_AN_INPUT_COLUMN = 6
+_UNBINNED_WINDOW = 140  # up to here, the direct link sees every lag by itself
+_SINGLE_LAGS, _BINS = 56, 48  # of a longer window it sees so many, and the rest in so many bins
+_SEASONAL_LAG_MARGIN = 2  # lags on either side of those a season before the targets
+
+_MOST_INPUT_COLUMNS, _ROWS_FOR_AN_INPUT_COLUMN = 300, 6  # the direct link's room for inputs
+_ROOM_FOR_A_KNOWN_LAG = 4  # the lags of inputs known ahead take one column in so many
 _PAST_LAGS, _KNOWN_LAGS = 24, 6  # at most, of an input known for the past, and of one known ahead
-_RECURRENT_INPUTS = 4
+_RECURRENT_INPUTS = 4  # the most that the recurrence reads
 
 _LEAST_HIDDEN, _HIDDEN_FOR_ONE_SERIES, _MOST_HIDDEN = 20, 100, 200
 _ROWS_FOR_A_NEURON = 8
-_HIDDEN_STEP = 10
+_HIDDEN_STEP = 10  # the number of neurons is a multiple of this
 _MOST_FLOPS = 400_000  # for one row of H
 
-_ROWS_FOR_EQUAL_RIDGES = 625
+_ROWS_FOR_EQUAL_RIDGES = 625  # on the neurons and on the direct link
 _EMPHASIS_RANGE = (0.5, 3)
 _INDEPENDENT_SERIES = 8  # more series add rows, but little that is new about time
 
@@ -94,105 +104,124 @@ def window_specs(
     options: ForecastOptions,
     prepare: Callable[[bool], Preparation],
 ) -> Iterator[WindowSpec]:
-    """As many as are taken. `prepare` gives the preparation with or without a log."""
+    """Yield specs without end, going round the recipes with a new seed each time.
+
+    `prepare` returns the fitted preparation with or without a log.
+    """
     program = cell.program()
-    for number, kind in enumerate(itertools.cycle(_FOR_LONG if data.long else _FOR_SHORT)):
-        log = (kind.log and data.positive) if options.log is None else bool(options.log)
-        design = _design(kind, data, options.window, prepare(log))
+    recipes = _RECIPES_FOR_LONG_SERIES if data.long else _RECIPES_FOR_SHORT_SERIES
+    for number, recipe in enumerate(itertools.cycle(recipes)):
+        log = (recipe.log and data.positive) if options.log is None else bool(options.log)
+        design = _design(recipe, data, options.window, prepare(log))
         hidden = options.hidden
         if hidden is None:
-            hidden = _hidden(program, design, data, options.layers)
+            hidden = _neuron_count(program, design, data, options.layers)
         yield WindowSpec(
-            name_of(cell),
-            stack(program, options.layers),
-            hidden,
-            options.seed * 1000 + number,
-            options,
-            design,
-            kind.deseasonalize,
-            kind.least_ridge,
-            kind.drift,
+            architecture=name_of(cell),
+            program=stack(program, options.layers),
+            hidden=hidden,
+            seed=options.seed * _SEEDS_FOR_AN_ENSEMBLE + number,
+            options=options,
+            design=design,
+            chooses_anchor=recipe.deseasonalize,
+            least_ridge=recipe.least_ridge,
+            drifts=recipe.drift,
         )
 
 
 def _design(
-    kind: WindowRecipe, data: EnsembleData, fixed: int | None, preparation: Preparation
+    recipe: WindowRecipe, data: EnsembleData, fixed_window: int | None, preparation: Preparation
 ) -> WindowDesign:
-    window = fixed or (_adjusted_window(data) if kind.deseasonalize else _window(data, kind.far))
-    from_last = kind.from_last or kind.deseasonalize
-    decays = itertools.chain([kind.season_decay], itertools.repeat(_OUTER_SEASON_DECAY))
+    """Size a recipe to the data. A window that the user fixed is read whole, and never binned."""
+    if recipe.deseasonalize:
+        window = fixed_window or _deseasonalized_window(data)
+        decays = itertools.chain([recipe.season_decay], itertools.repeat(_OUTER_SEASON_DECAY))
+        season_decays = tuple(zip(data.seasons, decays))
+    else:
+        window = fixed_window or _plain_window(data, recipe.long_window)
+        season_decays = ()
+    from_last = recipe.from_last or recipe.deseasonalize
+    anchor = np.eye(1, window, window - 1)[0] if from_last else np.ones(window) / window
     room = min(_MOST_INPUT_COLUMNS, data.rows // _ROWS_FOR_AN_INPUT_COLUMN)
+    future_inputs_fit = data.known_ahead_count * data.direct_horizon <= room
     return WindowDesign(
-        data.direct_horizon,
-        window,
-        steps=fixed or min(window, _STEPS),
-        bins=np.arange(window) if fixed else _bins(window, data),
+        direct_horizon=data.direct_horizon,
+        window=window,
+        steps=fixed_window or min(window, _STEPS),
+        bins=np.arange(window) if fixed_window else _bins(window, data),
         preparation=preparation,
-        decays=tuple(zip(data.seasons, decays)) if kind.deseasonalize else (),
-        centring=Centring(
-            np.eye(1, window, window - 1)[0] if from_last else np.ones(window) / window,
-            relative=preparation.scale,
-        ),
+        decays=season_decays,
+        centring=Centring(anchor, relative=preparation.scale),
         harmonics=data.harmonics,
         input_lags=_input_lags(data, window, room),
-        inputs_ahead=data.known_ahead_count
-        if data.known_ahead_count * data.direct_horizon <= room
-        else 0,
+        inputs_ahead=data.known_ahead_count if future_inputs_fit else 0,
         recurrent_inputs=continuous_columns(data.series.inputs.values)[:_RECURRENT_INPUTS],
-        direct_gain=kind.direct_gain / _neuron_emphasis(data),
+        direct_gain=recipe.direct_gain / _neuron_emphasis(data),
         # Any short series seems to return to its own mean, which knows its future.
-        sees_level=data.long and not kind.far,
+        sees_level=data.long and not recipe.long_window,
         statics=data.series.stats.static.shape[1],
     )
 
 
 def _neuron_emphasis(data: EnsembleData) -> float:
-    """More rows support a weaker ridge on the neurons than on the direct link."""
+    """Return how much the neurons count beside the direct link: more, the more rows there are."""
     rows = min(data.rows, _INDEPENDENT_SERIES * data.length)
     return float(np.clip(math.sqrt(rows / _ROWS_FOR_EQUAL_RIDGES), *_EMPHASIS_RANGE))
 
 
-def _adjusted_window(data: EnsembleData) -> int:
-    wanted = np.clip(max(2 * min(data.seasons, default=1), data.direct_horizon), *_ADJUSTED_WINDOW)
-    return min(int(wanted), max(data.length // 3, 4))
+def _deseasonalized_window(data: EnsembleData) -> int:
+    """Return the length of a window whose seasons are taken out, and which can so be short."""
+    two_seasons = 2 * min(data.seasons, default=1)
+    wanted = int(np.clip(max(two_seasons, data.direct_horizon), *_DESEASONALIZED_WINDOW))
+    return min(wanted, max(data.length // _WINDOWS_IN_A_SERIES, _LEAST_DESEASONALIZED_WINDOW))
 
 
-def _window(data: EnsembleData, far: bool) -> int:
-    season, long = max(data.seasons, default=1), data.long
+def _plain_window(data: EnsembleData, doubled: bool) -> int:
+    """Return the length of a window that must show the seasons itself."""
+    season = max(data.seasons, default=1)
     if season >= _LONG_SEASON:
-        wanted = max(season + min(season // 7, _LONGEST_MARGIN), data.direct_horizon)
-    elif long:
-        seasons = _SEASONS_IN_A_WINDOW if season >= 12 else _SHORT_SEASONS_IN_A_WINDOW
+        margin = min(season // _MARGINS_IN_A_SEASON, _LONGEST_MARGIN)
+        wanted = max(season + margin, data.direct_horizon)
+    elif data.long:
+        seasons = _SEASONS_IN_A_WINDOW if season >= _SHORT_SEASON else _SHORT_SEASONS_IN_A_WINDOW
         wanted = max(seasons * season, _SHORTEST_LONG_WINDOW)
     else:
         wanted = max(2 * season + 1, 2 * data.direct_horizon, _SHORTEST_WINDOW)
-    if long:
-        wanted = max(wanted, _REACHES_IN_A_WINDOW * data.direct_horizon) * (2 if far else 1)
-    return min(
-        wanted, max(data.length // 3, season + 1), max(season, LONGEST_SEASON) + _LONGEST_MARGIN
-    )
+    if data.long:
+        wanted = max(wanted, _HORIZONS_IN_A_WINDOW * data.direct_horizon) * (2 if doubled else 1)
+    fits_the_series = max(data.length // _WINDOWS_IN_A_SERIES, season + 1)
+    return min(wanted, fits_the_series, max(season, LONGEST_SEASON) + _LONGEST_MARGIN)
 
 
 def _bins(window: int, data: EnsembleData) -> np.ndarray:
-    """Lags count one by one near the origin and a season before the targets, and else in blocks."""
+    """Return where each of the direct link's bins starts in the window.
+
+    Lags count one by one near the origin and a season before the targets, and elsewhere in blocks.
+    """
     lags = np.arange(window, 0, -1)
     single = lags <= (window if window <= _UNBINNED_WINDOW else _SINGLE_LAGS)
     for season in data.seasons:
-        single |= (lags > season - data.direct_horizon - 2) & (lags <= season + 2)
+        nearest = season - data.direct_horizon - _SEASONAL_LAG_MARGIN
+        single |= (lags > nearest) & (lags <= season + _SEASONAL_LAG_MARGIN)
     width = max(1, math.ceil((~single).sum() / _BINS))
     return np.flatnonzero(single | np.roll(single, 1) | (np.arange(window) % width == 0))
 
 
 def _input_lags(data: EnsembleData, window: int, room: int) -> tuple[int, ...]:
-    """As many as fit into `room` columns. The coming values of an input say more than its past."""
-    past = data.series.inputs.values.shape[1] - data.known_ahead_count
-    known_lags = np.clip(room // (4 * max(data.known_ahead_count, 1)), 1, _KNOWN_LAGS)
-    past_lags = np.clip(room // max(past, 1), 1, max(data.direct_horizon, min(window, _PAST_LAGS)))
-    return (int(known_lags),) * data.known_ahead_count + (int(past_lags),) * past
+    """Return how many past values of each input the readout sees, within `room` columns.
+
+    An input that is known ahead gets few, as its future values say more than its past.
+    """
+    known = data.known_ahead_count
+    past = data.series.inputs.values.shape[1] - known
+    known_lags = np.clip(room // (_ROOM_FOR_A_KNOWN_LAG * max(known, 1)), 1, _KNOWN_LAGS)
+    most_past_lags = max(data.direct_horizon, min(window, _PAST_LAGS))
+    past_lags = np.clip(room // max(past, 1), 1, most_past_lags)
+    return (int(known_lags),) * known + (int(past_lags),) * past
 
 
-def _hidden(program: Program, design: WindowDesign, data: EnsembleData, layers: int) -> int:
-    """Fewer for a costly cell."""
+def _neuron_count(program: Program, design: WindowDesign, data: EnsembleData, layers: int) -> int:
+    """Return as many neurons as the rows support, and fewer for a cell that is costly to run."""
     most = min(data.rows // _ROWS_FOR_A_NEURON, data.budget(_HIDDEN_FOR_ONE_SERIES, _MOST_HIDDEN))
     most = max(most - most % _HIDDEN_STEP, _LEAST_HIDDEN)
     for hidden in range(most, _HIDDEN_STEP, -_HIDDEN_STEP):

@@ -1,6 +1,5 @@
 """The window network: a recurrence over the latest values, and a readout for each step ahead."""
 
-import functools
 from typing import ClassVar
 
 import attrs
@@ -21,14 +20,14 @@ from ..series.target_series import Origins, TargetSeries
 from .folds import ValidationFold
 from .member import ValidatedMember
 
-_RIDGES = 10.0 ** np.arange(-7, 3.1, 0.5)
-_CENTRING_ROWS = 1000
+_RIDGES = 10.0 ** np.arange(-7, 3.1, 0.5)  # for each row; the folds choose among these
+_CENTRING_ROWS = 1000  # on at most so many, the centring is fitted
 _NO_ROWS = 1e-9  # a total weight below this teaches nothing
 
 
 @attrs.frozen(eq=False)
 class WindowNetwork:
-    """A Member."""
+    """An EnsembleMember with random recurrent weights, and a ridge readout for each step."""
 
     keeps_sample_fit: ClassVar[bool] = False
     architecture: str
@@ -36,34 +35,41 @@ class WindowNetwork:
     features: WindowFeatures
     drifts: bool  # whether the intercept escapes the ridge
     ridge: float
-    factor: Factor
-    coefficients: np.ndarray
+    factor: Factor  # of [1 | features | targets]
+    coefficients: np.ndarray  # (1 + features, direct horizon)
 
     @property
     def lookback(self) -> int:
+        """How many of a series' latest values a forecast can depend on."""
         return self.design.lookback
 
     @property
     def preparation(self) -> Preparation:
+        """The steps that a series goes through before its windows are cut."""
         return self.design.preparation
 
     def suits(self, series: TargetSeries) -> np.ndarray:
+        """Return whether each series can be forecast, which with a log needs values above 0."""
         return self.design.preparation.suits(series)
 
     def predict(self, histories: Histories, compute: Compute) -> np.ndarray:
+        """Return the forecasts, (origins, direct horizon), in the target's units."""
         return self.forecast(
             WindowCutter(self.design, histories.series), histories.origins, compute
         )
 
     def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
+        """Return the factor of the rows at these origins, in the series that suit the network."""
         series, origins = histories.series, histories.origins
         suited = origins.take(self.suits(series)[origins.series])
-        return self.factor_of(WindowCutter(self.design, series, forgetting), suited, compute)
+        return self.reduce_rows(WindowCutter(self.design, series, forgetting), suited, compute)
 
     def update(self, factor: Factor, old_weight: float) -> "WindowNetwork":
-        return self.solved(self.factor.weighted(old_weight).merge(factor))
+        """Return the network with its readout solved again, for the old rows and the new."""
+        return self.solve(self.factor.weighted(old_weight).merge(factor))
 
     def describe(self) -> dict[str, object]:
+        """Return the network's row of `Forecaster.chosen_`."""
         return {
             "member": "window",
             "architecture": self.architecture,
@@ -71,19 +77,22 @@ class WindowNetwork:
             "window": self.design.window,
             "adjusted": bool(self.design.decays),
             "log": self.design.preparation.log,
-            "calendar": self.design.preparation.calendar_text(self.design.harmonics),
+            "calendar": self.design.preparation.describe_calendar(self.design.harmonics),
             "ridge": self.ridge,
         }
 
     def forecast(self, windows: WindowCutter, origins: Origins, compute: Compute) -> np.ndarray:
+        """Return the forecasts at these origins of `windows`, in the target's units."""
         outputs = self.features.predict(WindowRows(windows, origins), self.coefficients, compute)
-        return windows.restored(origins, outputs)
+        return windows.restore(origins, outputs)
 
-    def factor_of(self, windows: WindowCutter, origins: Origins, compute: Compute) -> Factor:
+    def reduce_rows(self, windows: WindowCutter, origins: Origins, compute: Compute) -> Factor:
+        """Return the factor of the rows at these origins of `windows`."""
         rows, solver = WindowRows(windows, origins), Solver("auto", self.ridge)
         return self.features.factor(rows, self.design.direct_horizon, solver, compute)
 
-    def solved(self, factor: Factor) -> "WindowNetwork":
+    def solve(self, factor: Factor) -> "WindowNetwork":
+        """Return the network with this factor, and the readout that its ridge gives."""
         if factor.rows < _NO_ROWS:
             coefficients = np.zeros((1 + self.features.count, self.design.direct_horizon))
         else:
@@ -96,7 +105,7 @@ class WindowNetwork:
 
 @attrs.frozen(eq=False)
 class WindowSpec:
-    """A window network before its fit."""
+    """The MemberSpec of a window network."""
 
     architecture: str
     program: Program
@@ -104,51 +113,59 @@ class WindowSpec:
     seed: int
     options: ForecastOptions
     design: WindowDesign
-    smoothed: bool  # whether its anchor is fitted
+    chooses_anchor: bool  # whether the weights that give a window's level are fitted
     least_ridge: float  # summed over the rows
-    drifts: bool
+    drifts: bool  # whether the intercept escapes the ridge
 
     def fit(
         self, histories: Histories, folds: list[ValidationFold], compute: Compute
     ) -> ValidatedMember:
+        """Choose the ridge on the folds, and fit the network to every complete row."""
         origins, direct_horizon = histories.origins, self.design.direct_horizon
-        whole = histories.remaining >= direct_horizon
-        windows = self._centred_windows(histories.series, origins.take(whole))
-        ridges = self._ridges(int(whole.sum()))
-        blank = self._blank(windows, origins.take(whole), float(ridges[0]), compute)
+        complete = histories.remaining >= direct_horizon
+        windows = self._fit_centring(histories.series, origins.take(complete))
+        ridges = self._ridge_choices(int(complete.sum()))
+        unfitted = self._draw_network(windows, origins.take(complete), float(ridges[0]), compute)
 
-        def factor(rows: np.ndarray) -> Factor:
-            return blank.factor_of(windows, origins.take(rows & whole), compute)
+        def reduce(wanted: np.ndarray) -> Factor:
+            return unfitted.reduce_rows(windows, origins.take(wanted & complete), compute)
 
-        pairs = [(factor(fold.fitted_steps == direct_horizon), factor(fold.held)) for fold in folds]
-        network = attrs.evolve(blank, ridge=_best_ridge(blank, pairs, ridges))
-        forecasts = [
-            network.solved(fitted).forecast(windows, origins.take(fold.scored), compute)
-            for fold, (fitted, _) in zip(folds, pairs)
+        splits = [
+            (reduce(fold.fitted_steps == direct_horizon), reduce(fold.held)) for fold in folds
         ]
-        rest = ~(folds[-1].held | (folds[-1].fitted_steps == direct_horizon)) if folds else whole
-        total = functools.reduce(Factor.merge, pairs[-1] if pairs else (), factor(rest))
-        return ValidatedMember(
-            network.solved(total), np.vstack([np.empty((0, direct_horizon)), *forecasts])
-        )
+        network = attrs.evolve(unfitted, ridge=_best_ridge(unfitted, splits, ridges))
+        forecasts = [np.empty((0, direct_horizon))]
+        for fold, (training, _) in zip(folds, splits):
+            without_fold = network.solve(training)
+            forecasts.append(without_fold.forecast(windows, origins.take(fold.scored), compute))
+        if folds:  # the last fold has reduced all rows but those in the gap before it
+            last, (training, held_out) = folds[-1], splits[-1]
+            gap = ~last.held & (last.fitted_steps != direct_horizon)
+            total = reduce(gap).merge(training).merge(held_out)
+        else:
+            total = reduce(complete)
+        return ValidatedMember(network.solve(total), np.vstack(forecasts))
 
-    def _centred_windows(self, series: TargetSeries, origins: Origins) -> WindowCutter:
+    def _fit_centring(self, series: TargetSeries, origins: Origins) -> WindowCutter:
+        """Return the series' windows, with the design's centring fitted to some of the origins."""
         windows = WindowCutter(self.design, series, self.options.forgetting)
         if len(origins):
             some = origins.take(slice(None, None, len(origins) // _CENTRING_ROWS + 1))
-            centring = self.design.centring.fitted(windows.adjusted(some), self.smoothed)
+            centring = self.design.centring.fit(windows.deseasonalized(some), self.chooses_anchor)
             windows.design = attrs.evolve(self.design, centring=centring)
         return windows
 
-    def _ridges(self, rows: int) -> np.ndarray:
+    def _ridge_choices(self, rows: int) -> np.ndarray:
+        """Return the ridges among which the folds choose, for so many rows."""
         if self.options.ridge is not None:
             return np.array([self.options.ridge])
         least = self.least_ridge * self.design.direct_gain**2 / max(rows, 1)
         return _RIDGES[min(least, _RIDGES[-1]) <= _RIDGES]
 
-    def _blank(
+    def _draw_network(
         self, windows: WindowCutter, origins: Origins, ridge: float, compute: Compute
     ) -> WindowNetwork:
+        """Draw the random weights, and return a network that has no readout yet."""
         design = windows.design
         columns = 1 + self.hidden * self.options.layers + design.side + design.direct_horizon
         require_readout_memory(columns, self.hidden, 0, compute)
@@ -162,16 +179,15 @@ class WindowSpec:
 
 
 def _best_ridge(
-    network: WindowNetwork, pairs: list[tuple[Factor, Factor]], ridges: np.ndarray
+    network: WindowNetwork, splits: list[tuple[Factor, Factor]], ridges: np.ndarray
 ) -> float:
-    errors = np.zeros(len(ridges))
-    for fitted, held in pairs if len(ridges) > 1 else []:
-        if fitted.rows > _NO_ROWS:
+    """Return the ridge with the least held-out error, from each fold's training and held factor."""
+    if len(ridges) == 1:
+        return float(ridges[0])
+    targets, errors = network.design.direct_horizon, np.zeros(len(ridges))
+    for training, held_out in splits:
+        if training.rows > _NO_ROWS:
             errors += held_out_errors(
-                fitted,
-                held,
-                network.design.direct_horizon,
-                ridges,
-                shrink_intercept=not network.drifts,
+                training, held_out, targets, ridges, shrink_intercept=not network.drifts
             )
     return float(ridges[errors.argmin()])

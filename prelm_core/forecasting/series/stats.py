@@ -1,4 +1,4 @@
-"""What is fixed for a series when it is first seen."""
+"""The means and scales that are fixed for a series when it is first seen."""
 
 import attrs
 import numpy as np
@@ -11,14 +11,15 @@ from ...readout.scaling import Scaling
 
 KNOTS = (-0.8, 0.0, 0.8)  # deviations at which an input's effect may bend, as for heat and cold
 
-_LARGEST_STATIC = 4.0  # deviations
+_LARGEST_STATIC = 4.0  # deviations, at which a static feature is clipped
 _ROUNDING = 1e-14  # of the largest value: a series that moves less is constant
+_SWITCH_SHARE = 0.5  # an input from 0 to 1 is a switch if more of its values are exactly 0 or 1
 _SWITCH_DEVIATION = 0.5  # a switch means the same in every series, however seldom it is on
 
 
 @attrs.frozen
 class ChannelLayout:
-    """A panel holds the targets, the inputs known ahead, those known for the past, and a weight."""
+    """The order of a panel's channels: targets, inputs known ahead, past inputs, and a weight."""
 
     targets: int
     known_ahead_count: int
@@ -26,50 +27,59 @@ class ChannelLayout:
 
     @classmethod
     def from_schema(cls, schema: Schema) -> "ChannelLayout":
+        """Return the layout of the panels that this schema reads."""
         return cls(len(schema.targets), len(schema.channels(schema.exog)), bool(schema.weight))
 
     @property
     def inputs(self) -> slice:
+        """The channels of all inputs."""
         return slice(self.targets, -1 if self.weighted else None)
 
     @property
     def known_ahead(self) -> range:
+        """The channels of the inputs that are known ahead."""
         return range(self.targets, self.targets + self.known_ahead_count)
 
 
 @attrs.frozen(eq=False)
 class SeriesStats(RowAligned):
-    """Of one target, with a row for each series."""
+    """The statistics of one target, with a row for each series."""
 
     present: np.ndarray  # whether the series had a value. If not, the rest means nothing.
-    mean: np.ndarray  # (n, 2): of its values, and of their logs
-    step: np.ndarray  # (n, 2): their mean absolute change
-    input_mean: np.ndarray  # (n, inputs)
-    input_deviation: np.ndarray
-    nonnegative: np.ndarray
-    group: np.ndarray
-    sample_key: np.ndarray  # from 0 to 1, by its id: its place in any sample
-    static: np.ndarray  # (n, features), standardized over the panel
-    slopes: np.ndarray  # (n, 2, any): its own for the effects, as is and in logs; NaN until fitted
+    mean: np.ndarray  # (series, 2): of its values, and of their logs
+    step: np.ndarray  # (series, 2): the "usual step", their mean absolute change
+    input_mean: np.ndarray  # (series, inputs)
+    input_deviation: np.ndarray  # (series, inputs)
+    nonnegative: np.ndarray  # whether it has never been below 0
+    group: np.ndarray  # the number of its ensemble
+    sample_key: np.ndarray  # a hash of its id, from 0 to 1: its place in any sample
+    static: np.ndarray  # (series, features), standardized over the panel
+    # (series, 2, columns): what it adds to the effects' slopes, as is and in logs; NaN until fitted
+    slopes: np.ndarray
 
     @classmethod
     def from_panel(
         cls, panel: Panel, target: int, channels: ChannelLayout, static: Scaling | None
     ) -> "SeriesStats":
+        """Measure each series of the panel. All are put in group 0, and have no slopes yet."""
         values = drop_gaps(panel.channel(target))
+        mean, step = _means_and_steps(values)
         inputs = panel.rows.with_values(panel.rows.values[:, channels.inputs])
+        input_mean, input_deviation = _input_scaling(inputs.cut(0, panel.lengths))
         features = (panel.static - static.mean) / static.deviation if static else panel.static
+        # A line and its bends for each input, and one column for the calendar.
+        effect_columns = (1 + len(KNOTS)) * channels.known_ahead_count + 1
         return cls(
-            values.lengths > 0,
-            *_moments(values),
-            *_input_scaling(inputs.cut(0, panel.lengths)),
+            present=values.lengths > 0,
+            mean=mean,
+            step=step,
+            input_mean=input_mean,
+            input_deviation=input_deviation,
             nonnegative=values.reduce(np.minimum) >= 0,
             group=np.zeros(len(panel), np.int64),
             sample_key=sample_keys(panel.keys),
             static=np.nan_to_num(features).clip(-_LARGEST_STATIC, _LARGEST_STATIC),
-            slopes=np.full(
-                (len(panel), 2, (1 + len(KNOTS)) * channels.known_ahead_count + 1), np.nan
-            ),
+            slopes=np.full((len(panel), 2, effect_columns), np.nan),
         )
 
     @property
@@ -78,14 +88,17 @@ class SeriesStats(RowAligned):
         return np.argsort(self.sample_key)
 
     def remeasure(self, values: Ragged) -> "SeriesStats":
-        """Slopes are in the old units, so they go."""
-        mean, step = _moments(values)
+        """Return the statistics of these values instead. Slopes were in the old units, and go."""
+        mean, step = _means_and_steps(values)
         nonnegative, slopes = values.reduce(np.minimum) >= 0, np.full_like(self.slopes, np.nan)
         return attrs.evolve(self, mean=mean, step=step, nonnegative=nonnegative, slopes=slopes)
 
 
 def static_scaling(static: np.ndarray) -> Scaling | None:
-    """By the rule for inputs, with the series as rows; but a switch is centred too."""
+    """Return the scaling of the static features (series, features), or None if there are none.
+
+    It follows the rule for inputs, with the series as rows; but a switch is centred too.
+    """
     if not static.size:
         return None
     features = Ragged.of([static])
@@ -94,16 +107,18 @@ def static_scaling(static: np.ndarray) -> Scaling | None:
 
 
 def sample_keys(keys: pd.Index) -> np.ndarray:
-    """The same wherever a series' rows are kept."""
+    """Hash each id to a number from 0 to 1, which is the same wherever its rows are stored."""
     return pd.util.hash_array(keys.to_numpy(object), categorize=False) / 2.0**64
 
 
 def drop_gaps(series: Ragged) -> Ragged:
+    """Return the series without their NaNs."""
     known = ~np.isnan(series.values)
     return Ragged(series.values[known], offsets_of(series.with_values(known).reduce(np.add)))
 
 
-def _moments(values: Ragged) -> tuple[np.ndarray, np.ndarray]:
+def _means_and_steps(values: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the usual step of each series and of its logs, both (series, 2)."""
     positive = values.per_row(values.reduce(np.minimum) > 0)
     logs = values.with_values(np.log(np.where(positive, values.values, 1)))
     means = np.column_stack([values.means(), logs.means()])
@@ -111,7 +126,7 @@ def _moments(values: Ragged) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _usual_step(series: Ragged) -> np.ndarray:
-    """For a constant, its size or else 1."""
+    """Return each series' mean absolute change; for a constant, its size or else 1."""
     changes = series.with_values(np.abs(series.values - series.lagged(1)))
     step = changes.reduce(np.add) / np.maximum(series.lengths - 1, 1)
     size = series.with_values(np.abs(series.values)).reduce(np.maximum)
@@ -119,13 +134,17 @@ def _usual_step(series: Ragged) -> np.ndarray:
 
 
 def _input_scaling(inputs: Ragged) -> tuple[np.ndarray, np.ndarray]:
+    """Return the mean and the deviation that standardize each input, both (series, inputs).
+
+    A switch between 0 and 1 is not centred, and a constant is divided by its size.
+    """
     mean = inputs.means()
     if not mean.size:
         return mean, mean
     deviation = np.sqrt(inputs.with_values((inputs.values - inputs.per_row(mean)) ** 2).means())
     low, high = inputs.reduce(np.fmin, np.nan), inputs.reduce(np.fmax, np.nan)
     on_or_off = np.where(np.isnan(inputs.values), np.nan, np.isin(inputs.values, (0, 1)))
-    switch = (low >= 0) & (high <= 1) & (inputs.with_values(on_or_off).means() > 0.5)
+    switch = (low >= 0) & (high <= 1) & (inputs.with_values(on_or_off).means() > _SWITCH_SHARE)
     switch |= np.isnan(low)
     deviation = np.where(high > low, deviation, np.abs(low))
     return np.where(switch, 0, mean), np.where(switch, _SWITCH_DEVIATION, deviation)

@@ -1,4 +1,4 @@
-"""One target of a panel, as the members meet it."""
+"""One target of a panel as ragged series, with the status of each value, and forecast origins."""
 
 import enum
 import functools
@@ -14,24 +14,24 @@ NEVER = np.iinfo(np.int64).min  # the position up to which a new series has been
 
 
 class ValueStatus(enum.IntEnum):
-    """Of a value. Those before MISSING are the data's own."""
+    """What the cleaning made of a value. Those before MISSING are the data's within_span."""
 
     ORDINARY = 0
     LAUNCH = 1  # the first after zeros that were dropped
     CHANGE = 2  # the first of a new level or pattern
-    MISSING = 3  # or of no weight
-    SHOCK = 4
-    CLOSED = 5
-    BORROWED = 6
-    FORECAST = 7
+    MISSING = 3  # absent from the data, or of weight 0
+    SHOCK = 4  # an outlier, which is treated as a gap
+    CLOSED = 5  # a zero while an input says closed
+    BORROWED = 6  # put before a young series, from its panel's season
+    FORECAST = 7  # fed back, to go beyond the direct horizon
 
 
 @attrs.frozen(eq=False)
 class Origins(RowAligned):
     """Moments to forecast from, in the order of the series and then of time."""
 
-    series: np.ndarray
-    seen: np.ndarray  # how many of its values are known then
+    series: np.ndarray  # (origins,): the number of each one's series
+    seen: np.ndarray  # (origins,): how many values of that series are known then
 
     def __len__(self) -> int:
         return len(self.series)
@@ -39,21 +39,21 @@ class Origins(RowAligned):
 
 @attrs.frozen(eq=False)
 class TargetSeries:
-    """Each runs from its first value to its last."""
+    """The series of one target, each from its first value to its last, with their inputs."""
 
-    values: Ragged  # in the data's own units; NaN in gaps until they are filled
-    status: np.ndarray  # (rows,)
+    values: Ragged  # in the target's units; NaN in gaps until they are filled
+    status: np.ndarray  # (rows,): a ValueStatus for each value
     weights: np.ndarray | None  # (rows,), where the user gave them
-    inputs: Ragged  # (channels,), standardized; a series may have more of these rows than values
+    inputs: Ragged  # (rows, inputs), standardized; those known ahead may go on after the values
     times: Timeline
     stats: SeriesStats
-    ages: np.ndarray  # steps from a series' last value to the last of any target
-    learned: np.ndarray  # how many of its values the model has learned already
-    new: np.ndarray  # whether the model has never seen it
-    closing: np.ndarray  # (series, inputs known ahead, 2): whether 0, or 1, means closed
-    jump_uncertainty: (
-        np.ndarray
-    )  # (series, 2): how far off its latest jump may be read, and the chance of it
+    ages: np.ndarray  # (series,): steps from its last value to the last value of any target
+    learned: np.ndarray  # (series,): how many of its values the model has learned already
+    new: np.ndarray  # (series,): whether the model has never seen it
+    closing: np.ndarray  # (series, inputs known ahead, 2): whether the value 0, or 1, means closed
+    # (series, 2): how far the level would move if its latest jump were read the other way, as a
+    # shift or as an outlier, and the chance of that.
+    jump_uncertainty: np.ndarray
 
     @classmethod
     def from_panel(
@@ -64,19 +64,23 @@ class TargetSeries:
         stats: SeriesStats,
         learned_until: np.ndarray,
     ) -> "TargetSeries":
-        """Every series must have a value of the target. `learned_until` are positions."""
-        firsts, stops = _spans(panel, target)
+        """Take one target out of a panel, in which every series must have a value of it.
+
+        `learned_until` (series,) is the clock position after each series' last learned value, or
+        NEVER.
+        """
+        firsts, stops = _value_spans(panel, target)
         times = panel.times.moved(firsts)
 
-        def own(column: np.ndarray) -> Ragged:
+        def within_span(column: np.ndarray) -> Ragged:
             return panel.rows.with_values(column).cut(firsts, stops)
 
-        weights = own(panel.rows.values[:, -1]).values if channels.weighted else None
+        weights = within_span(panel.rows.values[:, -1]).values if channels.weighted else None
         return cls(
-            own(panel.rows.values[:, target]),
-            own(~panel.observed[:, target]).values * np.int8(ValueStatus.MISSING),
+            within_span(panel.rows.values[:, target]),
+            within_span(~panel.observed[:, target]).values * np.int8(ValueStatus.MISSING),
             None if weights is None else np.nan_to_num(weights, nan=1),
-            _inputs(panel, channels, stats).cut(firsts, panel.rows.lengths),
+            _standardize_inputs(panel, channels, stats).cut(firsts, panel.rows.lengths),
             times,
             stats,
             ages=panel.lengths - stops,
@@ -91,68 +95,76 @@ class TargetSeries:
 
     @functools.cached_property
     def known(self) -> np.ndarray:
-        """For each row, whether its value is the data's own."""
+        """Whether each row's value is the data's own, (rows,)."""
         return self.status < ValueStatus.MISSING
 
     @property
     def lengths(self) -> np.ndarray:
+        """The number of values in each series."""
         return self.values.lengths
 
     @property
     def known_ahead_count(self) -> int:
-        """How many of the inputs, the first, are known ahead."""
+        """How many inputs are known ahead. They come first in `inputs`."""
         return int(self.closing.shape[1])
 
     @property
     def positive(self) -> np.ndarray:
+        """Whether all the values of each series are above 0."""
         return self.values.reduce(np.minimum) > 0
 
     @property
     def is_integer_valued(self) -> np.ndarray:
+        """Whether all the known values of each series are whole numbers."""
         whole = (self.values.values % 1 == 0) | ~self.known
         return self.values.with_values(whole).reduce(np.logical_and)
 
     @property
     def final_origins(self) -> Origins:
+        """One origin for each series, after its last value."""
         return Origins(np.arange(len(self)), self.lengths)
 
     def rows_at(self, origins: Origins) -> np.ndarray:
-        """Of the last value that each origin sees."""
+        """Return the row of the last value that each origin sees."""
         return self.values.starts[origins.series] + origins.seen - 1
 
     def inputs_at(self, series: np.ndarray, steps: np.ndarray) -> np.ndarray:
-        """Past their end, the last ones stand."""
+        """Return the inputs at these steps, (n, inputs). Past their end, the last ones stand."""
         rows = np.minimum(self.inputs.starts[series] + steps, self.inputs.stops[series] - 1)
         return self.inputs.values[rows]
 
     def weights_at(self, rows: np.ndarray) -> np.ndarray:
+        """Return the user's weight of each row, or 1 if none were given."""
         return np.ones(rows.shape) if self.weights is None else self.weights.take(rows, mode="clip")
 
     def count(self, marked: np.ndarray) -> np.ndarray:
-        """Of the marked rows in each series."""
+        """Return how many rows of each series are `marked`, (rows, ...), as (series, ...)."""
         return self.values.with_values(marked).reduce(np.add)
 
     def with_values(self, values: np.ndarray) -> "TargetSeries":
+        """Return the same series with other values, (rows,)."""
         return attrs.evolve(self, values=self.values.with_values(values))
 
     def mark(self, rows: np.ndarray, status: ValueStatus) -> "TargetSeries":
+        """Return the same series with this status at these rows."""
         statuses = self.status.copy()
         statuses[rows] = status
         return attrs.evolve(self, status=statuses)
 
     def take(self, series: np.ndarray) -> "TargetSeries":
+        """Return the series with these numbers, in that order."""
         lengths = self.lengths[series]
-        each = ["ages", "learned", "new", "closing", "jump_uncertainty"]
+        per_series = ["ages", "learned", "new", "closing", "jump_uncertainty"]
         return attrs.evolve(
             self._with_rows(ranges(self.values.starts[series], lengths), lengths),
             inputs=self.inputs.take(series),
             times=self.times.take(series),
             stats=self.stats.take(series),
-            **{name: getattr(self, name)[series] for name in each},
+            **{name: getattr(self, name)[series] for name in per_series},
         )
 
     def since(self, firsts: np.ndarray) -> "TargetSeries":
-        """From those steps on. Before step 0, the first row stands."""
+        """Return each series from its step in `firsts` on. A negative one repeats its first row."""
         sizes = np.maximum(self.inputs.lengths, self.lengths)
         rows = self.values.with_values(np.arange(len(self.status))).padded(-firsts, self.lengths)
         return attrs.evolve(
@@ -163,16 +175,18 @@ class TargetSeries:
         )
 
     def last(self, count: int) -> "TargetSeries":
+        """Return the last `count` values of each series."""
         return self.since(np.maximum(self.lengths - count, 0))
 
     def prepend(self, borrowed: Ragged) -> "TargetSeries":
+        """Return the series with the `borrowed` values before their own."""
         longer = self.since(-borrowed.lengths)
         added = ranges(longer.values.starts, borrowed.lengths)
         longer.values.values[added] = borrowed.values
         return longer.mark(added, ValueStatus.BORROWED)
 
     def append_forecasts(self, forecasts: np.ndarray) -> "TargetSeries":
-        """With forecasts (series, steps) as further values."""
+        """Return the series with the forecasts (series, steps) as further values."""
         count = np.full(len(self), forecasts.shape[1])
         rows = self.values.with_values(np.arange(len(self.status))).padded(0, self.lengths + count)
         longer = self._with_rows(rows.values, rows.lengths)
@@ -181,6 +195,7 @@ class TargetSeries:
         return longer.mark(added, ValueStatus.FORECAST)
 
     def _with_rows(self, rows: np.ndarray, lengths: np.ndarray) -> "TargetSeries":
+        """Return series of these lengths, whose values, statuses and weights come from `rows`."""
         return attrs.evolve(
             self,
             values=Ragged(self.values.values[rows], offsets_of(lengths)),
@@ -189,21 +204,27 @@ class TargetSeries:
         )
 
 
-def _spans(panel: Panel, target: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each series' first step with a value, and the step after its last."""
+def upper_quartile(lengths: np.ndarray) -> float:
+    """Return the length of a fairly long series, by which a panel's settings are chosen."""
+    return float(np.quantile(lengths, 0.75))
+
+
+def _value_spans(panel: Panel, target: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each series' first step with a value of the target, and the step after its last."""
     if panel.observed[:, target].all():
         return np.zeros_like(panel.lengths), panel.lengths
     values = panel.channel(target)
     present = ~np.isnan(values.values)
-    first, last = (
-        values.next_marked(present)[values.starts],
-        values.last_marked(present)[values.stops - 1],
-    )
-    return first - values.starts, last + 1 - values.starts
+    first_rows = values.next_marked(present)[values.starts]
+    last_rows = values.last_marked(present)[values.stops - 1]
+    return first_rows - values.starts, last_rows + 1 - values.starts
 
 
-def _inputs(panel: Panel, channels: ChannelLayout, stats: SeriesStats) -> Ragged:
-    """A missing input keeps its last value for a few steps, and then takes the series' mean."""
+def _standardize_inputs(panel: Panel, channels: ChannelLayout, stats: SeriesStats) -> Ragged:
+    """Return the panel's inputs, standardized for each series.
+
+    A missing input keeps its last value for a few steps, and then takes the series' mean.
+    """
     rows = panel.rows
     inputs = rows.values[:, channels.inputs] - rows.per_row(stats.input_mean)
     inputs /= rows.per_row(stats.input_deviation)
