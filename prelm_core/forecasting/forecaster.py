@@ -19,7 +19,7 @@ from ..reading.schema import make_schema
 from ..storage.model_file import save_model
 from ..storage.records import RecordReader
 from . import reports
-from .evaluation.backtest import Backtest, Protocol, backtest
+from .evaluation.backtest import Backtest, BacktestOptions, backtest
 from .fitting import fit_model
 from .learning import update_model
 from .model import FittedForecaster
@@ -229,7 +229,7 @@ class Forecaster(Parameters):
         -------
         An object with two frames: `scores`, and every one of the `forecasts`.
         """
-        protocol, job = Protocol(train, origins, self._request(level), refit), self._job()
+        protocol, job = BacktestOptions(train, origins, self._request(level), refit), self._job()
         schema = make_schema(target, time, id, exog, past, reading, static, weight)
         panel, schema = read_panel(frame, schema)
         check_bounds(panel, schema.targets, protocol.request.bounds)

@@ -6,7 +6,10 @@ from ...panel.ragged import Ragged
 
 
 def seasonal_naive(histories: Ragged, season: int, horizon: int) -> np.ndarray:
-    """(series, horizon): the last known value at each phase, or of all where a phase has none."""
+    """Return the forecasts (series, horizon) that repeat the last known value at each phase.
+
+    A phase with no known value gets the series' last one.
+    """
     known = np.flatnonzero(~np.isnan(histories.values))
     phases = (histories.steps - histories.per_row(histories.lengths)) % season
     latest = np.full((len(histories), season), -1)
@@ -16,7 +19,10 @@ def seasonal_naive(histories: Ragged, season: int, horizon: int) -> np.ndarray:
 
 
 def naive_errors(histories: Ragged, season: int) -> np.ndarray:
-    """MASE's denominators: the mean absolute change over a season, or a step if shorter."""
+    """Return each series' mean absolute change over a season, the denominator of MASE.
+
+    A series that is no longer than a season gives its change over one step.
+    """
     lags = histories.per_row(np.where(histories.lengths > season, season, 1))
     earlier = histories.values[np.arange(len(lags)) - lags]
     changes = np.where(histories.steps >= lags, np.abs(histories.values - earlier), np.nan)
@@ -24,7 +30,10 @@ def naive_errors(histories: Ragged, season: int) -> np.ndarray:
 
 
 def scores(actual: np.ndarray, forecast: np.ndarray, units: np.ndarray) -> dict[str, float]:
-    """Over rows. sMAPE is in percent, from 0 to 200. MASE leaves out series that never change."""
+    """Return MAE, RMSE, sMAPE and MASE over all rows, given each row's MASE denominator `units`.
+
+    sMAPE is in percent, from 0 to 200. MASE leaves out series that never change.
+    """
     errors, sizes = np.abs(actual - forecast), np.abs(actual) + np.abs(forecast)
     scalable = units > 0
     return {
