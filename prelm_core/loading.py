@@ -9,7 +9,6 @@ from ._base.errors import InputError
 from .legacy import format1
 from .plugin.backend import Backend
 from .storage.archive import read_archive
-from .storage.kinds import OLD_KINDS, old_load
 from .storage.model_file import read_arguments
 from .storage.records import Read, RecordReader
 
@@ -49,8 +48,6 @@ def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> 
         version, record = read_archive(path)
         for migrate in _MIGRATIONS[version - 1 :]:
             record = migrate(record)
-        if record["kind"] in OLD_KINDS:
-            return old_load(record, path, backend)
         legacy: dict[str, Read[Any]] = {
             tag: functools.partial(_read_legacy, module) for tag, module in _LEGACY_RECORDS.items()
         }

@@ -120,7 +120,7 @@ class Names:
     Parameters
     ----------
     program : Program
-        The program whose values and weights are needs_variable.
+        The program whose values and weights are named.
     reserved : iterable of str
         The identifiers that the generator uses itself. Keywords and activations are also avoided.
     """

@@ -37,7 +37,7 @@ def ordered_map(
     return iter(track(results, len(tasks), label))
 
 
-def checkpoint() -> None:
+def stop_if_cancelled() -> None:
     """Cancel this thread's task if its caller has stopped, as after Ctrl-C or another's error."""
     if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
         raise CancelledError

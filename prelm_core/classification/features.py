@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from .._base.arrays import empty_result
-from .._base.threads import checkpoint, ordered_map, serial_blas
+from .._base.threads import ordered_map, serial_blas, stop_if_cancelled
 from ..engine.binding import SeriesJob, bind
 from ..engine.compute import Compute
 from ..engine.engine import Engine
@@ -17,7 +17,7 @@ from ..plugin.backend import Backend
 from ..readout.scaling import Moments, Scaling
 from ..recurrence.pooling import Pooling
 from ..recurrence.program import Program
-from ..recurrence.reservoir import Reservoir, Shape, draw, generator_for
+from ..recurrence.reservoir import Reservoir, Shape, draw, make_generator
 
 _POOLS = ("share", "crossings", "max", "run")  # each neuron's features; the share must be first
 _VIEWS = 4
@@ -67,7 +67,7 @@ class SeriesView:
 
     def transform(self, series: Ragged, engine: Engine) -> np.ndarray:
         """Return the pools (n, pools × neurons) of n standardized series, by this view's engine."""
-        checkpoint()
+        stop_if_cancelled()
         resampled = self.resampling.apply(series, self.reservoir.channels)
         pools = engine.summarize_series(resampled)
         shares = pools[:, : self.reservoir.width]
@@ -146,7 +146,7 @@ def _choose_resamplings(lengths: np.ndarray, view_count: int) -> list[Resampling
 
 def _draw_pooling(reservoir: Reservoir, sample: Ragged, seed: int, compute: Compute) -> Pooling:
     """Draw the pools' thresholds from the neurons' states at random steps of the sample."""
-    rows = generator_for("steps", seed).integers(len(sample.values), size=_THRESHOLD_STEPS)
+    rows = make_generator("steps", seed).integers(len(sample.values), size=_THRESHOLD_STEPS)
     states, _ = bind(reservoir, compute).series_states(sample, np.unique(rows))
     return Pooling.drawn(_POOLS, states.astype(np.float64), seed)
 

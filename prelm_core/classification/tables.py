@@ -10,7 +10,7 @@ from .._base.errors import InputError, listing, warn
 from ..panel.ragged import Ragged, offsets_of
 from ..reading.columns.numbers import holds_words, numbers
 from ..reading.columns.time_columns import with_time_columns
-from ..reading.find.sources import read_table
+from ..reading.finding.sources import read_table
 from ..reading.reader import read_rows
 from ..reading.schema import Schema
 from ..reading.table import Table, texts

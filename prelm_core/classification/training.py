@@ -18,7 +18,7 @@ from .._base.threads import serial_blas
 from ..engine.compute import Compute
 from ..engine.dask_arrays import AnyArray, is_chunked
 from ..panel.ragged import Ragged
-from ..plugin.backend import design_rows
+from ..plugin.backend import build_design_rows
 from ..readout.factor import Factor, Solver
 from ..readout.scaling import Scaling
 from ..readout.selection import leave_one_out_dual, leave_one_out_sample
@@ -183,7 +183,9 @@ def _reduce_chunk(
             sample = sample.merge(block.sample()).sample()
             if len(block):
                 normalized = normalize_features(features.transform(block.series, compute), scaling)
-                yield design_rows(normalized, block.one_hot(class_count), np.sqrt(block.weights))
+                yield build_design_rows(
+                    normalized, block.one_hot(class_count), np.sqrt(block.weights)
+                )
 
     factor = Solver("gram").reduce(rows_of_each_block(), 1 + features.width + class_count)
     return ReducedSeries(factor, int(np.count_nonzero(weights)), sample)

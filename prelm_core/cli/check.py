@@ -48,7 +48,8 @@ def _find_checks(text: str, examples: int, seed: int) -> list["Check"]:
         known = [*registry.architectures(), *registry.backends()]
         raise InputError(
             f"there is no architecture or backend {name!r}.{suggestion(name, known)} "
-            f"Installed: {listing(known, most=_MOST_PLUGINS_LISTED)}.{registry.load_failures()}"
+            f"Installed: {listing(known, most=_MOST_PLUGINS_LISTED)}."
+            f"{registry.describe_load_failures()}"
         )
     return checks
 

@@ -36,7 +36,7 @@ def predict(
 ) -> None:
     """Forecast or label series with a saved model, without fitting."""
     check_outputs([model, file, future], output, plot=plot)
-    from ..reading.find.sources import read_table
+    from ..reading.finding.sources import read_table
     from .sources import read_future
 
     saved = load_model(model, backend, "Forecaster", "Classifier")

@@ -38,7 +38,7 @@ def read(
     """Show how a file is understood. With no --target, every column of numbers is read."""
     reading = reading_options(dict(locals()))
     check_outputs([file], output)
-    from ..reading.find.sources import read_table
+    from ..reading.finding.sources import read_table
     from ..reading.reader import as_frame, read_panel, with_every_target
     from ..reading.schema import make_schema
 

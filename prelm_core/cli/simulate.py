@@ -81,7 +81,7 @@ def simulate(
     check_outputs([file, test, model], output, save, plot=plot)
     if steps and (input or test or test_target):
         raise InputError("--steps continues FILE itself, so it goes with no --input and no test.")
-    from ..reading.find.sources import read_table
+    from ..reading.finding.sources import read_table
     from ..reading.schema import make_schema
     from ..systems.plots import plot_run
     from ..systems.tables import MeasuredTable, describe_errors, tabulate_runs

@@ -13,8 +13,8 @@ import attrs
 import numpy as np
 
 from .._base.errors import InputError, collect_warnings
-from ..reading.find.buckets import BUCKET_ROWS, open_folder
-from ..reading.find.sources import read_table
+from ..reading.finding.partitioning import BUCKET_ROWS, open_folder
+from ..reading.finding.sources import read_table
 from ..reading.reader import read_panel
 from ..reading.schema import Schema
 from ..reading.table import Table
@@ -37,7 +37,7 @@ def open_history(file: str, schema: Schema) -> Table | str:
 
 def read_future(file: str | None, schema: Schema) -> Table | None:
     """Return the table of --future for a model with this schema, or None if none was given."""
-    return None if file is None else read_table(file, schema.of_the_future())
+    return None if file is None else read_table(file, schema.for_future_inputs())
 
 
 def has_future_inputs(history: Table | str, schema: Schema) -> bool:

@@ -123,7 +123,7 @@ def bind(
 
 def describe_auto() -> str:
     """Say what `auto` takes for work on windows, from cached timings alone."""
-    usual, rival = registry.backend(), registry.slow_starter()
+    usual, rival = registry.backend(), registry.find_slow_start_backend()
     if rival is None:
         return f"takes {name_of(usual)}"
     if not all(read_cached(_cache_key(each, WindowJob.kind)) for each in (usual, rival)):
@@ -141,7 +141,7 @@ def describe_auto() -> str:
 def _backend_for(job: Job, reservoir: Reservoir) -> str:
     """Return the name of a slow starter that would finish the job sooner, or else "auto"."""
     work = job.flops(reservoir)
-    rival = registry.slow_starter() if work >= _least_flops() else None
+    rival = registry.find_slow_start_backend() if work >= _least_flops() else None
     if rival is None:
         return "auto"
     rival_speed = _speed(rival, job.kind)

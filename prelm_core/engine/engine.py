@@ -11,9 +11,9 @@ import numpy as np
 from .._base.arrays import empty_result
 from .._base.errors import InputError
 from .._base.progress import track
-from .._base.threads import checkpoint, ordered_map, serial_blas
+from .._base.threads import ordered_map, serial_blas, stop_if_cancelled
 from ..panel.ragged import Ragged
-from ..plugin.backend import Backend, Block, Kernel, design_rows
+from ..plugin.backend import Backend, Block, Kernel, build_design_rows
 from ..plugin.reference import Reference
 from ..plugin.registry import as_backend
 from ..readout.factor import ROWS_WORTH_A_TRIANGLE, Factor, Solver
@@ -21,7 +21,7 @@ from ..recurrence.loop import Loop, LoopKernel
 from ..recurrence.pooling import Pooling
 from ..recurrence.program import Op, Program
 from ..recurrence.reservoir import Reservoir, Shape
-from ..recurrence.rewriting import for_backend
+from ..recurrence.rewriting import rewrite_for_backend
 from ..recurrence.segments import Memory, Segments, SeriesKernel, blank_memory
 from .compute import Compute
 from .series import SERIES_SIDE_BY_SIDE, KernelCall, SeriesRun
@@ -57,7 +57,7 @@ class Engine:
         # The reference computes in float64 whatever is asked.
         self.dtype = np.dtype("float64" if isinstance(self.backend, Reference) else compute.dtype)
         with_pools = pooling.applied(reservoir) if pooling else reservoir
-        self.reservoir = for_backend(with_pools, self.backend.extra_kinds)
+        self.reservoir = rewrite_for_backend(with_pools, self.backend.extra_kinds)
         self._window_kernel: Kernel | None = None
         self._preparing = threading.Lock()
 
@@ -137,7 +137,7 @@ class Engine:
 
         def reduce(calls: Iterator[KernelCall]) -> Factor:
             rows = (
-                design_rows(hidden, columns[places], None if scale is None else scale[places])
+                build_design_rows(hidden, columns[places], None if scale is None else scale[places])
                 for places, hidden in self._blocks_of_states(calls)
             )
             return solver.reduce(rows, width)
@@ -174,7 +174,7 @@ class Engine:
         def advance(runs: slice) -> None:
             firsts = range(0, loop.steps, _LOOP_STEPS_IN_A_CALL)
             for first in track(firsts, len(firsts), "running free"):
-                checkpoint()
+                stop_if_cancelled()
                 stop = loop.lead + min(first + _LOOP_STEPS_IN_A_CALL, loop.steps)
                 stretch = attrs.evolve(
                     loop,

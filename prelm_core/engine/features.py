@@ -10,7 +10,7 @@ import numpy as np
 from .._base.arrays import all_within, empty_result
 from .._base.errors import InputError
 from .._base.machine import cores, require_memory
-from .._base.threads import checkpoint, ordered_map, serial_blas
+from .._base.threads import ordered_map, serial_blas, stop_if_cancelled
 from ..plugin.backend import Block
 from ..readout.factor import ROWS_WORTH_A_TRIANGLE, Factor, Solver
 from ..readout.ridge import solve_ridge
@@ -233,7 +233,7 @@ class WindowFeatures:
 
     def _scaled_batch(self, source: WindowSource, span: Span, engine: Engine) -> WindowBatch:
         """Read a span's rows and scale their windows. A sliding view is scaled as its series."""
-        checkpoint()
+        stop_if_cancelled()
         batch, dtype = source.take(*span), engine.compute.dtype
         if not is_sliding_view(batch.windows):
             return attrs.evolve(batch, windows=self.scale(batch.windows, dtype))

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from .._base.threads import checkpoint
+from .._base.threads import stop_if_cancelled
 from ..panel.ragged import Ragged, offsets_of, ranges
 from ..plugin.backend import Backend
 from ..recurrence.reservoir import Reservoir
@@ -98,7 +98,7 @@ class SeriesRun:
         lead = self.state.lead
         firsts, ends = self.series.starts[group], self.series.stops[group]
         while len(group):
-            checkpoint()
+            stop_if_cancelled()
             lengths = np.minimum(ends - firsts, max(_SHORTEST_SEGMENT, call_rows // len(group)))
             stops = firsts + lengths
             rows = ranges(firsts - lead, lead + lengths)

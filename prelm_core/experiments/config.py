@@ -20,7 +20,7 @@ from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
 from ..plugin import registry
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
-from ..reading.find.encodings import decoded
+from ..reading.finding.encodings import decoded
 from ..reading.schema import READING_OPTIONS, Schema, make_schema
 from ..regression.training import RegressionOptions
 

@@ -51,7 +51,7 @@ def append_future(model: FittedForecaster, panel: Panel, future: Data) -> Panel:
             "a future was given, but the model has no inputs known ahead. Name them with `exog` "
             "(--exog)."
         )
-    given, _ = read_panel(future, schema.of_the_future(), model.clock, fill=False)
+    given, _ = read_panel(future, schema.for_future_inputs(), model.clock, fill=False)
     sizes = future_steps(model, panel)[:, -1] + 1
     extended = panel.resized(sizes)
     numbers = panel.keys.get_indexer(given.keys)

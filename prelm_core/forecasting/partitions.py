@@ -24,7 +24,7 @@ from .._base.progress import track
 from ..engine.compute import Compute
 from ..panel.panel import id_key
 from ..reading.arguments import Data
-from ..reading.find import buckets
+from ..reading.finding import partitioning
 from ..reading.reader import read_panel
 from ..reading.schema import Schema
 from .fitting import SAMPLE_ROWS, draw_sample, fit_to_sample
@@ -71,10 +71,10 @@ def _fit_folder(
     path: str | os.PathLike[str], schema: Schema, job: FitJob
 ) -> tuple[FittedForecaster, _Learned]:
     """Run both passes in this process, over buckets that are spilled to temporary files."""
-    folder = buckets.open_folder(path)
+    folder = partitioning.open_folder(path)
     schema, ids = _find_id_columns(folder.schema.names, schema, os.fspath(path))
     with tempfile.TemporaryDirectory(prefix="prelm-") as scratch:
-        paths = buckets.spill(folder, ids, Path(scratch))
+        paths = partitioning.write_partitions(folder, ids, Path(scratch))
         if not paths:
             raise InputError("the Parquet files have no rows.")
         draws = (_draw_rows(ids, bucket) for bucket in _read_buckets(paths))
@@ -105,13 +105,13 @@ def _fit_dask_frame(
 
 def _find_id_columns(columns: list[str], schema: Schema, source: str) -> tuple[Schema, list[str]]:
     """Return the schema with any conventional column names filled in, and its id columns."""
-    schema = schema.with_usual_names(columns)
-    return schema, buckets.id_columns(list(dict.fromkeys(columns)), schema, source)
+    schema = schema.with_default_names(columns)
+    return schema, partitioning.id_columns(list(dict.fromkeys(columns)), schema, source)
 
 
 def _read_buckets(paths: list[Path]) -> Iterator[pd.DataFrame]:
     """Yield one bucket at a time, and show the progress."""
-    return map(buckets.read_bucket, track(paths, len(paths), "series"))
+    return map(partitioning.read_bucket, track(paths, len(paths), "series"))
 
 
 def _partition_by_series(frame: "dd.DataFrame", ids: list[str]) -> list["Delayed"]:

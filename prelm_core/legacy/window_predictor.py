@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from .._base.progress import track
-from .._base.threads import checkpoint
+from .._base.threads import stop_if_cancelled
 from ..engine.binding import bind
 from ..engine.compute import Compute
 from ..engine.features import WindowFeatures
@@ -92,7 +92,7 @@ class WindowPredictor:
         """Write the outputs into `steps` by one kernel call for each step."""
         outputs, length = limits.shape[1], len(steps) - self.window
         for t in track(range(length), length, "running free"):
-            checkpoint()
+            stop_if_cancelled()
             window = steps[t : t + self.window]
             (row,) = self.features.of_few_windows(window[None], compute)
             following = window[-1, :outputs] + self.coefficients[0] + row @ self.coefficients[1:]

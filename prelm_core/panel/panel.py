@@ -134,7 +134,7 @@ class Panel:
         observed[new_rows] = self.observed[old_rows]
         return attrs.evolve(self, rows=Ragged(values, offsets), observed=observed)
 
-    def until(self, lengths: np.ndarray, ahead: int, known_ahead: range) -> "Panel":
+    def as_of(self, lengths: np.ndarray, ahead: int, known_ahead: range) -> "Panel":
         """Return the panel as it was known after the first `lengths` rows of each series.
 
         The channels in `known_ahead` keep their values for `ahead` more rows. The other channels
@@ -146,7 +146,7 @@ class Panel:
             if channel not in known_ahead:
                 panel.observed[future, channel] = False
                 # A gap that was still open at the cut was interpolated from a future value.
-                after_last_observed = panel.rows.next_marked(panel.observed[:, channel]) < 0
+                after_last_observed = panel.rows.next_true(panel.observed[:, channel]) < 0
                 panel.rows.values[after_last_observed, channel] = np.nan
         return panel
 

@@ -146,7 +146,7 @@ class Ragged:
         lagged[first_rows] = self.values[first_rows]
         return lagged
 
-    def last_marked(self, marked: np.ndarray) -> np.ndarray:
+    def previous_true(self, marked: np.ndarray) -> np.ndarray:
         """Return for each row the nearest row at or before it where the mask `marked` is True.
 
         The result is −1 where the row's own series has no such row.
@@ -155,7 +155,7 @@ class Ragged:
         nearest = np.maximum.accumulate(candidates)
         return np.where(nearest >= self.per_row(self.starts), nearest, -1)
 
-    def next_marked(self, marked: np.ndarray) -> np.ndarray:
+    def next_true(self, marked: np.ndarray) -> np.ndarray:
         """Return for each row the nearest row at or after it where the mask `marked` is True.
 
         The result is −1 where the row's own series has no such row.
@@ -172,8 +172,8 @@ class Ragged:
         known row serves as both. In a series with no known row, both are −1.
         """
         rows = np.flatnonzero(~known)
-        previous = self.last_marked(known)[rows]
-        following = self.next_marked(known)[rows]
+        previous = self.previous_true(known)[rows]
+        following = self.next_true(known)[rows]
         before = np.where(previous < 0, following, previous)
         after = np.where(following < 0, previous, following)
         fraction = (rows - before) / np.maximum(after - before, 1) * (after > before)

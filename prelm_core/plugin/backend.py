@@ -147,7 +147,9 @@ class Backend(abc.ABC):
         Factor
             Its triangle has the shape (width, width).
         """
-        rows = (design_rows(kernel(block.windows), block.columns, block.scale) for block in blocks)
+        rows = (
+            build_design_rows(kernel(block.windows), block.columns, block.scale) for block in blocks
+        )
         return solver.reduce(rows, width)
 
     def project(self, kernel: Kernel, windows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
@@ -187,7 +189,9 @@ class Backend(abc.ABC):
         return None
 
 
-def design_rows(hidden: np.ndarray, columns: np.ndarray, scale: np.ndarray | None) -> np.ndarray:
+def build_design_rows(
+    hidden: np.ndarray, columns: np.ndarray, scale: np.ndarray | None
+) -> np.ndarray:
     """Return the rows `scale × [1 | hidden | columns]` in float64 and Fortran order, for a Solver.
 
     `hidden` is (n, width), `columns` is (n, any), and `scale` is (n,) or None.

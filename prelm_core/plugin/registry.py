@@ -109,7 +109,7 @@ def create(kind: str, name: str, options: dict[str, Any]) -> Any:
         raise InputError(f"{kind} {name!r}: {error.args[0] if error.args else error!r}") from error
 
 
-def load_failures() -> str:
+def describe_load_failures() -> str:
     """Return a sentence on each plugin that failed to load, to end a "not found" message."""
     return "".join(
         f" The plugin {each.origin} failed to load: {each.cause}" for each in installed().failures
@@ -138,12 +138,12 @@ def _find_class(kind: str, name: str) -> type:
     if not found:
         raise InputError(
             f"there is no {kind} {name!r}.{suggestion(name, _installed_names(kind))} "
-            f"Installed: {listing(_installed_names(kind), most=40)}.{load_failures()}"
+            f"Installed: {listing(_installed_names(kind), most=40)}.{describe_load_failures()}"
         )
     return found[0].cls
 
 
-def slow_starter() -> Backend | None:
+def find_slow_start_backend() -> Backend | None:
     """Return the best runnable `slow_start` backend that outranks the default one, or None.
 
     `auto` may take it for large work.

@@ -2,7 +2,7 @@
 
 `reader` calls the stages in this order:
 
-1. `find` loads the source and picks one `Table` from it. It relies on `formats`, which has a
+1. `finding` loads the source and picks one `Table` from it. It relies on `formats`, which has a
    module for each file format. A new file format goes there.
 2. `reshape` converts a table with time across its columns to one row for each series and time.
 3. `roles` settles which columns are the targets, the time, the ids and the inputs.

@@ -11,7 +11,7 @@ from ..panel.panel import Panel
 from .arguments import Columns, Data, Reading
 from .columns.channels import find_categories, parse_channels, parse_ids, parse_static_channels
 from .columns.times import number_rows, parse_times
-from .find.sources import read_table
+from .finding.sources import read_table
 from .grid.duplicates import reject_mostly_duplicates, reject_stacked_series
 from .grid.regular import ParsedRows, build_panel
 from .reshape.reports import clean_report_rows

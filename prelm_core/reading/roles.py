@@ -21,7 +21,7 @@ def reshape_and_assign_roles(table: Table, schema: Schema) -> tuple[Table, Schem
     The returned schema spells each name as the table does, and names the time columns.
     """
     if not schema.fitted:
-        schema = schema.with_usual_names(table.frame.columns)
+        schema = schema.with_default_names(table.frame.columns)
     table, schema = _add_implied_columns(table, schema)
     table, schema = convert_to_long(table, schema)
     table = carry_years_down(table)

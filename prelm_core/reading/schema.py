@@ -105,11 +105,11 @@ class Schema:
         """Whether the rows are events that are summed or counted, so that an empty step is 0."""
         return self.aggregate in ("sum", "count")
 
-    def of_the_future(self) -> "Schema":
+    def for_future_inputs(self) -> "Schema":
         """Return the schema of a table that holds only the future values of `exog`."""
         return attrs.evolve(self, targets=(), past=(), static=(), weight=None)
 
-    def with_usual_names(self, columns: Collection[str]) -> "Schema":
+    def with_default_names(self, columns: Collection[str]) -> "Schema":
         """Return the schema with the columns unique_id, ds and y as the id, time and target.
 
         The schema is unchanged if it names a target or an id, or if one of the three is absent

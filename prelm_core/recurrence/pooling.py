@@ -10,7 +10,7 @@ import numpy as np
 
 from .._base.errors import InputError, as_list, check_choice
 from .program import Program
-from .reservoir import Reservoir, generator_for
+from .reservoir import Reservoir, make_generator
 from .value import Tape, Value
 
 # The range of quantile levels from which each neuron's threshold is drawn.
@@ -191,7 +191,7 @@ class Pooling:
         sorted_states = np.sort(states, axis=0)
         thresholds = []
         for pool in pools:
-            random = generator_for(f"pool.{pool}", seed)
+            random = make_generator(f"pool.{pool}", seed)
             levels = random.uniform(_LOWEST_LEVEL, _HIGHEST_LEVEL, (states.shape[1],))
             thresholds.append(_column_quantiles(sorted_states, levels))
         return cls(pools, np.array(thresholds))

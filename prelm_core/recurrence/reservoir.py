@@ -86,7 +86,7 @@ class Reservoir:
 
     @property
     def depths(self) -> dict[str, int]:
-        """For each state that a step reads, how many of its latest values it reads."""
+        """The number of latest values that a step reads of each state."""
         return depths(self.program, self.shape)
 
     @property
@@ -154,7 +154,7 @@ def draw(program: Program, shape: Shape, seed: int) -> Reservoir:
     weights = {}
     for op in program.ops:
         for name, size in zip(op.weights, weight_shapes(op, shape)):
-            random = generator_for(name, seed)
+            random = make_generator(name, seed)
             if not shape.hidden:
                 weights[name] = np.zeros(size)
             elif name in program.laws:
@@ -165,7 +165,7 @@ def draw(program: Program, shape: Shape, seed: int) -> Reservoir:
     return Reservoir(attrs.evolve(program, laws={}), shape, weights)
 
 
-def generator_for(name: str, seed: int) -> np.random.Generator:
+def make_generator(name: str, seed: int) -> np.random.Generator:
     """Return a random generator that depends only on `name` and `seed`."""
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 

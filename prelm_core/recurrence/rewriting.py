@@ -20,7 +20,7 @@ _EXPANSIONS: dict[str, Callable[..., Value]] = {
 }
 
 
-def for_backend(reservoir: Reservoir, extra_kinds: Collection[str]) -> Reservoir:
+def rewrite_for_backend(reservoir: Reservoir, extra_kinds: Collection[str]) -> Reservoir:
     """Return `reservoir` with constants folded, and only operations that a backend knows.
 
     `extra_kinds` are the kinds in EXTRA_ARITY that the backend computes itself.

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.errors import InputError, check_choice, check_flag, check_integer
 from .._base.machine import cores
-from .._base.threads import checkpoint, ordered_map, serial_blas
+from .._base.threads import ordered_map, serial_blas, stop_if_cancelled
 from ..engine.binding import bind
 from ..engine.compute import Compute
 from ..engine.features import WindowFeatures, require_readout_memory
@@ -167,7 +167,7 @@ def _measure_moments(
     block_rows = max(1, _VALUES_IN_A_SCALING_BLOCK // (shape.window * shape.inputs + shape.targets))
 
     def measure_block(start: int) -> tuple[Moments, Moments]:
-        checkpoint()
+        stop_if_cancelled()
         batch = source.take(start, min(start + block_rows, source.count))
         return window_moments(batch.windows), Moments.of(batch.targets)
 

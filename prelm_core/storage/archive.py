@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.atomic import atomic_write
 from .._base.errors import InputError
-from ..reading.find.unpacking import most_unpacked, refuse_beyond
+from ..reading.finding.unpacking import check_unpacked_size, unpacked_size_limit
 from .records import Record
 
 FORMAT = "prelm-model"
@@ -62,7 +62,7 @@ def read_archive(path: str | os.PathLike[str]) -> tuple[int, Record]:
         raise not_a_model
     with zipfile.ZipFile(path) as archive:
         unpacked_size = sum(member.file_size for member in archive.infolist())
-        refuse_beyond(unpacked_size, most_unpacked(os.path.getsize(path)), str(path))
+        check_unpacked_size(unpacked_size, unpacked_size_limit(os.path.getsize(path)), str(path))
         if "model.json" not in archive.namelist():
             raise not_a_model
         record = json.loads(archive.read("model.json"))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._base.errors import InputError, listing
 from ..panel.ragged import Ragged
-from ..reading.find.sources import read_table
+from ..reading.finding.sources import read_table
 from ..reading.reader import read_panel
 from ..reading.schema import Schema
 from ..reading.table import Table

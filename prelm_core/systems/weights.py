@@ -12,7 +12,7 @@ from ..engine.binding import bind
 from ..engine.compute import Compute
 from ..panel.ragged import Ragged
 from ..recurrence.program import Op, Program
-from ..recurrence.reservoir import Reservoir, Shape, draw, generator_for
+from ..recurrence.reservoir import Reservoir, Shape, draw, make_generator
 from .hyperparameters import BOTH, INPUTS, Hyperparameters
 from .network import SystemNetwork
 from .regressor import LaguerreRegressor
@@ -98,7 +98,7 @@ def draw_reservoir(
     reservoir = draw(program, Shape(window=1, inputs=channels, hidden=hidden), seed)
     weights = _scale_recurrent_weights(reservoir, params.recurrent_gain)
     for op in _input_ops(program):
-        random = generator_for(op.name, seed)
+        random = make_generator(op.name, seed)
         directions = _draw_directions(random, hidden, params, sample.cholesky, subspace)
         gains = params.gain * params.gain_spread ** random.uniform(-1, 1, hidden)
         deviations = np.linalg.norm(directions @ sample.cholesky, axis=1)

@@ -15,7 +15,7 @@ from ..plugin.reference import Reference
 from ..recurrence.loop import Loop
 from ..recurrence.pooling import POOLS, Pooling
 from ..recurrence.reservoir import Reservoir
-from ..recurrence.rewriting import for_backend
+from ..recurrence.rewriting import rewrite_for_backend
 from ..recurrence.segments import Memory, Segments, blank_memory
 from .cases import TOLERANCES, Case
 
@@ -66,7 +66,7 @@ def run_pools(backend: Backend, case: Case, reservoir: Reservoir) -> Results:
     random = np.random.default_rng(case.seed)
     thresholds = random.uniform(*_STATE_RANGE, (len(POOLS), reservoir.width))
     pooling = Pooling(tuple(POOLS), thresholds)
-    pooled = for_backend(pooling.applied(reservoir), backend.extra_kinds)
+    pooled = rewrite_for_backend(pooling.applied(reservoir), backend.extra_kinds)
     segments = _make_segments(case, reservoir)
     segments = attrs.evolve(segments, memory=blank_memory(pooled, case.count))
     segments.slots[segments.stops - 1] = np.arange(case.count)

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from numpy.lib.stride_tricks import sliding_window_view
 
 import prelm_core as prelm
-from prelm_core.plugin.registry import create, slow_starter
+from prelm_core.plugin.registry import create, find_slow_start_backend
 from prelm_core.readout.ridge import solve_ridge
 from prelm_core.recurrence.segments import blank_memory
 from prelm_core.testing import Case, compare
@@ -307,10 +307,10 @@ def test_a_gpu_is_offered_only_after_it_matches_reference(watch, monkeypatch, tm
         broken.setattr(host.DeviceWindowKernel, "__call__", lambda *args: right(*args) + 1e-3)
         broken.setattr(self_test, "_WINDOWS", 3)
         with pytest.warns(RuntimeWarning, match="failed a small check"):
-            assert slow_starter() is None
-    assert slow_starter().name == "cuda-tiled"
+            assert find_slow_start_backend() is None
+    assert find_slow_start_backend().name == "cuda-tiled"
     watcher.grids.clear()
-    assert slow_starter().name == "cuda-tiled"
+    assert find_slow_start_backend().name == "cuda-tiled"
     assert not watcher.grids
 
 

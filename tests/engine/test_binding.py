@@ -39,7 +39,7 @@ def rival(monkeypatch, tmp_path):
 
             monkeypatch.setattr(Reference, name, recording)
         monkeypatch.setattr(binding, "_cache_key", lambda *key: f"{tmp_path}{key}")
-        monkeypatch.setattr(registry, "slow_starter", Reference)
+        monkeypatch.setattr(registry, "find_slow_start_backend", Reference)
         monkeypatch.setattr(binding, "_LEAST_FLOPS_FOR_A_CORE", 1)
         monkeypatch.setattr(binding, "measure_speed", measure)
         return kernels, timings

@@ -10,7 +10,7 @@ import pytest
 
 import prelm_core as prelm
 from prelm_core.forecasting import fitting, partitions
-from prelm_core.reading.find import buckets
+from prelm_core.reading.finding import buckets
 
 distributed = pytest.importorskip("distributed")
 da, dd = pytest.importorskip("dask.array"), pytest.importorskip("dask.dataframe")

@@ -61,7 +61,7 @@ def panel():
 
 
 def test_the_past_keeps_future_inputs_and_nothing_that_came_from_future_targets(panel):
-    past = panel.until(np.array([3]), ahead=1, known_ahead=range(1, 2))
+    past = panel.as_of(np.array([3]), ahead=1, known_ahead=range(1, 2))
     np.testing.assert_array_equal(past.rows.values.T, [[1, 2, np.nan, np.nan], [11, 12, 13, 14]])
     assert past.ends.tolist() == [13]
     assert panel.rows.values[:, 0].tolist() == [1, 2, 3, 4, 5]

@@ -162,7 +162,7 @@ def _remeasure_noisy_shifts(found: Disturbances, variation: TypicalVariation) ->
 def _extend_over_zeros(series: TargetSeries, found: Disturbances) -> Disturbances:
     """Return these disturbances, each lasting for as long as its series stays at 0."""
     values = series.values
-    stops = values.next_marked(values.values != 0)[found.rows]
+    stops = values.next_true(values.values != 0)[found.rows]
     ended = stops >= 0
     lengths = np.where(ended, stops, values.stops[values.series_of_row[found.rows]]) - found.rows
     return attrs.evolve(found, lengths=lengths, ended=ended)

@@ -19,7 +19,7 @@ def find_launches(values: Ragged) -> np.ndarray:
     if values.values[values.starts].all():
         return np.zeros(len(values), np.int64)
     active = np.abs(values.values) > 0
-    firsts = np.maximum(values.next_marked(active)[values.starts] - values.starts, 0)
+    firsts = np.maximum(values.next_true(active)[values.starts] - values.starts, 0)
     # The chance that so many values, put anywhere, would all have come so late.
     count = values.with_values(active).reduce(np.add)
     log_chance = _log_arrangements(values.lengths - firsts, count) - _log_arrangements(

@@ -127,7 +127,7 @@ def _training_rows(panel: Panel, seen: np.ndarray, channels: ChannelLayout) -> P
         starts = panel.times.starts
         origins = np.sort(starts + seen)
         seen = origins[np.searchsorted(origins, starts, "right")] - starts
-    return panel.until(seen, 0, channels.known_ahead)
+    return panel.as_of(seen, 0, channels.known_ahead)
 
 
 def _fit_models(training: Panel, schema: Schema, job: FitJob) -> dict[str, FittedForecaster]:
@@ -150,7 +150,7 @@ def _forecast_from_origin(
 ) -> list[pd.DataFrame]:
     """Return a table for each model and for seasonal naive, with MASE's denominator as `unit`."""
     horizon, main = job.options.horizon, models[MODEL]
-    known = panel.until(seen, horizon, main.channels.known_ahead)
+    known = panel.as_of(seen, horizon, main.channels.known_ahead)
     tables = {
         name: forecasts(model, FinalStates.of(model, known, job.compute), request, job.compute)
         for name, model in models.items()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...panel.ragged import RowAligned
-from ...recurrence.reservoir import generator_for
+from ...recurrence.reservoir import make_generator
 from ..series import calendar
 from ..series.target_series import Origins
 from .histories import Histories
@@ -96,7 +96,7 @@ class Gates:
     @classmethod
     def draw(cls, states: HistoryStates, count: int, seed: int) -> "Gates":
         """Draw the neurons, and take `count` principal components of theirs on these states."""
-        random = generator_for("gates", seed)
+        random = make_generator("gates", seed)
         shape = (states.descriptors.shape[1], _NEURONS if count else 0)
         weights = random.normal(0, _WEIGHT_DEVIATION, shape) * (random.random(shape) < _DENSITY)
         biases = random.normal(0, _BIAS_DEVIATION, shape[1])

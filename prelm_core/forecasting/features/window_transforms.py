@@ -22,7 +22,7 @@ _LEAST_MOVEMENT, _LEAST_MEAN_ERROR = 0.02, 1e-6
 
 @attrs.frozen(eq=False)
 class SeasonalProfile:
-    """At each step, the weighted mean deviation from the trend at that phase, up to that step.
+    """A running seasonal profile: each phase's weighted mean deviation from the trend so far.
 
     It is known only half a season later, as the trend is a centred average. A series shorter than
     two seasons has none.

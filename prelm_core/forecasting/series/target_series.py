@@ -215,8 +215,8 @@ def _value_spans(panel: Panel, target: int) -> tuple[np.ndarray, np.ndarray]:
         return np.zeros_like(panel.lengths), panel.lengths
     values = panel.channel(target)
     present = ~np.isnan(values.values)
-    first_rows = values.next_marked(present)[values.starts]
-    last_rows = values.last_marked(present)[values.stops - 1]
+    first_rows = values.next_true(present)[values.starts]
+    last_rows = values.previous_true(present)[values.stops - 1]
     return first_rows - values.starts, last_rows + 1 - values.starts
 
 
@@ -229,7 +229,7 @@ def _standardize_inputs(panel: Panel, channels: ChannelLayout, stats: SeriesStat
     inputs = rows.values[:, channels.inputs] - rows.per_row(stats.input_mean)
     inputs /= rows.per_row(stats.input_deviation)
     for channel in np.flatnonzero(np.isnan(inputs).any(axis=0)):
-        latest = rows.last_marked(~np.isnan(inputs[:, channel]))
+        latest = rows.previous_true(~np.isnan(inputs[:, channel]))
         fresh = (latest >= 0) & (np.arange(len(latest)) - latest <= panel.clock.short_gap())
         inputs[:, channel] = np.where(fresh, inputs[latest, channel], 0)
     return rows.with_values(inputs)

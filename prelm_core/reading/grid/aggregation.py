@@ -35,7 +35,7 @@ def fill_with_zeros(grid: Ragged, targets: int, stops: np.ndarray) -> Ragged:
     before_stop = grid.steps < grid.per_row(stops)
     for column in values.T[:targets]:
         empty = np.isnan(column)
-        has_started = grid.last_marked(~empty) >= 0
+        has_started = grid.previous_true(~empty) >= 0
         column[empty & has_started & before_stop] = 0
     return grid.with_values(values)
 

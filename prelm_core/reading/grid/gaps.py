@@ -27,7 +27,7 @@ def fill_short_gaps(panel: Panel, schema: Schema, usual: np.ndarray | int = 0) -
     has_long_gap = np.zeros(len(panel), bool)
     for channel in np.flatnonzero(missing.any(axis=0)):
         known = panel.observed[:, channel] & in_history
-        before, after = rows.last_marked(known), rows.next_marked(known)
+        before, after = rows.previous_true(known), rows.next_true(known)
         gap_rows = np.flatnonzero(missing[:, channel] & (before >= 0) & (after >= 0))
         gap_lengths = after[gap_rows] - before[gap_rows] - 1
         is_short = gap_lengths <= longest_short_gap[rows.series_of_row[gap_rows]]

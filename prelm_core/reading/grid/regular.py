@@ -249,8 +249,8 @@ def _trim_to_targets(panel: Panel, targets: int) -> Panel:
     has_target = np.any(panel.observed[:, :targets], axis=1)
     if not targets or (has_target[grid.starts] & has_target[grid.stops - 1]).all():
         return panel
-    first_rows = grid.next_marked(has_target)[grid.starts]
-    last_rows = grid.last_marked(has_target)[grid.stops - 1]
+    first_rows = grid.next_true(has_target)[grid.starts]
+    last_rows = grid.previous_true(has_target)[grid.stops - 1]
     firsts = np.maximum(first_rows - grid.starts, 0)
     lengths = np.maximum(last_rows + 1 - grid.starts, 0)
     return panel.cut(firsts, lengths, ahead=len(has_target))

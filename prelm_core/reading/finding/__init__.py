@@ -7,5 +7,5 @@
 - the sibling package `formats`: parses the file into one or more tables.
 - `selection`: picks the table that the user means.
 
-`buckets` opens a folder of Parquet files, and splits one that is too large for memory.
+`partitioning` opens a folder of Parquet files, and splits one that is too large for memory.
 """

@@ -67,7 +67,7 @@ def id_columns(columns: list[str], schema: Schema, name: str) -> list[str]:
     return [table.column(wanted) for wanted in schema.id]
 
 
-def spill(data: "Dataset", ids: list[str], scratch: Path) -> list[Path]:
+def write_partitions(data: "Dataset", ids: list[str], scratch: Path) -> list[Path]:
     """Write a dataset's rows to bucket files in the folder `scratch`, and return their paths."""
     return _partition(_read_batches(data), data.count_rows(), ids, scratch / "bucket", depth=0)
 

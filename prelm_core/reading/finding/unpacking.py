@@ -60,7 +60,7 @@ def read_file(path: str, name: str) -> bytes:
 
 def unpack(data: bytes, name: str) -> bytes:
     """Decompress bytes, and extract the only file of a tar or zip. Other bytes pass unchanged."""
-    limit = most_unpacked(len(data))
+    limit = unpacked_size_limit(len(data))
     try:
         for signature, decompress in _DECOMPRESSORS.items():
             if data.startswith(signature):
@@ -76,13 +76,13 @@ def unpack(data: bytes, name: str) -> bytes:
     return data
 
 
-def most_unpacked(size: int) -> int:
+def unpacked_size_limit(size: int) -> int:
     """Return the largest number of bytes that a compressed file of `size` bytes may unpack to."""
     plausible = max(_ALWAYS_ALLOWED_BYTES, _MAX_EXPANSION * size)
     return min(plausible, memory() // _MEMORY_PER_BYTE)
 
 
-def refuse_beyond(size: int, most: int, name: str) -> None:
+def check_unpacked_size(size: int, most: int, name: str) -> None:
     """Raise InputError if the unpacked `size` of the file `name` is above `most` bytes."""
     if size > most:
         raise InputError(
@@ -101,7 +101,7 @@ def _extract_from_tar(data: bytes, name: str, limit: int) -> bytes:
 def _extract_from_zip(data: bytes, name: str, limit: int) -> bytes:
     """Return the bytes of the only file in a zip archive. A workbook is returned whole."""
     archive = zipfile.ZipFile(io.BytesIO(data))
-    refuse_beyond(sum(entry.file_size for entry in archive.infolist()), limit, name)
+    check_unpacked_size(sum(entry.file_size for entry in archive.infolist()), limit, name)
     if _WORKBOOK_MEMBERS & set(archive.namelist()):
         return data
     member = _find_only_file(archive.namelist(), name)
@@ -137,5 +137,5 @@ def _read_stream(
             raise InputError(
                 f"{name} has a line longer than {_MAX_LINE_BYTES // 2**20} MB, so it is no table."
             )
-        refuse_beyond(size, limit or memory() // _MEMORY_PER_BYTE, name)
+        check_unpacked_size(size, limit or memory() // _MEMORY_PER_BYTE, name)
     return b"".join(chunks)

@@ -13,8 +13,8 @@ from ..arguments import Data
 from ..formats import delimited, json_tables, parquet, workbooks
 from ..schema import Schema
 from ..table import Table, table_from_frame
-from .buckets import open_folder
 from .encodings import decoded
+from .partitioning import open_folder
 from .selection import select_table
 from .unpacking import read_file, unpack
 
