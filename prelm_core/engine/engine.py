@@ -43,7 +43,8 @@ class Engine:
     as the cell is to see them: scaled, and with any error channels.
 
     With a `pooling`, the H of a window or of a whole series is each neuron's pools over its steps.
-    Without one, it is the state after the last step.
+    Without one, it is the state after the last step. Only `summarize_series` and the methods for
+    windows finish pools, so use an engine with no pooling for the others.
     """
 
     def __init__(
@@ -243,7 +244,8 @@ class Engine:
         """Run the series. `consume` makes each task's calls, and `combine` joins the results."""
         if not len(series):
             raise InputError("there are no series to run.")
-        for empty in np.flatnonzero(series.lengths == 0)[:1]:
+        if not series.lengths.all():
+            empty = series.lengths.argmin()
             raise InputError(f"series {empty:,} has a length of 0. Each needs at least one step.")
         read_rows = np.arange(len(series.values)) if reads is None else reads
 

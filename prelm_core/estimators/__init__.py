@@ -1,1 +1,1 @@
-"""What the models share at their public edge: checks of options and of arrays, and saving."""
+"""What the models share at their public edge: checks of options and of arrays."""

@@ -63,6 +63,6 @@ class Parameters:
             raise InputError(
                 f"a {kind.__name__} has no parameter {name!r}.{suggestion(name, known)}"
             )
-        kind(**known | params)
+        kind(**known | params)  # the constructor checks them, before this model is changed
         vars(self).update(params)
         return self

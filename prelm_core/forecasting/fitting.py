@@ -1,4 +1,7 @@
-"""Fits a forecaster to a panel: every setting is chosen on a sample, and the rest is learned."""
+"""Fits a forecaster to a panel: every setting is chosen on a sample, and the rest is learned.
+
+The whole-history network is the exception: it keeps its fit to the sample.
+"""
 
 import attrs
 import numpy as np
@@ -51,7 +54,8 @@ def fit_model(
         increment = learn_groups(model, panel, stats, groups, job.compute)
         model = apply_increment(model, increment, old_weight=0)
     warn_of_cleaning(model, panel, groups)
-    return model, groups if model.stored_panel is panel else None
+    stores_every_row = len(model.stored_panel.observed) == len(panel.observed)
+    return model, groups if stores_every_row else None
 
 
 def draw_sample(panel: Panel) -> Panel:
@@ -131,13 +135,13 @@ def _check_can_fit(
     most = series.count(~np.isnan(series.values.values)).max(initial=0)
     if most < LEAST_VALUES:
         raise InputError(
-            f"{name!r} has at most {most} value(s) in a row, and a forecast needs {LEAST_VALUES}."
+            f"{name!r} has at most {most} value(s) per series, and a forecast needs {LEAST_VALUES}."
         )
     if series.weights is not None and not series.weights[series.known].any():
         raise InputError(f"every value of {name!r} has a weight of 0.")
     if options.window and options.window >= most:
         raise InputError(
-            f"window is {options.window:,}, but {name!r} has at most {most:,} values in a row. "
+            f"window is {options.window:,}, but {name!r} has at most {most:,} values per series. "
             "Use a shorter window."
         )
     if options.log and (not_positive := series.values.reduce(np.fmin) <= 0).any():

@@ -86,6 +86,7 @@ class Forecaster(Parameters):
     _stored_states: FinalStates | None = attrs.field(default=None, init=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        """Check the arguments at once, by building the settings that a fit would."""
         self._options(seed=0)
         self._request()
 

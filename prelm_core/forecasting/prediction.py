@@ -171,7 +171,8 @@ def _check_recent_values(model: FittedForecaster, panel: Panel) -> None:
     for target, name in enumerate(model.schema.targets):
         lengths = target_lengths(panel, target)
         stale = (lengths == 0) | (panel.lengths - lengths > MOST_HORIZON)
-        for series in np.flatnonzero(stale)[:1]:
+        if stale.any():
+            series = int(stale.argmax())
             raise InputError(
                 f"{panel.label(series)} has no recent values of {name!r} to forecast from."
             )

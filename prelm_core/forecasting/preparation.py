@@ -1,7 +1,8 @@
 """The invertible steps that a series goes through before a member sees it.
 
 To add a step, implement `PreparationStep` and list it in `Preparation._steps`. If it has fitted
-values, fit them in `Preparation.fit` and save them in `record.preparation`.
+values, fit them in `Preparation.fit` and save them in `record.preparation`. `Standardize` uses
+stored statistics of the raw values and of their logs, so a new step belongs after it.
 """
 
 from typing import Protocol
@@ -85,13 +86,14 @@ class Preparation:
         options: ForecastOptions,
     ) -> "Preparation":
         """Fit the effects to the series as the steps before them leave it."""
-        standardized = cls(log, options.scale).forward(series)
+        without_effects = cls(log, options.scale)
+        standardized = without_effects.forward(series)
         length = upper_quartile(series.lengths)
         lag = max([1, *(season for season in seasons if _CYCLES_FOR_EFFECTS * season <= length)])
         unfitted = Effects(inputs=series.known_ahead_count, lag=lag, log=log)
         with_days = options.calendar is not False
         effects = fit_effects(unfitted, series, standardized, holidays, with_days)
-        return cls(log, options.scale, effects, seasons)
+        return attrs.evolve(without_effects, effects=effects, seasons=seasons)
 
     @property
     def _steps(self) -> list[PreparationStep]:
@@ -127,7 +129,7 @@ class Preparation:
         if self.effects.variances is None or not len(lacking):
             return series
         new_series = series.take(lacking)
-        standardized = Preparation(self.log, self.scale).forward(new_series)
+        standardized = attrs.evolve(self, effects=Effects()).forward(new_series)
         own_slopes = self.effects.fit_own_slopes(new_series, standardized)
         slopes = series.stats.slopes.copy()
         slopes[lacking, column, : own_slopes.shape[1]] = own_slopes

@@ -48,7 +48,10 @@ def panel_stats(model: FittedForecaster, panel: Panel) -> tuple[SeriesStats, ...
 def clean_panel(
     model: FittedForecaster, panel: Panel, stats: tuple[SeriesStats, ...]
 ) -> list[SeriesGroup]:
-    """Return the cleaned series of each target and group. One without the target is left out."""
+    """Return the cleaned series of each target and group.
+
+    A series with no value of a target is left out of that target's groups.
+    """
     return [
         group
         for target, target_stats in enumerate(stats)
@@ -69,15 +72,15 @@ def group_cleaned_series(
     """
     groups = []
     for target, (target_stats, series) in enumerate(zip(stats, cleaned)):
-        order = target_stats.sample_order
-        order = order[target_stats.present[order]]
-        group_of_series = target_stats.group[order]
+        sample_order = target_stats.sample_order
+        panel_numbers = sample_order[target_stats.present[sample_order]]  # of each cleaned series
+        group_of_series = target_stats.group[panel_numbers]
         series = attrs.evolve(series, stats=attrs.evolve(series.stats, group=group_of_series))
         for group in np.unique(group_of_series).tolist():
             places = np.flatnonzero(group_of_series == group)
-            places = places[np.argsort(order[places])]
+            places = places[np.argsort(panel_numbers[places])]  # back in the panel's order
             ready = _adapt_to_ensemble(model.target_models[target], group, series.take(places))
-            groups.append(SeriesGroup(target, group, order[places], ready))
+            groups.append(SeriesGroup(target, group, panel_numbers[places], ready))
     return groups
 
 
@@ -120,7 +123,7 @@ def _clean_as_format_1(series: TargetSeries, seasons: tuple[int, ...]) -> Target
 
 
 def _adapt_to_ensemble(target_model: TargetModel, group: int, series: TargetSeries) -> TargetSeries:
-    """Bring the statistics of cleaned series up to date: their sign, and their own slopes."""
+    """Bring the statistics of cleaned series up to date: their sign and their effects."""
     nonnegative = series.stats.nonnegative & (series.values.reduce(np.minimum) >= 0)
     series = attrs.evolve(series, stats=attrs.evolve(series.stats, nonnegative=nonnegative))
     for preparation in target_model.ensembles[group].preparations:
@@ -133,6 +136,7 @@ def _target_stats(model: FittedForecaster, panel: Panel, target: int) -> SeriesS
     if model.history is None:
         return _measure_stats(model, panel, target)
     stored_numbers = model.history.panel.keys.get_indexer(panel.keys)
+    # A new series has the number −1, and so takes a row that is replaced below.
     stored = model.history.stats[target].take(stored_numbers)
     new = np.flatnonzero((stored_numbers < 0) | ~stored.present)
     if not len(new):
@@ -159,7 +163,7 @@ def _learned_until(model: FittedForecaster, panel: Panel, target: int) -> np.nda
     if model.history is None:
         return np.full(len(panel), NEVER)
     stored = model.history.panel
-    numbers = stored.keys.get_indexer(panel.keys)
+    numbers = stored.keys.get_indexer(panel.keys)  # −1 for a new series, which `seen` masks
     last_steps = target_lengths(stored, target)[numbers] - 1
     last_positions = model.target_models[target].positions(stored.times, numbers, last_steps)
     seen = (numbers >= 0) & model.history.stats[target].present[numbers]

@@ -83,7 +83,7 @@ class Solver:
                 gram += product
             else:
                 absorb(triangle, rows)
-        return Factor(triangle).merge(from_gram(gram))
+        return Factor(triangle).merge(factor_from_gram(gram))
 
     def reduce_held(self, blocks: Iterable[HeldRows], width: int) -> Factor:
         """Return the factor of blocks that stay where they are, such as on a device."""
@@ -94,7 +94,7 @@ class Solver:
                 gram += product
             else:
                 factor = factor.merge(_cholesky_qr(rows, product))
-        return factor.merge(from_gram(gram))
+        return factor.merge(factor_from_gram(gram))
 
     def _allows_gram(self, product: np.ndarray) -> bool:
         """Return whether a block may go in as its Gram matrix `product`, without QR."""
@@ -110,15 +110,15 @@ def _cholesky_qr(rows: HeldRows, gram: np.ndarray) -> Factor:
     The Gram matrix gives a rough R. The rows divided by it are well conditioned, so their Gram
     matrix gives the correction without the loss that squaring a condition number brings.
     """
-    rough = from_gram(gram, _SAFE_SHIFT)
+    rough = factor_from_gram(gram, _SAFE_SHIFT)
     if not rough.rows > 0:  # no weight, or NaN
         return rough
     divisor = rough.triangle + np.diag(rough.triangle.diagonal() == 0)  # for columns of zeros
     rows.divide(divisor)
-    return Factor(from_gram(rows.gram()).triangle @ divisor)
+    return Factor(factor_from_gram(rows.gram()).triangle @ divisor)
 
 
-def from_gram(gram: np.ndarray, shift: float = _LEAST_SHIFT) -> Factor:
+def factor_from_gram(gram: np.ndarray, shift: float = _LEAST_SHIFT) -> Factor:
     """Return the factor of the rows with this Gram matrix, by Cholesky.
 
     The diagonal is raised by the share `shift`, or by more if needed, so that singular ones pass.

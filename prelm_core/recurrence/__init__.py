@@ -29,8 +29,7 @@ To add a cell operation:
    from `prelm_core`.
 3. Define its value in `interpreter`: in `_POINTWISE`, or in `evaluate`.
 4. Express it with the kinds of `ARITY` in `rewriting._EXPANSIONS`. Models now run it on every
-   backend. `prelm_core.testing` rewrites only pooled programs, so it must call
-   `rewrite_for_backend` too.
+   backend.
 5. For speed, add a function of the same name to `prelm_cpu.compiler` and
    `prelm_cuda.activations`, and list the kind in those backends' `extra_kinds`.
 

@@ -34,7 +34,9 @@ def rows_at_steps(series: Ragged, steps: Sequence[int]) -> np.ndarray:
     if wanted.ndim != 1 or (wanted.size and wanted.dtype.kind not in "iu"):
         raise InputError(f"steps must be a list of whole numbers, not {steps!r:.60}.")
     wanted, lengths = wanted.astype(np.int64), series.lengths[:, None]
-    for number, which in np.argwhere((wanted >= lengths) | (wanted < -lengths))[:1]:
+    outside = (wanted >= lengths) | (wanted < -lengths)
+    if outside.any():
+        number, which = np.argwhere(outside)[0]
         raise InputError(
             f"steps asks for step {wanted[which]:,}, and series {number:,} has a length of "
             f"{lengths[number, 0]:,}."

@@ -60,10 +60,6 @@ class RecordReader:
         """Return a dictionary of arrays."""
         return {name: _as_array(name, array) for name, array in self._unread.pop(key).items()}
 
-    def arrays(self, key: str) -> tuple[np.ndarray, ...]:
-        """Return a list of arrays."""
-        return tuple(_as_array(key, array) for array in self._unread.pop(key))
-
     def record(self, key: str, read: Read[T]) -> T:
         """Return what `read` builds from the record under this key."""
         return RecordReader(self._unread.pop(key), self._legacy).read_with(read)

@@ -215,7 +215,11 @@ class TiledGenerator(CudaGenerator):
         ]
 
     def render_streamed_sums(self, layout: WeightedSum, positions: list[int]) -> list[str]:
-        """Return a loop that computes sums over the same values, one tile of terms at a time."""
+        """Return a loop that computes sums over the same values, one tile of terms at a time.
+
+        The sums are operations of one kind. In the code, `k` counts up to 0 from the oldest term,
+        and `live` is false in threads that only help to load. The loads are added to `self.reads`.
+        """
         loads, additions = [], []
         totals = [self.names.value(position, "sum") for position in positions]
         for number, (position, total) in enumerate(zip(positions, totals)):
@@ -228,7 +232,8 @@ class TiledGenerator(CudaGenerator):
             else:
                 term = f"tile_dot(tiles, {slot}, {self.reserve_slot('values')}, 0, span)"
             additions.append(f"{total} += {term}")
-        if op.kind != "own_lags":  # a neuron's own past is not shared, so it needs no tile
+        # A neuron's own past is not shared, so it needs no tile.
+        if self.program.ops[positions[0]].kind != "own_lags":
             loads.append(self.render_value_load(layout))
         # The second barrier keeps the next load from overwriting a tile that is still being read.
         work = ["span = min(TILE, -k)", *loads, _BARRIER, "if live:", *indent(additions), _BARRIER]

@@ -73,10 +73,11 @@ def day_keys(days: np.ndarray) -> np.ndarray:
 
 
 def find_special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | None:
-    """Return what the day of each key adds, or None if none stands out.
+    """Return the effect of each calendar key of `day_keys`, (keys,), or None if none stands out.
 
-    A day is compared with the same weekday in the weeks around. Names are taken greedily, the
-    clearest first, so that a holiday is counted under one name only.
+    A day has several keys, such as its date and its being the last working day of a month. It is
+    compared with the same weekday in the weeks around. Keys are taken greedily, the most
+    significant first, so that a holiday is counted under one key only.
     """
     margin, lengths = max(_WEEKS_AROUND) * week, series.per_row(series.lengths)
     inside = (series.steps >= margin) & (series.steps < lengths - margin) & (lengths > 3 * margin)

@@ -10,5 +10,6 @@ window_defaults  which window networks are tried, and their sizes
 
 To add a kind of member, implement `EnsembleMember` and `MemberSpec`, try the spec in
 `ensemble.selection`, weigh it in `CrossValidation.weigh`, and give it a record in `record.members`.
+`weigh` takes the first member as the whole-history network, and averages all others as one group.
 To add another window network, add a `WindowRecipe` in `window_defaults`.
 """

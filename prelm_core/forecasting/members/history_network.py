@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._base.threads import ordered_map
 from ...engine.compute import Compute
-from ...readout.factor import Factor, from_gram
+from ...readout.factor import Factor, factor_from_gram
 from ...readout.huber import WeightedRows, solve_huber
 from ...readout.ridge import Ridge
 from ..features.gated import GatedRows, Gates, Gating, principal_directions
@@ -93,7 +93,9 @@ class HistoryNetwork:
         weights = self.weight_scale * pairs.weights / huber_divisors
         gram = attrs.evolve(pairs, weights=weights).gram(compute.thread_count())
         projected = pairs.features.multiply_transposed(weights * errors)
-        return from_gram(np.block([[gram, projected[:, None]], [projected, weights @ errors**2]]))
+        return factor_from_gram(
+            np.block([[gram, projected[:, None]], [projected, weights @ errors**2]])
+        )
 
     def update(self, factor: Factor, old_weight: float) -> "HistoryNetwork":
         """Return the network with its correction solved again, for the old rows and the new."""
@@ -154,7 +156,7 @@ class HistorySpec:
             pairs_per_origin=int(np.clip(round(len(numbers) / len(histories)), 1, direct_horizon)),
             weight_scale=len(numbers) / unbalanced.weights.sum(),
             typical_error=max(median_error, _LEAST_TYPICAL_ERROR),
-            factor=from_gram(np.pad(gram, (0, 1))),  # the sample asks for no correction
+            factor=factor_from_gram(np.pad(gram, (0, 1))),  # the sample asks for no correction
             coefficients=coefficients,
         )
         forecasts = [np.empty((0, direct_horizon))]

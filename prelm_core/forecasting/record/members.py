@@ -181,6 +181,7 @@ def _centring_record(centring: Centring) -> Record:
 
 
 def _read_centring(record: RecordReader) -> Centring:
+    """Rebuild a window's `Centring`, whose fields explain the keys."""
     return Centring(
         anchor=record.array("anchor"),
         relative=record.value("relative", bool),

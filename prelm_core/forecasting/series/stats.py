@@ -118,7 +118,7 @@ def drop_gaps(series: Ragged) -> Ragged:
 
 
 def _means_and_steps(values: Ragged) -> tuple[np.ndarray, np.ndarray]:
-    """Return the mean and the usual step of each series and of its logs, both (series, 2)."""
+    """Return the mean and the mean absolute change of series and of their logs: (series, 2)."""
     positive = values.per_row(values.reduce(np.minimum) > 0)
     logs = values.with_values(np.log(np.where(positive, values.values, 1)))
     means = np.column_stack([values.means(), logs.means()])

@@ -1,7 +1,7 @@
 """Parsing each file format into tables whose cells may still be text.
 
 To add a format, write a module here with a function that recognises its content and one that
-returns its tables, and call the two from `find.sources._parse_file`.
+returns its tables, and call the two from `finding.sources._parse_file`.
 
 - `parquet`: one Parquet file.
 - `workbooks`: Excel and OpenDocument sheets, which are passed on as delimited text.

@@ -1,4 +1,4 @@
-"""Parsing one Parquet file. `find.buckets` opens a folder of them."""
+"""Parsing one Parquet file. `finding.partitioning` opens a folder of them."""
 
 import pyarrow as pa
 
