@@ -45,12 +45,14 @@ def fit_model(
     sample = draw_sample(panel)
     model, cleaned_sample = fit_to_sample(sample, schema, job)
     stats = panel_stats(model, panel)
-    if sample.lengths.sum() == panel.lengths.sum():
+    if len(sample.observed) == len(panel.observed):
         groups = group_cleaned_series(model, panel, stats, cleaned_sample)
-        model = attrs.evolve(model, history=history_to_store(model, panel, stats, groups))
-    else:
+    else:  # the sample lacks some series, their early rows, or inputs that are known ahead
         del cleaned_sample  # its memory is needed for the whole panel
         groups = clean_panel(model, panel, stats)
+    if sample.lengths.sum() == panel.lengths.sum():
+        model = attrs.evolve(model, history=history_to_store(model, panel, stats, groups))
+    else:
         increment = learn_groups(model, panel, stats, groups, job.compute)
         model = apply_increment(model, increment, old_weight=0)
     warn_of_cleaning(model, panel, groups)

@@ -10,7 +10,7 @@ import pytest
 
 import prelm_core as prelm
 from prelm_core.forecasting import fitting, partitions
-from prelm_core.reading.finding import buckets
+from prelm_core.reading.finding import partitioning
 
 distributed = pytest.importorskip("distributed")
 da, dd = pytest.importorskip("dask.array"), pytest.importorskip("dask.dataframe")
@@ -51,8 +51,8 @@ def write_folder(frame, folder):
 
 
 def test_a_folder_chooses_on_a_sample_and_learns_every_row(shops, tmp_path, monkeypatch):
-    monkeypatch.setattr(buckets, "BUCKET_ROWS", 100)
-    monkeypatch.setattr(buckets, "_MOST_BUCKETS", 2)
+    monkeypatch.setattr(partitioning, "BUCKET_ROWS", 100)
+    monkeypatch.setattr(partitioning, "_MOST_BUCKETS", 2)
     on_all = fitted(shops)
     for module in (fitting, partitions):
         monkeypatch.setattr(module, "SAMPLE_ROWS", 480)
