@@ -24,8 +24,8 @@ from .suite import SUITE, geometric_mean, load
 
 _NEVER = 1e12
 _FIXED_SPREAD = {
-    name: (prior, worth if name in ("one", "log step", "nearness") else _NEVER)
-    for name, (prior, worth) in spread._BELIEFS.items()
+    name: (prior, worth if name in ("one", "log step", "inverse step") else _NEVER)
+    for name, (prior, worth) in spread._STEP_PRIORS.items()
 }
 
 # Each is an option of Forecaster, or a dotted name under prelm_core.forecasting with its stand-in.
@@ -54,8 +54,8 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "the calendar": {"calendar": False},
     "groups": {"groups._MOST_GROUPS": 1},
     "the band's features": {
-        "distribution.spread._BELIEFS": _FIXED_SPREAD,
-        "distribution.spread._BELIEF_FOR_AN_ERROR_STATE": (0, _NEVER),
+        "distribution.spread._STEP_PRIORS": _FIXED_SPREAD,
+        "distribution.spread._DESCRIPTOR_PRIOR": (0, _NEVER),
     },
     "its skew": {"distribution.quantiles._CASES_FOR_A_SKEW": _NEVER},
 }
