@@ -43,9 +43,16 @@ if TYPE_CHECKING:
     from .recurrence.segments import Segments as Segments
     from .recurrence.segments import SeriesKernel as SeriesKernel
     from .recurrence.value import ACTIVATIONS as ACTIVATIONS
+    from .recurrence.value import exp as exp
+    from .recurrence.value import heaviside as heaviside
+    from .recurrence.value import log as log
+    from .recurrence.value import maximum as maximum
+    from .recurrence.value import minimum as minimum
     from .recurrence.value import relu as relu
     from .recurrence.value import sigmoid as sigmoid
     from .recurrence.value import sin as sin
+    from .recurrence.value import softplus as softplus
+    from .recurrence.value import sqrt as sqrt
     from .recurrence.value import tanh as tanh
     from .regression.recurrent_elm import RecurrentELM as RecurrentELM
     from .systems.model import SystemModel as SystemModel
@@ -67,7 +74,20 @@ _EXPORTS = {
     "recurrence.program": ["Law", "Op", "Program"],
     "recurrence.reservoir": ["Reservoir", "Shape"],
     "recurrence.segments": ["Memory", "Segments", "SeriesKernel"],
-    "recurrence.value": ["ACTIVATIONS", "relu", "sigmoid", "sin", "tanh"],
+    "recurrence.value": [
+        "ACTIVATIONS",
+        "relu",
+        "sigmoid",
+        "sin",
+        "tanh",
+        "exp",
+        "heaviside",
+        "log",
+        "maximum",
+        "minimum",
+        "softplus",
+        "sqrt",
+    ],
     "reading.reader": ["read"],
     "loading": ["load"],
     "systems.model": ["SystemModel"],

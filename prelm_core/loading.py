@@ -22,8 +22,8 @@ if TYPE_CHECKING:
 
 # Each kind of model has a `save`, and a `_from_record(arguments, record)` that undoes it.
 _KINDS = ("RecurrentELM", "Forecaster", "Classifier", "SystemModel")
-# The first turns a record of format 1 into one of format 2, and so on.
-_MIGRATIONS = (format1.migrate,)
+# Each turns a record of that format into one of the next. Format 3 reads format 2 as it is.
+_MIGRATIONS = {1: format1.migrate}
 # The modules of `legacy` that read a tagged record, each with its function `read`.
 _LEGACY_RECORDS: dict[str, str] = {
     "conformal bands": "conformal_bands",
@@ -46,8 +46,9 @@ def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> 
     """
     try:
         version, record = read_archive(path)
-        for migrate in _MIGRATIONS[version - 1 :]:
-            record = migrate(record)
+        for old_version, migrate in _MIGRATIONS.items():
+            if version <= old_version:
+                record = migrate(record)
         legacy: dict[str, Read[Any]] = {
             tag: functools.partial(_read_legacy, module) for tag, module in _LEGACY_RECORDS.items()
         }

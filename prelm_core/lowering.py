@@ -14,7 +14,7 @@ import numpy as np
 
 from ._base.cache import cached
 from .recurrence.costs import flops, step_flops
-from .recurrence.program import EXTRA_ARITY, LAGGED, Op, Program
+from .recurrence.program import LAGGED, READS_ALL_NEURONS, Op, Program
 from .recurrence.reservoir import Reservoir, depths
 
 __all__ = [
@@ -29,8 +29,9 @@ __all__ = [
     "step_flops",
 ]
 
-_OPERATORS = {"add": "+", "sub": "-", "mul": "*"}
+_OPERATORS = {"add": "+", "sub": "-", "mul": "*", "div": "/"}
 _ACTIVATIONS = ("tanh", "sigmoid", "relu", "sin")
+_FUNCTIONS = (*_ACTIVATIONS, "above", "abs", "exp", "log", "sqrt", "softplus", "maximum", "minimum")
 _CHEAP_KINDS = ("constant", "state", "bias")  # as cheap to read again as to store
 _LONGEST_EXPRESSION = 70  # characters; an expression this long gets a variable of its own
 
@@ -58,7 +59,7 @@ class Phase:
 
 
 def phases(program: Program) -> list[Phase]:
-    """Split a step into phases, wherever a `mix` needs the values of all neurons.
+    """Split a step into phases, wherever a `mix` or a `mean` needs the values of all neurons.
 
     Each operation runs as late as it can, so that few values outlive their phase.
 
@@ -88,13 +89,13 @@ def _find_levels(program: Program) -> list[set[int]]:
     for position, op in reversed(list(enumerate(program.ops))):
         level = max(needed_at[position], default=0)
         for arg in op.args:
-            needed_at[arg].add(level + 1 if op.kind == "mix" else level)
+            needed_at[arg].add(level + 1 if op.kind in READS_ALL_NEURONS else level)
     return needed_at
 
 
 def _build_phase(program: Program, needed_at: list[set[int]], level: int) -> Phase:
     """Return the phase that comes `level` phases before the last. See `_find_levels`."""
-    mixed = {op.args[0] for op in program.ops if op.kind == "mix"}
+    mixed = {op.args[0] for op in program.ops if op.kind in READS_ALL_NEURONS}
     computed, kept = [], []
     read = {position for _, position in program.updates} if level == 0 else set()
     for position, (op, levels) in enumerate(zip(program.ops, needed_at)):
@@ -103,7 +104,7 @@ def _build_phase(program: Program, needed_at: list[set[int]], level: int) -> Pha
         is_first_use, is_cheap = level == max(levels), op.kind in _CHEAP_KINDS
         if is_first_use or is_cheap:
             computed.append(position)
-            if op.kind != "mix":
+            if op.kind not in READS_ALL_NEURONS:
                 read.update(op.args)
         is_recalled_later = len(levels) > 1 and not is_cheap
         if is_first_use and (position in mixed or is_recalled_later):
@@ -126,7 +127,7 @@ class Names:
     """
 
     def __init__(self, program: Program, reserved: Iterable[str]) -> None:
-        self._taken = {*reserved, *keyword.kwlist, *_ACTIVATIONS, *EXTRA_ARITY}
+        self._taken = {*reserved, *keyword.kwlist, *_FUNCTIONS}
         self._identifiers: dict[tuple[int | str, str], str] = {}
         self._stems = _choose_stems(program)
 
@@ -207,10 +208,10 @@ def statements(
     lines = []
     for position in phase.ops:
         op = program.ops[position]
-        operands = [] if op.kind == "mix" else [expressions[arg] for arg in op.args]
+        operands = [] if op.kind in READS_ALL_NEURONS else [expressions[arg] for arg in op.args]
         if op.kind in _OPERATORS:
             expression = f"({operands[0]} {_OPERATORS[op.kind]} {operands[1]})"
-        elif op.kind in _ACTIVATIONS or op.kind in EXTRA_ARITY:
+        elif op.kind in _FUNCTIONS:
             expression = f"{op.kind}({', '.join(map(_strip_brackets, operands))})"
         else:
             expression = read(position, operands)

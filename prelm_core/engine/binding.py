@@ -27,6 +27,7 @@ from ..recurrence.cell import Cell, States, trace
 from ..recurrence.costs import flops, step_flops
 from ..recurrence.pooling import Pooling
 from ..recurrence.reservoir import Reservoir, Shape, draw
+from ..recurrence.rewriting import missing_kinds
 from ..recurrence.value import sigmoid, tanh
 from .compute import Compute
 from .engine import Engine
@@ -142,7 +143,7 @@ def _backend_for(job: Job, reservoir: Reservoir) -> str:
     """Return the name of a slow starter that would finish the job sooner, or else "auto"."""
     work = job.flops(reservoir)
     rival = registry.find_slow_start_backend() if work >= _least_flops() else None
-    if rival is None:
+    if rival is None or missing_kinds(reservoir.program, rival.extra_kinds):
         return "auto"
     rival_speed = _speed(rival, job.kind)
     rival_seconds = rival_speed.start_up + job.device_flops(reservoir) / rival_speed.rate

@@ -13,6 +13,7 @@ from .._base.errors import InputError
 from .._base.progress import track
 from .._base.threads import ordered_map, serial_blas, stop_if_cancelled
 from ..panel.ragged import Ragged
+from ..plugin.architecture import name_of
 from ..plugin.backend import Backend, Block, Kernel, build_design_rows
 from ..plugin.reference import Reference
 from ..plugin.registry import as_backend
@@ -58,7 +59,9 @@ class Engine:
         # The reference computes in float64 whatever is asked.
         self.dtype = np.dtype("float64" if isinstance(self.backend, Reference) else compute.dtype)
         with_pools = pooling.applied(reservoir) if pooling else reservoir
-        self.reservoir = rewrite_for_backend(with_pools, self.backend.extra_kinds)
+        self.reservoir = rewrite_for_backend(
+            with_pools, self.backend.extra_kinds, f"backend {name_of(self.backend)!r}"
+        )
         self._window_kernel: Kernel | None = None
         self._preparing = threading.Lock()
 

@@ -2,7 +2,7 @@
 
 import functools
 import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
@@ -60,16 +60,23 @@ class WindowFeatures:
 
     @classmethod
     def draw(
-        cls, program: Program, shape: Shape, seed: int, direct: bool, side: int = 0
+        cls,
+        program: Program,
+        shape: Shape,
+        seed: int,
+        direct: bool,
+        side: int = 0,
+        weights: Mapping[str, object] | None = None,
     ) -> "WindowFeatures":
-        """Draw the weights. The features have no scaling, first stage or pooling yet."""
+        """Draw all but the given `weights`. There is no scaling, first stage or pooling yet."""
         if program.uses("outputs", "residuals") and not shape.feedback:
             raise InputError(
                 "this architecture reads past outputs, so feedback must name a channel."
             )
         if any(channel >= shape.inputs for channel in shape.feedback):
             raise InputError(f"feedback is {shape.feedback}, but X has {shape.inputs} channel(s).")
-        return cls(draw(program, shape, seed), Scaling.identity(shape.inputs), direct, side)
+        reservoir = draw(program, shape, seed, weights)
+        return cls(reservoir, Scaling.identity(shape.inputs), direct, side)
 
     @property
     def width(self) -> int:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections.abc import Mapping
 from typing import Any, Self
 
 import attrs
@@ -37,6 +38,18 @@ def check_forgetting(forgetting: object) -> float:
     if not isinstance(forgetting, numbers.Real) or not 0 < float(forgetting) <= 1:
         raise InputError(f"forgetting must be above 0 and at most 1, not {forgetting!r}.")
     return float(forgetting)
+
+
+def check_weights(weights: object) -> Mapping[str, object]:
+    """Return the user's `weights` as a mapping. Names and shapes are checked when drawing."""
+    if weights is None:
+        return {}
+    if not isinstance(weights, Mapping):
+        raise InputError(
+            "weights must be a dict of arrays by the names in weights_, such as {'h.U': matrix}, "
+            f"not a {type(weights).__name__}."
+        )
+    return weights
 
 
 def check_seed(random_state: object) -> int:

@@ -36,9 +36,12 @@ class Architecture(abc.ABC):
     ----------
     name : str
         The name under which the cell is installed. A cell passed as an object needs none.
+    output_states : tuple of str
+        The states that, side by side, make up H. A layer above reads the first of them.
     """
 
     name: ClassVar[str]
+    output_states: ClassVar[tuple[str, ...]] = ("h",)
 
     @abc.abstractmethod
     def step(self, cell: Cell) -> States:
@@ -52,7 +55,7 @@ class Architecture(abc.ABC):
         Returns
         -------
         dict of str to symbolic value
-            Must include "h", whose value after the last step is the row of H.
+            Must include "h" and all `output_states`.
         """
 
     def paper_counts(self, shape: Shape, tile: int | None = None) -> Counts | None:
@@ -69,7 +72,7 @@ class Architecture(abc.ABC):
 
     def program(self) -> Program:
         """Trace `step`, and return its Program. Raises an InputError if the step is not valid."""
-        return trace(self.step, f"architecture {name_of(self)!r}")
+        return trace(self.step, f"architecture {name_of(self)!r}", self.output_states)
 
 
 def name_of(plugin: object) -> str:

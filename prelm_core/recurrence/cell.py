@@ -33,7 +33,7 @@ class Cell:
         K. The default is the length of the window.
     draw, draw_bias : callable, optional
         `draw(random, shape)` returns the weights, given a NumPy generator and their shape.
-        It replaces the default distribution.
+        It replaces the default distribution. A matrix may be a SciPy sparse one.
     """
 
     def __init__(self, tape: Tape) -> None:
@@ -50,6 +50,15 @@ class Cell:
     def input(self, name: str, draw: Law | None = None, draw_bias: Law | None = None) -> Value:
         """Return Σ_s W[j,s] x_s[t] + b[j], with weights `name.W` (M,S) and `name.b` (M,)."""
         return self._record("input", name, [draw, draw_bias])
+
+    def channel(self, number: int) -> Value:
+        """Return x_s[t] itself for the input channel s = `number`, the same for every neuron."""
+        number = check_integer("the number of a channel", number, least=0)
+        return self._tape.record("channel", value=number)
+
+    def mean(self, value: Value) -> Value:
+        """Return Σ_l v_l / M, the mean over the layer's neurons, the same for every neuron."""
+        return self._tape.record("mean", value)
 
     def scale(self, name: str, value: Value, draw: Law | None = None) -> Value:
         """Return U[j] v_j, with weights `name.U` (M,)."""
@@ -115,7 +124,7 @@ def trace(step: Callable[[Cell], States], owner: str, outputs: tuple[str, ...] =
     tape = Tape()
     try:
         states = step(Cell(tape))
-        updates = _check_states(tape, states)
+        updates = _check_states(tape, states, outputs)
     except Exception as error:
         cause = str(error) if isinstance(error, InputError) else f"it raised {error!r}."
         location = _locate_error(error)
@@ -132,10 +141,15 @@ def _check_name(name: object) -> None:
         )
 
 
-def _check_states(tape: Tape, states: object) -> dict[str, int]:
+def _check_states(tape: Tape, states: object, outputs: tuple[str, ...]) -> dict[str, int]:
     """Check what a step returned, and return the position on the tape of each state's new value."""
     if not isinstance(states, Mapping) or "h" not in states:
         raise InputError("it must return a dict of states that includes 'h', the row of H.")
+    if not isinstance(outputs, tuple) or not outputs or len(set(outputs)) < len(outputs):
+        raise InputError(f"output_states must be a tuple of distinct names, not {outputs!r}.")
+    for name in outputs:
+        if name not in states:
+            raise InputError(f"output_states names {name!r}, which the step does not return.")
     for op in tape.ops:
         if op.kind in READS_STATE and op.name not in states:
             raise InputError(

@@ -1,6 +1,7 @@
 """Counts of the floating-point operations that a Program takes.
 
-A weight counts as a product and a sum, and an activation as one operation.
+A weight counts as a product and a sum, and an activation as one operation. A mean is one sum for
+each neuron. A program does not know its weights, so a sparse matrix counts as a dense one.
 """
 
 import math
@@ -52,6 +53,8 @@ def _count_flops(op: Op, shape: Shape, steps: np.ndarray) -> int:
     per_step = {
         "input": 2 * shape.inputs,
         "mix": 2 * shape.hidden,
+        "sparse_mix": 2 * shape.hidden,
+        "channel": 0,
         "constant": 0,
         "state": 0,
         "bias": 0,

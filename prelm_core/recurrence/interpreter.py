@@ -16,7 +16,14 @@ _POINTWISE: dict[str, Callable[..., np.ndarray]] = {
     "sigmoid": lambda x: 0.5 + 0.5 * np.tanh(0.5 * x),
     "relu": lambda x: np.maximum(x, 0.0),
     "sin": np.sin,
+    "div": np.divide,
+    "abs": np.abs,
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "softplus": lambda x: np.logaddexp(x, 0.0),
     "maximum": np.maximum,
+    "minimum": np.minimum,
     "above": lambda x: np.heaviside(x, 0.0),
 }
 
@@ -58,7 +65,7 @@ def _run_step(
 ) -> dict[str, np.ndarray]:
     """Evaluate all operations, and return each state's new value (n, M). See `evaluate`."""
     values: list[np.ndarray] = []
-    with np.errstate(over="ignore", invalid="ignore"):  # the caller checks that H is finite
+    with np.errstate(all="ignore"):  # the caller checks that H is finite
         for op in reservoir.program.ops:
             operands = [values[arg] for arg in op.args]
             value = evaluate(op, operands, reservoir, rows, states, past)
@@ -92,7 +99,11 @@ def evaluate(
             return rows[:, -1, : reservoir.shape.inputs] @ weights[0].T + weights[1]
         case "scale":
             return weights[0] * operands[0]
-        case "mix":
+        case "channel":
+            return rows[:, -1, int(op.value), None]
+        case "mean":
+            return operands[0].sum(axis=-1, keepdims=True) / reservoir.shape.hidden
+        case "mix" | "sparse_mix":
             return operands[0] @ weights[0].T
         case "own_lags":
             lags = past[op.name][::-1][: weights[0].shape[-1]]

@@ -35,6 +35,9 @@ def make_stateless(reservoir: Reservoir) -> Reservoir:
         bias = weights[old.weights[1]] if old.kind == "input" else np.zeros(hidden)
         weights |= dict(zip(new.weights, [_input_matrix(reservoir, old), bias]))
         ops[position] = new
+    for position, op in enumerate(program.ops):
+        if op.kind == "channel":  # the step's own row comes after the `lead` rows before it
+            ops[position] = attrs.evolve(op, value=reservoir.lead * reservoir.channels + op.value)
     all_states = tuple(dict(program.updates))
     return attrs.evolve(
         reservoir,

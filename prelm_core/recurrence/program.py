@@ -19,8 +19,14 @@ ARITY = {
     **dict.fromkeys(["scale", "mix", "tanh", "sigmoid", "relu", "sin"], 1),
     **dict.fromkeys(["add", "sub", "mul"], 2),
 }
-# Kinds that a backend may lack. For such a backend, `rewriting` expands them into those above.
-EXTRA_ARITY = {"maximum": 2, "above": 1}
+# Kinds that a backend may lack. It lists those that it knows in `Backend.extra_kinds`, and
+# `rewriting` expresses the others with the kinds above, where that can be done.
+EXTRA_ARITY = {
+    "channel": 0,
+    **dict.fromkeys(["above", "abs", "exp", "log", "sqrt", "softplus", "mean", "sparse_mix"], 1),
+    **dict.fromkeys(["div", "maximum", "minimum"], 2),
+}
+READS_ALL_NEURONS = ("mix", "sparse_mix", "mean")  # of its operand, at this step
 READS_STATE = ("state", "own_lags", "mix_lags")
 READS_FEEDBACK = ("outputs", "residuals")
 LAGGED = ("own_lags", "mix_lags", *READS_FEEDBACK)
@@ -30,6 +36,7 @@ _WEIGHT_LETTERS = {
     "bias": "b",
     "scale": "U",
     "mix": "U",
+    "sparse_mix": "U",
     **dict.fromkeys(LAGGED, "A"),
 }
 
@@ -52,7 +59,7 @@ class Op:
     lags : int or None
         How many past steps a lagged sum reads. None is the length of the window.
     value : float
-        The number, for the kind "constant".
+        The number, for the kind "constant", or the channel's number, for "channel".
     """
 
     kind: str
@@ -123,7 +130,7 @@ class Program:
     @property
     def couples_neurons(self) -> bool:
         """Whether any neuron reads the value of another neuron."""
-        return self.uses("mix", "mix_lags")
+        return self.uses(*READS_ALL_NEURONS, "mix_lags")
 
     @property
     def lagged_states(self) -> dict[str, Op]:
@@ -139,5 +146,6 @@ def _is_valid(op: Op, position: int, states: Mapping[str, int]) -> bool:
         and all(0 <= arg < position for arg in op.args)
         and (op.lags is None or (type(op.lags) is int and op.lags >= 1))
         and math.isfinite(op.value)
+        and (op.kind != "channel" or (op.value >= 0 and op.value.is_integer()))
         and (op.kind not in READS_STATE or op.name in states)
     )

@@ -1,15 +1,23 @@
 """A Program with its sizes and its fixed random weights: all that a backend needs to compute H."""
 
 import math
+import sys
 import zlib
 from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 import numpy as np
 
-from .._base.errors import InputError, listing
+from .._base.errors import InputError, listing, suggestion
 from .._base.machine import require_memory
 from .program import READS_FEEDBACK, READS_STATE, Law, Op, Program
+
+if TYPE_CHECKING:
+    import scipy.sparse
+
+Weight: TypeAlias = "np.ndarray | scipy.sparse.csr_array"
+"""A weight in float64. A matrix is sparse if a law or the user gave it so."""
 
 # Each linear recurrence shrinks its state by at least this, so it is stable for any window.
 _CONTRACTION = 0.9
@@ -18,6 +26,9 @@ _LEAST_OWN_LAGS_GAIN = 0.3  # a neuron's absolute lag weights sum to between thi
 _MIX_LAGS_POWER = -2
 _OWN_LAGS_POWER = -1.5
 _FEEDBACK_POWER = -0.5
+
+_PROBED_SIZE = 64  # a law is asked for a matrix this large, to see whether it gives sparse ones
+_LEAST_PROBED_WEIGHTS = 10**7  # smaller matrices are simply counted as dense
 
 PEAK_BYTES_PER_WEIGHT = 32  # a float64, and the copies made while drawing and laying it out
 
@@ -55,12 +66,13 @@ class Reservoir:
     shape : Shape
         The sizes of the network.
     weights : dict of str to ndarray
-        The float64 weights, under the names in each operation's `weights`.
+        The float64 weights, under the names in each operation's `weights`. A backend gets dense
+        arrays, but for the matrix of a `sparse_mix`, which is a SciPy `csr_array`.
     """
 
     program: Program
     shape: Shape
-    weights: dict[str, np.ndarray]
+    weights: dict[str, Any]  # each a `Weight`
 
     @property
     def width(self) -> int:
@@ -96,7 +108,7 @@ class Reservoir:
         longest_lag = max((op.lags or self.shape.window for op in feedback_ops), default=1)
         return longest_lag - 1  # the first lag is in the step's own row
 
-    def with_weights(self, weights: Mapping[str, np.ndarray]) -> "Reservoir":
+    def with_weights(self, weights: Mapping[str, Weight]) -> "Reservoir":
         """Return a copy of the reservoir with some of its weights replaced.
 
         Parameters
@@ -104,12 +116,8 @@ class Reservoir:
         weights : mapping of str to array-like
             New values by name. Each must be finite, and have the shape of the weight it replaces.
         """
-        for name in weights.keys() - self.weights.keys():
-            raise InputError(f"there is no weight {name!r}. Weights: {listing(self.weights)}.")
-        new = {
-            name: _check_weight(name, weights[name], self.weights[name].shape) for name in weights
-        }
-        return attrs.evolve(self, weights=self.weights | new)
+        sizes = {name: weight.shape for name, weight in self.weights.items()}
+        return attrs.evolve(self, weights=self.weights | _check_weights(weights, sizes))
 
 
 def depths(program: Program, shape: Shape) -> dict[str, int]:
@@ -135,6 +143,7 @@ def weight_shapes(op: Op, shape: Shape) -> list[tuple[int, ...]]:
         "bias": [(hidden,)],
         "scale": [(hidden,)],
         "mix": [(hidden, hidden)],
+        "sparse_mix": [(hidden, hidden)],
         "own_lags": [(hidden, lags)],
         "mix_lags": [(hidden, hidden, lags)],
         "outputs": [(hidden, len(shape.feedback), lags)],
@@ -143,26 +152,69 @@ def weight_shapes(op: Op, shape: Shape) -> list[tuple[int, ...]]:
     return shapes.get(op.kind, [])
 
 
-def draw(program: Program, shape: Shape, seed: int) -> Reservoir:
-    """Return a Reservoir with random weights for `program`.
+def all_weight_shapes(program: Program, shape: Shape) -> dict[str, tuple[int, ...]]:
+    """Return the shape of each of the program's weights, by name."""
+    return {
+        name: size for op in program.ops for name, size in zip(op.weights, weight_shapes(op, shape))
+    }
+
+
+def is_sparse(weight: object) -> bool:
+    """Return whether this is a SciPy sparse matrix, without importing SciPy's sparse package."""
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(weight)
+
+
+def check_channels(program: Program, shape: Shape) -> None:
+    """Raise an InputError if the program reads an input channel that the shape lacks."""
+    for op in program.ops:
+        if op.kind == "channel" and op.value >= shape.inputs:
+            raise InputError(
+                f"the cell reads input channel {op.value:.0f}, counted from 0, and it is given "
+                f"only {shape.inputs} channel(s)."
+            )
+
+
+def draw(
+    program: Program, shape: Shape, seed: int, weights: Mapping[str, object] | None = None
+) -> Reservoir:
+    """Return a Reservoir for `program`, with the user's own `weights` and the rest drawn.
 
     Each weight is drawn from the seed and its own name, so that none depends on another.
     """
-    count = sum(math.prod(size) for op in program.ops for size in weight_shapes(op, shape))
+    check_channels(program, shape)
+    sizes = all_weight_shapes(program, shape)
+    own = _check_weights(weights or {}, sizes)
+    dense_count = sum(
+        math.prod(size)
+        for name, size in sizes.items()
+        if name not in own and not _will_be_sparse(program.laws.get(name), size)
+    )
     network = f"A network of hidden={shape.hidden:,} on a window of {shape.window:,}"
-    require_memory(PEAK_BYTES_PER_WEIGHT * count, network)
-    weights = {}
+    require_memory(PEAK_BYTES_PER_WEIGHT * dense_count, network)
+    drawn = {}
     for op in program.ops:
-        for name, size in zip(op.weights, weight_shapes(op, shape)):
-            random = make_generator(name, seed)
-            if not shape.hidden:
-                weights[name] = np.zeros(size)
+        for name in op.weights:
+            random, size = make_generator(name, seed), sizes[name]
+            if name in own:
+                drawn[name] = own[name]
+            elif not shape.hidden:
+                drawn[name] = np.zeros(size)
             elif name in program.laws:
-                weights[name] = _draw_by_law(program.laws[name], random, name, size)
+                drawn[name] = _draw_by_law(program.laws[name], random, name, size)
             else:
-                weights[name] = _draw_by_default(random, op.kind, size)
+                drawn[name] = _draw_by_default(random, op.kind, size)
     # Laws are code. Without them a reservoir can be saved, or sent to another process.
-    return Reservoir(attrs.evolve(program, laws={}), shape, weights)
+    return Reservoir(attrs.evolve(program, laws={}), shape, drawn)
+
+
+def _will_be_sparse(law: Law | None, size: tuple[int, ...]) -> bool:
+    """Return whether a law will give a large matrix as a sparse one, to judge by a small one."""
+    if law is None or len(size) != 2 or math.prod(size) < _LEAST_PROBED_WEIGHTS:
+        return False
+    try:
+        return is_sparse(law(np.random.default_rng(0), (_PROBED_SIZE, _PROBED_SIZE)))
+    except Exception:  # the law may need its true size; a real failure shows when it is drawn
+        return False
 
 
 def make_generator(name: str, seed: int) -> np.random.Generator:
@@ -170,9 +222,7 @@ def make_generator(name: str, seed: int) -> np.random.Generator:
     return np.random.default_rng([seed, zlib.crc32(name.encode())])
 
 
-def _draw_by_law(
-    law: Law, random: np.random.Generator, name: str, size: tuple[int, ...]
-) -> np.ndarray:
+def _draw_by_law(law: Law, random: np.random.Generator, name: str, size: tuple[int, ...]) -> Weight:
     """Draw the weight `name` from a plugin's law, and check the result."""
     try:
         values = law(random, size)
@@ -182,14 +232,51 @@ def _draw_by_law(
     return _check_weight(name, values, size)
 
 
-def _check_weight(name: str, given: object, size: tuple[int, ...]) -> np.ndarray:
-    """Return a weight in float64, after checking its values and its shape, which kernels trust."""
-    values = np.asarray(given)
+def _check_weights(
+    given: Mapping[str, object], sizes: Mapping[str, tuple[int, ...]]
+) -> dict[str, Weight]:
+    """Return checked copies of weights by name. `sizes` has the shape of each weight there is."""
+    for name in given:
+        if name not in sizes:
+            raise InputError(
+                f"there is no weight {name!r}.{suggestion(str(name), sizes)} "
+                f"Weights: {listing(sizes, most=len(sizes))}."
+            )
+    return {name: _check_weight(name, weight, sizes[name]) for name, weight in given.items()}
+
+
+def _check_weight(name: str, given: Any, size: tuple[int, ...]) -> Weight:
+    """Return a float64 copy of a weight, after a check of its values and its shape."""
+    not_numbers = InputError(f"the weight {name} must hold finite real numbers.")
+    try:
+        values: Any = given if is_sparse(given) else np.asarray(given)
+    except ValueError as error:  # a ragged list
+        raise not_numbers from error
     if values.shape != size:
         raise InputError(f"the weight {name} must have the shape {size}, and has {values.shape}.")
-    if values.dtype.kind not in "fiub" or not np.isfinite(values).all():
-        raise InputError(f"the weight {name} must hold finite real numbers.")
-    return values.astype(np.float64)
+    if values.dtype.kind not in "fiub":
+        raise not_numbers
+    if is_sparse(values) and len(size) == 2:
+        weight = _as_canonical_csr(name, values)
+        stored = weight.data
+    else:
+        weight = stored = (values.toarray() if is_sparse(values) else values).astype(np.float64)
+    if not np.isfinite(stored).all():
+        raise not_numbers
+    return weight
+
+
+def _as_canonical_csr(name: str, matrix: "scipy.sparse.sparray") -> "scipy.sparse.csr_array":
+    """Return a float64 copy in CSR form whose indices are in range, sorted and distinct."""
+    from scipy.sparse import csr_array
+
+    try:
+        copy = csr_array(matrix, dtype=np.float64, copy=True)
+        copy.check_format(full_check=True)
+    except ValueError as error:
+        raise InputError(f"the weight {name} is not a valid sparse matrix: {error}") from error
+    copy.sum_duplicates()
+    return copy
 
 
 def _draw_by_default(random: np.random.Generator, kind: str, size: tuple[int, ...]) -> np.ndarray:
@@ -197,7 +284,7 @@ def _draw_by_default(random: np.random.Generator, kind: str, size: tuple[int, ..
 
     Recurrent weights are contractions. The others shrink with the number of terms in their sum.
     """
-    if kind == "mix":
+    if kind in ("mix", "sparse_mix"):
         return _CONTRACTION * _draw_orthogonal(random, size[0], 1)[:, :, 0]
     if kind == "mix_lags":
         hidden, _, lags = size

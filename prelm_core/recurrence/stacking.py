@@ -12,13 +12,14 @@ def stack(program: Program, layers: int) -> Program:
 
     The first layer reads the inputs, and keeps its names. The others have the prefix `layer2.` and
     so on. In them, an input `z` has the weights `layer2.z.below.U` (M, M) and `layer2.z.b`. Each
-    weight keeps the law of the one that it is a copy of. H is every layer's `h`, side by side.
+    weight keeps the law of the one that it is a copy of. H is every layer's outputs, side by
+    side. Of several outputs, the first feeds the layer above. A `channel` always reads the input.
     """
     ops, updates, outputs = list(program.ops), list(program.updates), list(program.outputs)
     laws = dict(program.laws)
     for layer in range(2, layers + 1):
         prefix = f"layer{layer}."
-        below = dict(updates)[outputs[-1]]
+        below = dict(updates)[outputs[-len(program.outputs)]]
         new_positions: dict[int, int] = {}
         for position, op in enumerate(program.ops):
             name = op.name and prefix + op.name

@@ -11,7 +11,8 @@ from .._base.errors import InputError
 from .program import Law, Op
 
 _ALLOWED = (
-    "A step may use + - *, division by a number, and prelm_core's tanh, sigmoid, relu and sin."
+    "A step may use + - * /, abs, ** with a number, and prelm_core's tanh, sigmoid, relu, sin, "
+    "exp, log, sqrt, softplus, maximum, minimum and heaviside."
 )
 
 
@@ -76,16 +77,45 @@ class Value:
     def __neg__(self) -> "Value":
         return self * -1.0
 
-    def __truediv__(self, other: float) -> "Value":
-        if not isinstance(other, numbers.Real) or other == 0:
-            self._refuse_operator()
+    def __truediv__(self, other: "Value | float") -> "Value":
+        if not isinstance(other, numbers.Real):
+            return self.tape.record("div", self, other)
+        if other == 0:
+            raise InputError("it divides by 0.")
         return self * (1 / other)
+
+    def __rtruediv__(self, other: float) -> "Value":
+        return self.tape.record("div", other, self)
+
+    def __abs__(self) -> "Value":
+        return self.tape.record("abs", self)
+
+    def __pow__(self, exponent: float) -> "Value":
+        """Record the power as products, a square root, or else exp(exponent × log(value))."""
+        if not isinstance(exponent, numbers.Real) or not math.isfinite(exponent):
+            raise InputError(
+                "it uses ** with an exponent that is not one finite number. Write a ** b as "
+                "exp(b * log(a))."
+            )
+        power = float(exponent)
+        if power < 0:
+            return 1 / self**-power
+        if power == 0:
+            return self.tape.record("constant", value=1.0)
+        if power == 0.5:
+            return sqrt(self)
+        if not power.is_integer():
+            return exp(power * log(self))
+        if power == 1:
+            return self
+        root = self ** (power // 2)
+        return root * root * self if power % 2 else root * root
 
     def __array_ufunc__(
         self, ufunc: np.ufunc, method: str, *operands: "Value | float", **options: object
     ) -> "Value":
         # NumPy's scalars come here for plain arithmetic, as in `np.sqrt(2) * h`.
-        kinds = {"add": "add", "subtract": "sub", "multiply": "mul"}
+        kinds = {"add": "add", "subtract": "sub", "multiply": "mul", "divide": "div"}
         if ufunc.__name__ not in kinds or method != "__call__":
             self._refuse_numpy(ufunc.__name__)
         return self.tape.record(kinds[ufunc.__name__], *operands)
@@ -106,8 +136,8 @@ class Value:
         """Raise the InputError for a step that compares a value or branches on it."""
         raise InputError(
             "it compares a traced value or uses one in `if`, `and`, `or`, `min` or `max`. "
-            "A step is traced once, before any number is known: write the choice with relu or a "
-            "sigmoid gate."
+            "A step is traced once, before any number is known: write the choice with maximum, "
+            "minimum, heaviside or a sigmoid gate."
         )
 
     def _refuse_operator(self, *others: object) -> NoReturn:
@@ -115,8 +145,8 @@ class Value:
         raise InputError(f"it uses an operation that traced values do not have. {_ALLOWED}")
 
     __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = _refuse_comparison
-    __rtruediv__ = __pow__ = __rpow__ = __matmul__ = __rmatmul__ = __mod__ = _refuse_operator
-    __abs__ = __float__ = __getitem__ = __floordiv__ = _refuse_operator
+    __rpow__ = __matmul__ = __rmatmul__ = __mod__ = _refuse_operator
+    __float__ = __getitem__ = __floordiv__ = _refuse_operator
 
 
 def _activate(kind: str, value: Value, on_number: Callable[[float], float]) -> Value:
@@ -146,6 +176,51 @@ def relu(value: Value) -> Value:
 def sin(value: Value) -> Value:
     """Return the sine of each neuron's value, in an architecture's step."""
     return _activate("sin", value, math.sin)
+
+
+def exp(value: Value) -> Value:
+    """Return the exponential of each neuron's value, in an architecture's step."""
+    return _activate("exp", value, math.exp)
+
+
+def log(value: Value) -> Value:
+    """Return the natural logarithm of each neuron's value, which must be above 0."""
+    return _activate("log", value, math.log)
+
+
+def sqrt(value: Value) -> Value:
+    """Return the square root of each neuron's value, which must not be negative."""
+    return _activate("sqrt", value, math.sqrt)
+
+
+def softplus(value: Value) -> Value:
+    """Return log(1 + exp(value)) for each neuron. It does not overflow."""
+    return _activate("softplus", value, lambda x: float(np.logaddexp(x, 0)))
+
+
+def heaviside(value: Value) -> Value:
+    """Return 1 for each neuron whose value is above 0, and 0 for the others."""
+    return _activate("above", value, lambda x: float(x > 0))
+
+
+def maximum(one: Value | float, other: Value | float) -> Value:
+    """Return the larger of two values for each neuron. Either may be a number."""
+    return _compare("maximum", one, other, max)
+
+
+def minimum(one: Value | float, other: Value | float) -> Value:
+    """Return the smaller of two values for each neuron. Either may be a number."""
+    return _compare("minimum", one, other, min)
+
+
+def _compare(
+    kind: str, one: Value | float, other: Value | float, on_numbers: Callable[..., object]
+) -> Value:
+    """Record `kind` of two operands, or apply `on_numbers` if both are plain numbers."""
+    for operand in (one, other):
+        if isinstance(operand, Value):
+            return operand.tape.record(kind, one, other)
+    return on_numbers(one, other)  # type: ignore[return-value]
 
 
 ACTIVATIONS = {"tanh": tanh, "sigmoid": sigmoid, "relu": relu, "sin": sin}

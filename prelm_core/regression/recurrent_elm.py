@@ -2,7 +2,7 @@
 
 import functools
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +21,13 @@ from ..engine.binding import SeriesJob, bind
 from ..engine.compute import Compute
 from ..engine.dask_arrays import as_window_data, map_chunks
 from ..engine.first_stage import states_with_errors
-from ..estimators.options import Seed
+from ..estimators.options import Seed, check_weights
 from ..estimators.scikit_learn import NotFitted, checked_numbers
 from ..panel.ragged import Ragged
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..plugin.registry import as_architecture
+from ..recurrence.reservoir import Weight
 from ..storage.model_file import save_model
 from ..storage.records import RecordReader
 from .inputs import check_series, rows_at_steps
@@ -58,6 +59,8 @@ class RecurrentELM(
     forgetting : each row's weight is this to the power of the number of rows after it.
     pooling : summaries of each neuron over the window that make up H, in place of its last state:
         one or several of "last", "mean", "max", "share", "crossings", "run" and "position".
+    weights : your own arrays or SciPy sparse matrices, by the names in `weights_`. The others are
+        drawn as usual.
     """
 
     def __init__(
@@ -76,6 +79,7 @@ class RecurrentELM(
         random_state: Seed = 0,
         forgetting: float = 1.0,
         pooling: str | Sequence[str] | None = None,
+        weights: Mapping[str, Weight] | None = None,
     ) -> None:
         self.architecture = architecture
         self.backend = backend
@@ -91,10 +95,11 @@ class RecurrentELM(
         self.random_state = random_state
         self.forgetting = forgetting
         self.pooling = pooling
+        self.weights = weights
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
         """Fit to windows X (n, Q) or (n, Q, S) and y (n,) or (n, D). Returns the model."""
-        options = self._options()
+        options, weights = self._options(), check_weights(self.weights)
         program = as_architecture(self.architecture).program()
         # scikit-learn notes X's columns on a stand-in, so that a failed fit changes nothing here.
         stand_in = RecurrentELM()
@@ -103,7 +108,7 @@ class RecurrentELM(
         shape = DataShape(windows.shape[1], windows.shape[2], targets.shape[1])
         data = as_window_data(windows, targets)
 
-        self._fit = fit_regression(program, options, shape, data, self._compute())
+        self._fit = fit_regression(program, options, shape, data, self._compute(), weights)
         self._flat_targets = flat_targets
         self._set_columns(getattr(stand_in, "feature_names_in_", None))
         return self
@@ -202,8 +207,8 @@ class RecurrentELM(
         return model
 
     @property
-    def weights_(self) -> dict[str, np.ndarray]:
-        """A copy of the fixed random weights, by name."""
+    def weights_(self) -> dict[str, Weight]:
+        """A copy of the fixed weights, by name. Those that were given sparse are `csr_array`s."""
         weights = self._fitted().features.reservoir.weights
         return {name: array.copy() for name, array in weights.items()}
 

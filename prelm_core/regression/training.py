@@ -2,6 +2,7 @@
 
 import functools
 import operator
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -98,9 +99,10 @@ def fit_regression(
     shape: DataShape,
     data: WindowData,
     compute: Compute,
+    weights: Mapping[str, object] | None = None,
 ) -> FittedRegression:
-    """Fit a network with this cell to the data."""
-    features, target_scaling = fit_features(program, options, shape, data, compute)
+    """Fit a network with this cell, and any `weights` of the user's own, to the data."""
+    features, target_scaling = fit_features(program, options, shape, data, compute, weights)
     no_rows = StreamFactors.empty(1 + features.count + shape.targets, options.forgetting)
     untrained = FittedRegression(options, features, target_scaling, no_rows, 0.0, np.empty(0))
     return add_rows(untrained, data, compute)
@@ -133,9 +135,10 @@ def fit_features(
     shape: DataShape,
     data: WindowData,
     compute: Compute,
+    weights: Mapping[str, object] | None = None,
 ) -> tuple[WindowFeatures, Scaling]:
     """Fix all that comes before the readout. Return the features, and the targets' scaling."""
-    features = _draw_features(program, options, shape, compute)
+    features = _draw_features(program, options, shape, compute, weights)
     measure = functools.partial(_measure_moments, shape, compute)
     input_moments, target_moments = data.fold(measure, _merge_moments)
     if options.standardize:
@@ -147,16 +150,22 @@ def fit_features(
 
 
 def _draw_features(
-    program: Program, options: RegressionOptions, shape: DataShape, compute: Compute
+    program: Program,
+    options: RegressionOptions,
+    shape: DataShape,
+    compute: Compute,
+    weights: Mapping[str, object] | None,
 ) -> WindowFeatures:
     """Draw the weights, after a check that the readout will fit in memory."""
     direct_inputs = options.direct * shape.window * shape.inputs
-    neurons = options.hidden * options.layers * max(len(options.pooling), 1)
+    neurons = options.hidden * options.layers * len(program.outputs) * max(len(options.pooling), 1)
     columns = 1 + neurons + direct_inputs + shape.targets
     require_readout_memory(columns, options.hidden, direct_inputs, compute)
     network_shape = Shape(shape.window, shape.inputs, options.hidden, options.feedback)
     stacked = stack(program, options.layers)
-    return WindowFeatures.draw(stacked, network_shape, options.seed, options.direct)
+    return WindowFeatures.draw(
+        stacked, network_shape, options.seed, options.direct, weights=weights
+    )
 
 
 @serial_blas

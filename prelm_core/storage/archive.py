@@ -15,7 +15,7 @@ from ..reading.finding.unpacking import check_unpacked_size, unpacked_size_limit
 from .records import Record
 
 FORMAT = "prelm-model"
-VERSION = 2
+VERSION = 3
 
 _DTYPE_BY_KIND = {"f": "float64", "i": "int64", "b": "bool"}
 _KEYS_OF_A_PLACE = {"array", "start", "shape", "order"}

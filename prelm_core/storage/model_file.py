@@ -8,6 +8,7 @@ import numpy as np
 
 from ..plugin.backend import Backend
 from .archive import write_archive
+from .network_records import read_sparse_matrix, weights_record
 from .plugins import lists_as_tuples, plugin_record, read_plugin
 from .records import Record, RecordReader, optional
 
@@ -21,10 +22,12 @@ def save_model(
     settings = {
         name: _as_setting(value)
         for name, value in arguments.items()
-        if name not in _PLUGIN_ARGUMENTS
+        if name not in (*_PLUGIN_ARGUMENTS, "weights")
     }
     plugins = {name: optional(plugin_record, arguments[name]) for name in _PLUGIN_ARGUMENTS}
-    write_archive(path, {"kind": kind, "settings": settings, **plugins, **record})
+    own_weights = arguments.get("weights")
+    weights = {} if own_weights is None else {"weights": weights_record(own_weights)}
+    write_archive(path, {"kind": kind, "settings": settings, **plugins, **weights, **record})
 
 
 def read_arguments(
@@ -38,6 +41,8 @@ def read_arguments(
             arguments[name] = backend
         else:
             arguments[name] = choice and choice.restore(name, path)
+    if record.has("weights"):
+        arguments["weights"] = record.arrays_or_records("weights", read_sparse_matrix)
     return arguments
 
 

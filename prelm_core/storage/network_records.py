@@ -3,13 +3,24 @@
 Compiled kernels trust the sizes of weights and thresholds, so those are checked as they are read.
 """
 
+from collections.abc import Mapping
+
+import numpy as np
+
 from ..engine.features import WindowFeatures
 from ..panel.ragged import Ragged
 from ..readout.factor import Factor
 from ..readout.scaling import Scaling
 from ..recurrence.pooling import Pooling
 from ..recurrence.program import Op, Program
-from ..recurrence.reservoir import Reservoir, Shape, weight_shapes
+from ..recurrence.reservoir import (
+    Reservoir,
+    Shape,
+    Weight,
+    all_weight_shapes,
+    check_channels,
+    is_sparse,
+)
 from .records import Record, RecordReader, optional
 
 
@@ -49,20 +60,44 @@ def reservoir_record(reservoir: Reservoir) -> Record:
             "hidden": shape.hidden,
             "feedback": shape.feedback,
         },
-        "weights": reservoir.weights,
+        "weights": weights_record(reservoir.weights),
     }
 
 
 def read_reservoir(record: RecordReader) -> Reservoir:
     program = record.record("program", read_program)
     shape = record.record("shape", _read_shape)
-    weights = record.named_arrays("weights")
-    expected_shapes = {
-        name: size for op in program.ops for name, size in zip(op.weights, weight_shapes(op, shape))
-    }
-    if expected_shapes != {name: array.shape for name, array in weights.items()}:
+    weights = record.arrays_or_records("weights", read_sparse_matrix)
+    if all_weight_shapes(program, shape) != {name: array.shape for name, array in weights.items()}:
         raise ValueError("its weights do not fit its program")
+    if program.uses("sparse_mix"):  # only the rewrite for a backend makes one
+        raise ValueError("its program has an operation that no cell can write")
+    check_channels(program, shape)
     return Reservoir(program, shape, weights)
+
+
+def weights_record(weights: Mapping[str, object]) -> Record:
+    """Return each weight as an array, or as the record of a sparse matrix."""
+    return {
+        name: _sparse_matrix_record(weight) if is_sparse(weight) else np.asarray(weight, np.float64)
+        for name, weight in weights.items()
+    }
+
+
+def _sparse_matrix_record(matrix: Weight) -> Record:
+    entries = matrix.tocoo()  # type: ignore[union-attr]
+    return {
+        "shape": entries.shape,
+        "indices": np.array(entries.coords, np.int64),
+        "values": entries.data.astype(np.float64),
+    }
+
+
+def read_sparse_matrix(record: RecordReader) -> Weight:
+    from scipy.sparse import coo_array
+
+    entries = record.array("values"), tuple(record.array("indices"))
+    return coo_array(entries, shape=record.value("shape", tuple[int, ...])).tocsr()
 
 
 def _read_shape(record: RecordReader) -> Shape:

@@ -56,9 +56,17 @@ class RecordReader:
         """Return an array, or None if the key is absent or null."""
         return None if self._drop_if_null(key) else self.array(key)
 
-    def named_arrays(self, key: str) -> dict[str, np.ndarray]:
-        """Return a dictionary of arrays."""
-        return {name: _as_array(name, array) for name, array in self._unread.pop(key).items()}
+    def arrays_or_records(self, key: str, read: Read[T]) -> dict[str, np.ndarray | T]:
+        """Return a dictionary of arrays, with what `read` builds for each that is a record."""
+        entries = RecordReader(self._unread.pop(key), self._legacy)
+        return {
+            name: entries.record(name, read) if isinstance(entry, dict) else entries.array(name)
+            for name, entry in list(entries._unread.items())
+        }
+
+    def has(self, key: str) -> bool:
+        """Return whether the record has this key, and it is not read yet."""
+        return key in self._unread
 
     def record(self, key: str, read: Read[T]) -> T:
         """Return what `read` builds from the record under this key."""
