@@ -44,8 +44,39 @@ class Factor:
         if not self.rows or not other.rows:
             return other if other.rows else self
         merged = np.array(self.triangle, order="F")
-        absorb(merged, np.array(other.triangle, order="F"), triangular=True)
+        height = filled_height(other.triangle)
+        if height < len(merged):
+            _add_rows(merged, np.array(other.triangle[:height], order="F"))
+        else:
+            absorb(merged, np.array(other.triangle, order="F"), triangular=True)
         return Factor(merged)
+
+
+def are_few_rows(rows: int, width: int) -> bool:
+    """Return whether so many rows are cheaper to work on than a whole triangle of this width."""
+    return rows <= width // 2
+
+
+def filled_height(triangle: np.ndarray) -> int:
+    """Return how many of a triangle's rows are not zero, if they are few, or else its width.
+
+    The factor of a few rows has only as many rows as they are. Merges, solves and files use that.
+    """
+    width = len(triangle)
+    if triangle[width // 2].any():  # a quick answer for nearly all
+        return width
+    height = int(np.flatnonzero(triangle.any(axis=1)).max(initial=-1)) + 1
+    return height if are_few_rows(height, width) else width
+
+
+def _add_rows(triangle: np.ndarray, rows: np.ndarray) -> None:
+    """Replace `triangle` by the R of itself stacked on `rows`, which may be overwritten."""
+    width = len(triangle)
+    height = filled_height(triangle) if are_few_rows(len(rows), width) else width
+    if are_few_rows(height + len(rows), width):
+        triangle[: height + len(rows)] = np.linalg.qr(np.vstack([triangle[:height], rows]), "r")
+    else:
+        absorb(triangle, rows)
 
 
 def column_means(factor: Factor) -> np.ndarray:
@@ -82,7 +113,7 @@ class Solver:
             if try_gram:
                 gram += product
             else:
-                absorb(triangle, rows)
+                _add_rows(triangle, rows)
         return Factor(triangle).merge(factor_from_gram(gram))
 
     def reduce_held(self, blocks: Iterable[HeldRows], width: int) -> Factor:

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 from scipy.linalg import cho_solve, cholesky, lapack, solve_triangular
 
-from .factor import Factor, column_means
+from .factor import Factor, column_means, filled_height
 from .lapack import absorb
 
 _WELL_ABOVE_ROUNDING = 100  # the margin for LAPACK's estimate of the smallest singular value
@@ -62,8 +62,8 @@ def solve_ridge(
     """
     # Below its first row, R is the factor of the centred columns.
     unpenalized = 0 if shrink_intercept else 1
-    triangle = np.array(factor.triangle[unpenalized:, unpenalized:], order="F")
-    size = len(triangle) - targets
+    triangle, basis = in_row_space(factor.triangle[unpenalized:, unpenalized:], targets)
+    size, features = len(triangle) - targets, len(factor.triangle) - unpenalized - targets
     if ridge > 0:
         penalty = np.zeros_like(triangle)
         penalty[range(size), range(size)] = np.sqrt(ridge * factor.rows)
@@ -71,18 +71,35 @@ def solve_ridge(
     left, projected_targets = triangle[:size, :size], triangle[:size, size:]
 
     # Centring cancels digits, so rounding is judged against the columns as they came.
-    largest_column = np.linalg.norm(factor.triangle[:, : unpenalized + size], axis=0).max()
-    rounding = np.finfo(float).eps * max(factor.rows, size) * largest_column
+    largest_column = np.linalg.norm(factor.triangle[:, : unpenalized + features], axis=0).max()
+    rounding = np.finfo(float).eps * max(factor.rows, features) * largest_column
     if size == 0:
         slopes = projected_targets
     elif drop_dependent and ridge * factor.rows <= rounding**2 and _may_be_singular(left, rounding):
         slopes = _shortest_solution(left, projected_targets, rounding)
     else:
         slopes = solve_triangular(left, projected_targets, check_finite=False)
+    if basis is not None:
+        slopes = basis @ slopes
     if shrink_intercept:
         return slopes
     means = column_means(factor)
-    return np.vstack([means[size:] - means[:size] @ slopes, slopes])
+    return np.vstack([means[features:] - means[:features] @ slopes, slopes])
+
+
+def in_row_space(triangle: np.ndarray, targets: int) -> tuple[np.ndarray, np.ndarray | None]:
+    """Restate the factor of a few rows `[x | y]` in an orthonormal basis of their x.
+
+    A ridge solution lies in that space. Returns the small factor and the basis (features, size).
+    For a factor of many rows, returns a copy of it and None.
+    """
+    height, features = filled_height(triangle), len(triangle) - targets
+    if height >= features:
+        return np.array(triangle, order="F"), None
+    basis, coordinates = np.linalg.qr(triangle[:height, :features].T)
+    small = np.zeros((height + targets, height + targets), order="F")
+    small[:height] = np.linalg.qr(np.hstack([coordinates.T, triangle[:height, features:]]), "r")
+    return small, basis
 
 
 def _may_be_singular(triangle: np.ndarray, rounding: float) -> bool:

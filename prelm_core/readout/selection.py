@@ -10,8 +10,8 @@ import attrs
 import numpy as np
 from scipy.linalg import eigh
 
-from .factor import Factor, column_means
-from .ridge import Ridge
+from .factor import Factor, column_means, filled_height
+from .ridge import Ridge, in_row_space
 
 RIDGES = 10.0 ** np.arange(-8, 2.1, 0.5)  # those that "auto" tries
 RIDGE_WITHOUT_EVIDENCE = 1e-2
@@ -29,16 +29,19 @@ def held_out_errors(
     shrink_intercept: bool = False,
 ) -> np.ndarray:
     """Return for each ridge the summed squared error, on the held-out rows, of the other's fit."""
+    scored = held_out.triangle[: filled_height(held_out.triangle)]
     if shrink_intercept:
-        training, scored = fitted.triangle, held_out.triangle
+        training = fitted.triangle
     else:
         training = fitted.triangle[1:, 1:]  # the factor of the centred columns
-        scored = held_out.triangle[:, 1:] - np.outer(held_out.triangle[:, 0], column_means(fitted))
+        scored = scored[:, 1:] - np.outer(scored[:, 0], column_means(fitted))
+    scored_features, wanted = np.hsplit(scored, [len(training) - targets])
+    training, basis = in_row_space(training, targets)
     size = len(training) - targets
     left, right = training[:size, :size], training[:size, size:]
     spectrum, directions = np.linalg.eigh(left.T @ left)
     projected_targets = directions.T @ (left.T @ right)
-    features, wanted = scored[:, :size] @ directions, scored[:, size:]
+    features = scored_features @ (directions if basis is None else basis @ directions)
 
     def error(ridge: float) -> float:
         slopes = projected_targets / (np.maximum(spectrum, 0) + ridge * fitted.rows)[:, None]

@@ -17,7 +17,7 @@ from ..engine.first_stage import states_with_errors
 from ..engine.windows import MappedWindows, WindowBatch, WindowData, WindowSource, window_moments
 from ..estimators.options import check_forgetting, check_ridge, check_seed, check_size
 from ..panel.ragged import Ragged
-from ..readout.factor import Solver
+from ..readout.factor import Solver, are_few_rows
 from ..readout.ridge import solve_ridge
 from ..readout.scaling import Moments, Scaling
 from ..readout.selection import RIDGES, choose_ridge
@@ -114,10 +114,13 @@ def add_rows(fit: FittedRegression, data: WindowData, compute: Compute) -> Fitte
     options, targets = fit.options, len(fit.target_scaling.mean)
     earlier = fit.factors.lengthened(data.count)
     least_ridge = float(RIDGES[0]) if options.ridge is None else options.ridge
+    # QR keeps the factor of a few rows small, where a Gram matrix would fill it.
+    few_rows = are_few_rows(earlier.count, len(earlier.early.triangle))
+    method = "qr" if options.solver == "auto" and few_rows else options.solver
     reduce = _PartitionReducer(
         fit.features,
         fit.target_scaling,
-        Solver(options.solver, least_ridge),
+        Solver(method, least_ridge),
         compute,
         stream=attrs.evolve(earlier, pieces=()),
         earlier_rows=fit.factors.count,

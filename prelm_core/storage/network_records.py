@@ -7,9 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .._base.machine import require_memory
 from ..engine.features import WindowFeatures
 from ..panel.ragged import Ragged
-from ..readout.factor import Factor
+from ..readout.factor import Factor, filled_height
 from ..readout.scaling import Scaling
 from ..recurrence.pooling import Pooling
 from ..recurrence.program import Op, Program
@@ -157,11 +158,19 @@ def read_features(record: RecordReader) -> WindowFeatures:
 
 
 def factor_record(factor: Factor) -> Record:
-    return {"triangle": factor.triangle}
+    """Return the record of a factor. That of a few rows leaves out its rows of zeros."""
+    return {"triangle": factor.triangle[: filled_height(factor.triangle)]}
 
 
 def read_factor(record: RecordReader) -> Factor:
-    return Factor(record.array("triangle"))
+    rows = record.array("triangle")
+    height, width = rows.shape
+    if height == width:
+        return Factor(rows)
+    require_memory(8 * width**2, f"A readout of {width:,} columns")
+    factor = Factor.empty(width)
+    factor.triangle[:height] = rows
+    return factor
 
 
 def rows_record(rows: Ragged) -> Record:

@@ -191,3 +191,12 @@ def test_huber_steps_ignore_outliers_and_give_zero_without_rows(count, rng):
     y = A @ truth + 6 * (np.arange(count) % 10 == 0)
     found = solve_huber(WeightedRows(A.T @ A, A.dot, A.T.dot, y), np.full(2, 1e-3))
     np.testing.assert_allclose(found, truth * bool(count), atol=0.06)
+
+
+@pytest.mark.parametrize("rows", [2, 9, 30])
+def test_held_out_errors_of_few_rows_equal_those_of_a_refit(rows, rng):
+    A, Y = rng.normal(1, 1, (rows + 4, 40)), rng.normal(size=(rows + 4, 2))
+    beta = by_lstsq(A[:rows], Y[:rows], 0.1)
+    fitted, held_out = factor_of(A[:rows], Y[:rows]), factor_of(A[rows:], Y[rows:])
+    (error,) = held_out_errors(fitted, held_out, 2, np.array([0.1]))
+    assert error == pytest.approx(np.square(beta[0] + A[rows:] @ beta[1:] - Y[rows:]).sum())
