@@ -55,6 +55,7 @@ if TYPE_CHECKING:
     from .recurrence.value import sqrt as sqrt
     from .recurrence.value import tanh as tanh
     from .regression.recurrent_elm import RecurrentELM as RecurrentELM
+    from .regression.sequence_regressor import SequenceRegressor as SequenceRegressor
     from .systems.model import SystemModel as SystemModel
 
 _EXPORTS = {
@@ -62,6 +63,7 @@ _EXPORTS = {
     "_base.errors": ["DataWarning", "InputError"],
     "forecasting.forecaster": ["Forecaster"],
     "regression.recurrent_elm": ["RecurrentELM"],
+    "regression.sequence_regressor": ["SequenceRegressor"],
     "plugin.architecture": ["Architecture", "Counts"],
     "plugin.backend": ["Backend", "Block", "Kernel"],
     "plugin.hooks": ["hookimpl"],

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
     from .classification.classifier import Classifier
     from .forecasting.forecaster import Forecaster
     from .regression.recurrent_elm import RecurrentELM
+    from .regression.sequence_regressor import SequenceRegressor
     from .systems.model import SystemModel
 
-    AnyModel = Forecaster | Classifier | SystemModel | RecurrentELM
+    AnyModel = Forecaster | Classifier | SystemModel | RecurrentELM | SequenceRegressor
 
 # Each kind of model has a `save`, and a `_from_record(arguments, record)` that undoes it.
-_KINDS = ("RecurrentELM", "Forecaster", "Classifier", "SystemModel")
+_KINDS = ("RecurrentELM", "Forecaster", "Classifier", "SystemModel", "SequenceRegressor")
 # Each turns a record of that format into one of the next. Format 3 reads format 2 as it is.
 _MIGRATIONS = {1: format1.migrate}
 # The modules of `legacy` that read a tagged record, each with its function `read`.

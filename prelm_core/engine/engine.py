@@ -151,6 +151,17 @@ class Engine:
 
         return self._run(reduce, merge, series, reads, state, ROWS_WORTH_A_TRIANGLE * width)
 
+    def step(self, row: np.ndarray, state: State) -> tuple[np.ndarray, State]:
+        """Advance one series by one row (channels,). Return H (width,), and the new state."""
+        values = np.concatenate([state.rows[0], row[None]])
+        slots = np.full(len(values), -1)
+        slots[-1] = 0
+        start = np.array([state.lead])
+        out = np.empty((1, self.reservoir.width), self.dtype)
+        memory = self._series_kernel(Segments(values, start, start + 1, state.memory, slots), out)
+        memory = {name: check_not_diverged(past) for name, past in memory.items()}
+        return check_not_diverged(out)[0], State(memory, values[None, 1:])
+
     def summarize_series(self, series: Ragged) -> np.ndarray:
         """Return H (series, width) for whole series run from zero: pools, or the final state."""
         if self.pooling is None:
