@@ -2,7 +2,8 @@
 
 - `window_generator`, `series_generator`: write the source of the two kinds of kernel.
 - `source`: a kernel's source, with the kinds of argument that it takes.
-- `window_loops`, `series_loops`, `activations`: the functions that generated kernels call.
+- `window_loops`, `series_loops`, `activations`, `elementary`: the functions that kernels call.
+- `sparse`: lays out sparse matrices, and chooses between a sparse and a dense product.
 - `vector`: the SIMD vector type that all of them compute with.
 - `compiler`: compiles a source to LLVM IR. It lists the names that a kernel may call.
 - `native`: turns that into machine code, caches it and calls it.
@@ -25,7 +26,10 @@ class Cpu(Backend):
 
     name = "cpu"
     rank = 10
-    extra_kinds = ("maximum", "above")
+    extra_kinds = (
+        *("div", "abs", "exp", "log", "sqrt", "softplus", "maximum", "minimum", "above"),
+        *("channel", "mean", "sparse_mix"),
+    )
 
     def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
         return CpuWindowKernel(reservoir, dtype)

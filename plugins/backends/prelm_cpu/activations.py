@@ -2,7 +2,16 @@
 
 import math
 
-from .vector import Vector, at_least, at_most, inlined, power_of_two, round_to_nearest
+from .vector import (
+    Vector,
+    at_least,
+    at_most,
+    if_less,
+    inlined,
+    keep_nan,
+    power_of_two,
+    round_to_nearest,
+)
 
 # tanh(x) ≈ x (C + N(x²) / D(x²)): a minimax fit on [−EDGE, EDGE], within 3e-6 of tanh everywhere.
 # D is monic and N one degree lower, which moves two operations from the multipliers to the adders.
@@ -14,7 +23,7 @@ _SIGMOID_EDGE = 40.0  # beyond ± this, the sigmoid is within 1e-17 of 0 or 1
 # π in three parts, the first two short enough for their products to be exact in float32.
 _PI_HIGH, _PI_MIDDLE, _PI_LOW = 3.140625, 0.0009675025939941406, 1.5099579909783765e-07
 # The Taylor series of exp(x) in x, and of sin(x) / x in x², the highest power first.
-_EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
+EXP_SERIES = tuple(1 / math.factorial(k) for k in range(13, -1, -1))
 _SIN_SERIES = tuple((-1) ** k / math.factorial(2 * k + 1) for k in range(10, -1, -1))
 
 
@@ -39,7 +48,7 @@ def sigmoid32(x: Vector) -> Vector:
 
 
 @inlined
-def _evaluate_polynomial(coefficients: tuple[float, ...], x: Vector) -> Vector:
+def evaluate_polynomial(coefficients: tuple[float, ...], x: Vector) -> Vector:
     """Return a polynomial's value at `x` by Horner's rule. The highest power comes first."""
     total = coefficients[0] * x + coefficients[1]
     for k in range(2, len(coefficients)):
@@ -53,7 +62,7 @@ def sigmoid64(x: Vector) -> Vector:
     exponent = 0.0 - at_most(at_least(x, -_SIGMOID_EDGE), _SIGMOID_EDGE)
     whole = round_to_nearest(exponent * (1 / math.log(2)))
     remainder = exponent - whole * math.log(2)
-    return 1.0 / (_evaluate_polynomial(_EXP_SERIES, remainder) * power_of_two(whole) + 1.0)
+    return 1.0 / (evaluate_polynomial(EXP_SERIES, remainder) * power_of_two(whole) + 1.0)
 
 
 @inlined
@@ -69,10 +78,28 @@ def relu(x: Vector) -> Vector:
 
 
 @inlined
+def maximum(a: Vector, b: Vector) -> Vector:
+    """Return max(a, b), which is NaN if either is."""
+    return keep_nan(b, at_least(a, b))
+
+
+@inlined
+def minimum(a: Vector, b: Vector) -> Vector:
+    """Return min(a, b), which is NaN if either is."""
+    return keep_nan(b, at_most(a, b))
+
+
+@inlined
+def above(x: Vector) -> Vector:
+    """Return 1 where x > 0, 0 where x ≤ 0, and NaN for NaN."""
+    return keep_nan(x, if_less(0.0 - x, 0.0, 1.0, 0.0))
+
+
+@inlined
 def sin(x: Vector) -> Vector:
     """Return sin(x), by subtracting the nearest multiple of π and summing a Taylor series."""
     half_turns = round_to_nearest(x * (1 / math.pi))
     rest = x - half_turns * _PI_HIGH - half_turns * _PI_MIDDLE - half_turns * _PI_LOW
     parity = half_turns - 2.0 * round_to_nearest(0.5 * half_turns)  # ±1 if odd, and 0 if even
     sign = 1.0 - 2.0 * parity * parity
-    return sign * rest * _evaluate_polynomial(_SIN_SERIES, rest * rest)
+    return sign * rest * evaluate_polynomial(_SIN_SERIES, rest * rest)

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 from numba import types
 
-from . import activations, series_loops, vector, window_loops
+from . import activations, elementary, series_loops, vector, window_loops
 from .source import Argument, KernelSource, Passed
 
 
@@ -30,16 +30,27 @@ def _kernel_globals(dtype: np.dtype) -> dict[str, Callable[..., object]]:
         "gather": window_loops.gather,
         "dot": window_loops.dot,
         "product": window_loops.product,
+        "sparse_product": window_loops.sparse_product,
+        "average": window_loops.average,
         "fetch": series_loops.fetch,
         "multiply": series_loops.multiply,
+        "multiply_slices": series_loops.multiply_slices,
+        "average_each": series_loops.average_each,
         "lag_sum": series_loops.lag_sum,
         "emit": series_loops.emit,
         "feed_back": series_loops.feed_back,
         "splat": vector.splat,
         "scalars": vector.scalars,
+        "precise_sigmoid": elementary.precise_sigmoid32 if is_single else activations.sigmoid64,
         # The pointwise operations, under the names of their kinds.
-        "maximum": vector.at_least,
-        "above": vector.above,
+        "maximum": activations.maximum,
+        "minimum": activations.minimum,
+        "above": activations.above,
+        "abs": vector.absolute,
+        "sqrt": vector.square_root,
+        "exp": elementary.exp32 if is_single else elementary.exp64,
+        "log": elementary.log32 if is_single else elementary.log64,
+        "softplus": elementary.softplus32 if is_single else elementary.softplus64,
         "tanh": activations.tanh32 if is_single else activations.tanh64,
         "sigmoid": activations.sigmoid32 if is_single else activations.sigmoid64,
         "relu": activations.relu,

@@ -14,14 +14,15 @@ import numpy as np
 from prelm_core import Op, Reservoir
 from prelm_core.lowering import Names, Phase, flat_weights, phases, statements
 
-from .source import Argument, KernelSource, Passed, Scratch, Vectors, indent
+from .source import Argument, KernelSource, Passed, Scratch, Vectors, choose_sigmoid, indent
+from .sparse import is_dense_faster_along_series, pack_columns, pack_slices
 from .target import GROUP, target
 
 # The identifiers that the generated code uses itself.
 _RESERVED = """
     kernel count values starts lengths slots out readouts outputs fed taps limits channels span
     neurons vectors width latest lanes first live t i j here own row slot fetch multiply lag_sum
-    emit feed_back reach splat scalars range min
+    emit feed_back reach splat scalars range min multiply_slices average_each precise_sigmoid
 """.split()  # noqa: SIM905
 
 
@@ -48,7 +49,7 @@ class CpuSeriesGenerator:
         self.vectors = -(-reservoir.shape.hidden // self.lanes)
         self.states = {name: self.names.of(name, "state") for name, _ in self.program.updates}
         self.rings = {name: self.names.of(name, "past") for name in self.program.lagged_states}
-        self.products: list[str] = []  # the calls of `multiply` that the current phase needs
+        self.products: list[str] = []  # the products and means that the current phase needs
         span = (reservoir.lead + 1) * reservoir.channels
         self.arguments: dict[str, Argument] = {
             **dict.fromkeys(["count", "outputs", "taps"], Passed("number")),
@@ -84,6 +85,7 @@ class CpuSeriesGenerator:
             *indent(step),
         ]
         body = [
+            *choose_sigmoid(self.program),
             f"lanes = {self.lanes}  # neurons in one {self.dtype.name} vector",
             f"for first in range(0, count, {GROUP}):",
             *indent(group),
@@ -91,7 +93,7 @@ class CpuSeriesGenerator:
         return KernelSource.from_body(body, self.lanes, self.arguments)
 
     def render_phase(self, phase: Phase, ending: list[str]) -> list[str]:
-        """Return the lines of a phase: the group's matrix products, then a loop over vectors.
+        """Return the lines of a phase: the group's products and means, then a loop over vectors.
 
         The lines `ending` go at the end of the loop's body.
         """
@@ -155,8 +157,17 @@ class CpuSeriesGenerator:
                 return f"({weight}[j] * {x} + {bias}[j])"
             case "input":
                 return f"({self.render_input_sum(position, 1)} + {self.bind_weight(op, 1)}[j])"
+            case "channel":
+                x = f"scalars(latest)[(i + 1) * span - channels + {int(op.value)}]"
+                return f"splat(latest, {x})"
+            case "mean":
+                return self.render_mean(position)
             case "mix":
-                return self.render_mix(position)
+                places = np.arange(reservoir.shape.hidden)
+                values = f"{self.render_operand(op)}, vectors * lanes"
+                return self.render_product(position, places, values)
+            case "sparse_mix":
+                return self.render_sparse_mix(position)
             case "own_lags":
                 past = f"{self.rings[op.name]}, {self.render_ring_start(op.name, 'first + i')} + j"
                 weight, depth = self.bind_weight(op), self.bind_depth(op.name)
@@ -172,16 +183,41 @@ class CpuSeriesGenerator:
         places = rows * reservoir.channels + reservoir.channels_of(self.program.ops[position])
         return self.render_product(position, places, "latest, 0, span")
 
-    def render_mix(self, position: int) -> str:
-        """Return the expression of a `mix`: a weighted sum over all neurons' values."""
-        (operand,) = self.program.ops[position].args
+    def render_operand(self, op: Op) -> str:
+        """Return the code for the buffer of an operand, and the group's offset in single numbers."""
+        (operand,) = op.args
         source = self.program.ops[operand]
         if source.kind == "state":
-            values = f"{self.states[source.name]}, first * vectors * lanes"
-        else:
-            values = f"{self.bind_buffer(operand, 'all')}, 0"
-        places = np.arange(self.reservoir.shape.hidden)
-        return self.render_product(position, places, f"{values}, vectors * lanes")
+            return f"{self.states[source.name]}, first * vectors * lanes"
+        return f"{self.bind_buffer(operand, 'all')}, 0"
+
+    def render_mean(self, position: int) -> str:
+        """Add a mean over the neurons to the phase, and return the expression of series i's."""
+        means = self.names.value(position, "shared")
+        self.arguments[means] = Scratch(GROUP)
+        values = self.render_operand(self.program.ops[position])
+        self.products.append(f"average_each({means}, {values}, live, vectors, lanes, neurons)")
+        return f"{means}[i]"
+
+    def render_sparse_mix(self, position: int) -> str:
+        """Add the faster product for a sparse matrix to the phase. Returns its expression."""
+        op = self.program.ops[position]
+        (weight,) = op.weights
+        matrix, values = self.reservoir.weights[weight], self.render_operand(op)
+        if is_dense_faster_along_series(matrix, self.lanes):
+            weights, columns = pack_columns(matrix, self.lanes)
+            return self.render_multiply(position, weights, columns, f"{values}, vectors * lanes")
+        weights, columns, bounds = pack_slices(matrix, self.lanes)
+        arrays: dict[str, Argument] = {
+            self.names.of(weight): Vectors(weights),
+            self.names.of(weight, "columns"): columns,
+            self.names.of(weight, "bounds"): bounds,
+        }
+        self.arguments |= arrays
+        sums = self.bind_buffer(position, "sums")
+        operands = f"{sums}, {', '.join(arrays)}, {values}"
+        self.products.append(f"multiply_slices({operands}, live, vectors, lanes)")
+        return f"{sums}[here]"
 
     def render_mix_lags(self, position: int) -> str:
         """Return the expression of a `mix_lags`: a weighted sum over a state's whole ring."""
@@ -207,11 +243,20 @@ class CpuSeriesGenerator:
         columns = np.argsort(~is_nonzero, axis=1, kind="stable")[:, :terms]
         nonzero_weights = np.take_along_axis(packed, columns[:, :, None], axis=1)
         value_indices = np.ascontiguousarray(places.ravel()[columns], np.int32)
-        weight = op.weights[0]
+        return self.render_multiply(position, nonzero_weights, value_indices, values)
+
+    def render_multiply(
+        self, position: int, weights: np.ndarray, columns: np.ndarray, values: str
+    ) -> str:
+        """Add a call of `multiply` to the phase, and return its result's expression.
+
+        `weights` is (vectors, terms, lanes), and `columns` (vectors, terms) indexes `values`.
+        """
+        weight = self.program.ops[position].weights[0]
         matrix: dict[str, Argument] = {
-            self.names.of(weight): Vectors(nonzero_weights),
-            self.names.of(weight, "columns"): value_indices,
-            self.names.of(weight, "terms"): terms,
+            self.names.of(weight): Vectors(weights),
+            self.names.of(weight, "columns"): columns,
+            self.names.of(weight, "terms"): columns.shape[1],
         }
         self.arguments |= matrix
         sums = self.bind_buffer(position, "sums")

@@ -4,7 +4,7 @@ import numba
 from numba.types import CPointer
 
 from .target import GROUP
-from .vector import Vector, inlined, prevent_inlining, scalars, splat
+from .vector import Vector, inlined, load_lanes, prevent_inlining, scalars, splat
 
 # Compiles a function that stays separate from its callers. It must call `prevent_inlining`.
 _not_inlined = numba.njit(
@@ -46,7 +46,7 @@ def multiply(
     live: int,
     vectors: int,
 ) -> None:
-    """Multiply a sparse matrix by the values of each live series in a group.
+    """Multiply a matrix, less its skipped columns, by the values of each live series in a group.
 
     out[i × vectors + j] = Σ_k weights[j, k] × values[at + i × stride + columns[j, k]], where
     `values` is indexed in single numbers. Both branches add in the same order, so a series' result
@@ -120,6 +120,54 @@ def _multiply_single(
         out[to + j], out[to + p], out[to + q], out[to + r] = a, b, c, d
 
 
+@_not_inlined
+def multiply_slices(
+    out: CPointer,
+    weights: CPointer,
+    columns: CPointer,
+    bounds: CPointer,
+    values: CPointer,
+    at: int,
+    live: int,
+    vectors: int,
+    lanes: int,
+) -> None:
+    """Multiply a matrix from `sparse.pack_slices` by the values of each live series in a group.
+
+    Series i's values begin at the single number at + i × vectors × lanes.
+    """
+    prevent_inlining()
+    for j in range(vectors):
+        for i in range(live):
+            start = at + i * vectors * lanes
+            total = splat(out, 0.0)
+            for k in range(bounds[j], bounds[j + 1]):
+                total += weights[k] * load_lanes(values, start, columns, k * lanes)
+            out[i * vectors + j] = total
+
+
+@_not_inlined
+def average_each(
+    out: CPointer, values: CPointer, at: int, live: int, vectors: int, lanes: int, neurons: int
+) -> None:
+    """Set all lanes of out[i] to the mean over the neurons of each live series i in a group.
+
+    Series i's values begin at the single number at + i × vectors × lanes. The lanes beyond the last
+    neuron may hold anything, even NaN, so they are never read.
+    """
+    prevent_inlining()
+    full = neurons // lanes
+    for i in range(live):
+        first = at // lanes + i * vectors
+        sums = splat(out, 0.0)
+        for j in range(first, first + full):
+            sums += values[j]
+        out[i] = sums
+        total = _sum_float64(scalars(out), i * lanes, lanes)
+        total += _sum_float64(scalars(values), (first + full) * lanes, neurons - full * lanes)
+        out[i] = splat(out, total / neurons)
+
+
 @inlined
 def lag_sum(
     weights: CPointer, j: int, lags: int, past: CPointer, oldest: int, vectors: int
@@ -181,4 +229,13 @@ def _dot_float64(weights: CPointer, at: int, values: CPointer, start: int, terms
     total = 0.0
     for k in range(terms):
         total += weights[at + k] * values[start + k]
+    return total
+
+
+@numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _sum_float64(values: CPointer, start: int, terms: int) -> float:
+    """Return Σ_k values[start + k], summed in any order so that it vectorizes."""
+    total = 0.0
+    for k in range(terms):
+        total += values[start + k]
     return total

@@ -3,6 +3,8 @@
 import attrs
 import numpy as np
 
+from prelm_core import Program
+
 _PARAMETERS_PER_LINE = 8
 
 
@@ -54,6 +56,16 @@ class KernelSource:
         ]
         lines = ["def kernel(", *indent(parameters), "):", *indent(body), ""]
         return cls("\n".join(lines), lanes, arguments)
+
+
+def choose_sigmoid(program: Program) -> list[str]:
+    """Return a line that selects the precise sigmoid, if the program can magnify its error.
+
+    The fast sigmoid has a small absolute error, which is a large relative error near 0.
+    """
+    if program.uses("sigmoid") and program.uses("div", "log", "sqrt"):
+        return ["sigmoid = precise_sigmoid"]
+    return []
 
 
 def indent(lines: list[str]) -> list[str]:

@@ -25,7 +25,8 @@ Values = Sequence[ir.Value]
 Emitter = Callable[[BaseContext, ir.IRBuilder, Signature, Values], ir.Value]
 """Emits the LLVM instructions of one call, and returns its result."""
 
-_MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023  # of a float64
+# The bits of the mantissa and the bias of the exponent, by the bits of the whole number.
+_FLOAT_FORMATS = {32: (23, 127), 64: (52, 1023)}
 
 # Compiles a function that is always inlined into the kernel that calls it.
 inlined = numba.njit(
@@ -123,48 +124,142 @@ def at_most(typing: Context, value: Vector, limit: types.Type) -> tuple[Signatur
 
 
 @intrinsic
-def above(typing: Context, value: Vector) -> tuple[Signature, Emitter]:
-    """Return 1 in each lane where the value is above 0, and 0 in the others."""
+def if_less(
+    typing: Context, value: Vector, limit: types.Type, then: types.Type, otherwise: types.Type
+) -> tuple[Signature, Emitter]:
+    """Return `then` in each lane where value < limit, and `otherwise` elsewhere, as for a NaN."""
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
     ) -> ir.Value:
-        zeros, ones = (args[0].type([number] * value.lanes) for number in (0.0, 1.0))
-        return builder.select(builder.fcmp_ordered(">", args[0], zeros), ones, zeros)
+        left, right, *choices = _broadcast_operands(context, builder, signature, args)
+        return builder.select(builder.fcmp_ordered("<", left, right), *choices)
 
-    return value(value), emit
+    return value(value, limit, then, otherwise), emit
+
+
+@intrinsic
+def keep_nan(typing: Context, source: Vector, result: Vector) -> tuple[Signature, Emitter]:
+    """Return `result`, with NaN in each lane where `source` is NaN."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        return builder.select(builder.fcmp_unordered("uno", args[0], args[0]), *args)
+
+    return source(source, result), emit
+
+
+def _make_llvm_call(name: str) -> Emitter:
+    """Return an emitter that applies the intrinsic `llvm.<name>` to one vector."""
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        vector = signature.return_type
+        function_type = ir.FunctionType(args[0].type, [args[0].type])
+        symbol = f"llvm.{name}.v{vector.lanes}f{vector.scalar.bitwidth}"
+        function = cgutils.get_or_insert_function(builder.module, function_type, symbol)
+        return builder.call(function, args)
+
+    return emit
 
 
 @intrinsic
 def round_to_nearest(typing: Context, value: Vector) -> tuple[Signature, Emitter]:
     """Round each lane to the nearest whole number."""
+    return value(value), _make_llvm_call("rint")
+
+
+@intrinsic
+def absolute(typing: Context, value: Vector) -> tuple[Signature, Emitter]:
+    """Return the absolute value of each lane."""
+    return value(value), _make_llvm_call("fabs")
+
+
+@intrinsic
+def square_root(typing: Context, value: Vector) -> tuple[Signature, Emitter]:
+    """Return the square root of each lane, which is NaN for a negative number."""
+    return value(value), _make_llvm_call("sqrt")
+
+
+def _describe_bits(vector: Vector) -> tuple[ir.VectorType, int, int]:
+    """Return the integer vector type of the same size, the mantissa's bits, and the bias."""
+    bits = vector.scalar.bitwidth
+    return ir.VectorType(ir.IntType(bits), vector.lanes), *_FLOAT_FORMATS[bits]
+
+
+@intrinsic
+def power_of_two(typing: Context, whole: Vector) -> tuple[Signature, Emitter]:
+    """Return 2 to the power of whole numbers, by writing the exponent's bits. It must be normal."""
+    integers, mantissa_bits, bias = _describe_bits(whole)
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
     ) -> ir.Value:
-        function_type = ir.FunctionType(args[0].type, [args[0].type])
-        symbol = f"llvm.rint.v{value.lanes}f{value.scalar.bitwidth}"
-        rint = cgutils.get_or_insert_function(builder.module, function_type, symbol)
-        return builder.call(rint, args)
+        floats = args[0].type
+        # Adding this offset leaves the biased exponent in the lowest bits of the mantissa.
+        offset = floats([2.0**mantissa_bits + bias] * whole.lanes)
+        bits = builder.bitcast(builder.fadd(args[0], offset), integers)
+        shifted = builder.shl(bits, integers([mantissa_bits] * whole.lanes))
+        return builder.bitcast(shifted, floats)
+
+    return whole(whole), emit
+
+
+@intrinsic
+def exponent_of(typing: Context, value: Vector) -> tuple[Signature, Emitter]:
+    """Return floor(log2(value)) in each lane, for positive normal numbers."""
+    integers, mantissa_bits, bias = _describe_bits(value)
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        floats, bits = args[0].type, builder.bitcast(args[0], integers)
+        biased = builder.lshr(bits, integers([mantissa_bits] * value.lanes))
+        # Only AVX-512 converts 64-bit integers in vectors, so they are narrowed first.
+        narrow = builder.trunc(biased, ir.VectorType(ir.IntType(32), value.lanes))
+        return builder.fsub(builder.sitofp(narrow, floats), floats([float(bias)] * value.lanes))
 
     return value(value), emit
 
 
 @intrinsic
-def power_of_two(typing: Context, whole: Vector) -> tuple[Signature, Emitter]:
-    """Return 2 to the power of whole numbers in float64, by writing the exponent's bits."""
+def mantissa_of(typing: Context, value: Vector) -> tuple[Signature, Emitter]:
+    """Return the mantissa of each lane, from 1 to below 2, for positive normal numbers."""
+    integers, mantissa_bits, bias = _describe_bits(value)
 
     def emit(
         context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
     ) -> ir.Value:
-        floats, integers = args[0].type, ir.VectorType(ir.IntType(64), whole.lanes)
-        # Adding 2^52 leaves the biased exponent in the lowest bits of the mantissa.
-        offset = floats([2.0**_MANTISSA_BITS + _EXPONENT_BIAS] * whole.lanes)
-        bits = builder.bitcast(builder.fadd(args[0], offset), integers)
-        shifted = builder.shl(bits, integers([_MANTISSA_BITS] * whole.lanes))
-        return builder.bitcast(shifted, floats)
+        mask = integers([2**mantissa_bits - 1] * value.lanes)
+        bits_of_one = integers([bias << mantissa_bits] * value.lanes)
+        fraction = builder.and_(builder.bitcast(args[0], integers), mask)
+        return builder.bitcast(builder.or_(fraction, bits_of_one), args[0].type)
 
-    return whole(whole), emit
+    return value(value), emit
+
+
+@intrinsic
+def load_lanes(
+    typing: Context, vectors: types.CPointer, at: int, indices: types.CPointer, first: int
+) -> tuple[Signature, Emitter]:
+    """Return the vector whose lane k is scalars(vectors)[at + indices[first + k]]."""
+    vector = vectors.dtype
+
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values
+    ) -> ir.Value:
+        result = context.get_value_type(vector)(ir.Undefined)
+        numbers = builder.gep(builder.bitcast(args[0], result.type.element.as_pointer()), [args[1]])
+        own_indices = builder.gep(args[2], [args[3]])
+        for lane in map(ir.IntType(32), range(vector.lanes)):
+            index = builder.load(builder.gep(own_indices, [lane]))
+            number = builder.load(builder.gep(numbers, [index]))
+            result = builder.insert_element(result, number, lane)
+        return result
+
+    return vector(vectors, types.int64, indices, types.int64), emit
 
 
 @intrinsic

@@ -9,13 +9,14 @@ import numpy as np
 from prelm_core import Op, Reservoir
 from prelm_core.lowering import Names, Phase, flat_weights, phases, statements
 
-from .source import Argument, KernelSource, Passed, Scratch, indent
+from .source import Argument, KernelSource, Passed, Scratch, choose_sigmoid, indent
+from .sparse import is_dense_faster_in_windows
 from .target import PANEL, target
 
 # The identifiers that the generated code uses itself.
 _RESERVED = """
     kernel windows count out steps channels inputs neurons feedback lanes tiles tile start t j
-    gather dot product splat range min max
+    gather dot product sparse_product average precise_sigmoid splat range min max
 """.split()  # noqa: SIM905
 
 _REGISTERS_TO_HIDE_LATENCY = 8  # in a vector, where a neuron's steps form one dependent chain
@@ -37,7 +38,7 @@ class CpuWindowGenerator:
         self.neuron_major = self.program.uses("own_lags") and not self.program.couples_neurons
         self.lagged = self.program.lagged_states
         self.gathers: list[str] = []  # the calls of `gather` that load a tile's inputs
-        self.products: list[str] = []  # the calls of `product` that the current phase needs
+        self.products: list[str] = []  # the products and means that the current phase needs
         self.arguments: dict[str, Argument] = {
             "windows": Passed(dtype.name),
             "count": Passed("number"),
@@ -55,6 +56,7 @@ class CpuWindowGenerator:
         outputs = self.render_outputs()
         lanes = self.choose_lanes()
         body = [
+            *choose_sigmoid(self.program),
             f"lanes = {lanes}  # windows in one {self.dtype.name} vector",
             "tiles = (count + lanes - 1) // lanes",
             "for tile in range(tiles):",
@@ -95,7 +97,7 @@ class CpuWindowGenerator:
         ]
 
     def render_phase(self, phase: Phase, ending: list[str]) -> list[str]:
-        """Return the lines of a phase: its matrix products, then a loop over the neurons.
+        """Return the lines of a phase: its matrix products and means, then a loop over the neurons.
 
         The lines `ending` go at the end of the loop's body.
         """
@@ -152,7 +154,17 @@ class CpuWindowGenerator:
                 return f"({self.bind_weight(op)}[j] * {operands[0]})"
             case "input":
                 return self.render_input(position, op)
-            case "mix":
+            case "channel":
+                return f"{self.bind_inputs()}[t * inputs + {int(op.value)}]"
+            case "mean":
+                mean = self.names.value(position, "shared")
+                self.products.append(f"{mean} = average({self.bind_values(op.args[0])}, neurons)")
+                return mean
+            case "sparse_mix" if not is_dense_faster_in_windows(
+                self.reservoir.weights[op.weights[0]]
+            ):
+                return self.render_sparse_mix(position, op)
+            case "mix" | "sparse_mix":
                 values = self.bind_values(op.args[0])
                 return self.render_sum(position, values, "neurons", "neurons", "neurons")
             case "own_lags":
@@ -167,13 +179,27 @@ class CpuWindowGenerator:
 
     def render_input(self, position: int, op: Op) -> str:
         """Return the expression of an `input`: W x[t] + b."""
-        first_step = "0" if self.program.carries_state else "steps - 1"
-        x = self.bind_tile("x", self.reservoir.channels_of(op), "inputs", first_step)
+        x = self.bind_inputs()
         if self.shape.inputs == 1:
             total = f"{self.bind_weight(op)}[j] * {x}[t]"
         else:
             total = self.render_sum(position, x, "inputs", "(t + 1) * inputs", "inputs")
         return f"({total} + {self.bind_weight(op, 1)}[j])"
+
+    def render_sparse_mix(self, position: int, op: Op) -> str:
+        """Add a sparse product to the phase, and return the expression of neuron j's sum."""
+        (weight,) = op.weights
+        matrix = self.reservoir.weights[weight]
+        arrays: dict[str, Argument] = {
+            self.names.of(weight): matrix.data.astype(self.dtype),
+            self.names.of(weight, "columns"): matrix.indices.astype(np.int32),
+            self.names.of(weight, "bounds"): matrix.indptr.astype(np.int64),
+        }
+        self.arguments |= arrays
+        sums = self.bind_scratch(self.names.value(position, "sums"), self.shape.hidden)
+        values = self.bind_values(op.args[0])
+        self.products.append(f"sparse_product({sums}, {', '.join(arrays)}, {values}, neurons)")
+        return f"{sums}[j]"
 
     def render_lagged_sum(self, position: int, values: str, steps: str, per_step: str) -> str:
         """Return the expression of a sum over lags.
@@ -202,6 +228,8 @@ class CpuWindowGenerator:
         """Add `op.weights[which]` as an argument. In panels, it is (M / PANEL, width, PANEL)."""
         name = self.names.of(op.weights[which])
         array = flat_weights(self.reservoir, op)[which]
+        if op.kind == "sparse_mix":
+            array = array.toarray()
         if in_panels:
             padded = np.pad(array, ((0, -len(array) % PANEL), (0, 0)))
             array = padded.reshape(-1, PANEL, array.shape[1]).transpose(0, 2, 1)
@@ -213,6 +241,11 @@ class CpuWindowGenerator:
         name = self.names.of(op.name, "lags")
         self.arguments[name] = min(op.lags or self.shape.window, self.shape.window)
         return name
+
+    def bind_inputs(self) -> str:
+        """Add a buffer (steps, S) that is filled with the input channels of each tile."""
+        first_step = "0" if self.program.carries_state else "steps - 1"
+        return self.bind_tile("x", tuple(range(self.shape.inputs)), "inputs", first_step)
 
     def bind_tile(self, letter: str, picked: tuple[int, ...], width: str, first_step: str) -> str:
         """Add a buffer (steps, width) that is filled with the `picked` channels of each tile."""

@@ -7,6 +7,7 @@ from .vector import Vector, inlined, scalars, splat
 
 # A long product is summed this many terms at a time, whose values fit in the first-level cache.
 _CACHED_TERMS = 256
+_SUMMED_TERMS = 32  # in each partial sum of a mean
 
 
 @inlined
@@ -77,3 +78,32 @@ def product(
                 d += panels[at + 3] * value
                 e += panels[at + 4] * value
             out[j], out[j + 1], out[j + 2], out[j + 3], out[j + 4] = a, b, c, d, e
+
+
+@inlined
+def sparse_product(
+    out: CPointer,
+    weights: CPointer,
+    columns: CPointer,
+    bounds: CPointer,
+    values: CPointer,
+    neurons: int,
+) -> None:
+    """Set `out` to the product of `values` and a matrix in the compressed sparse row format."""
+    for j in range(neurons):
+        total = splat(values, 0.0)
+        for k in range(bounds[j], bounds[j + 1]):
+            total += weights[k] * values[columns[k]]
+        out[j] = total
+
+
+@inlined
+def average(values: CPointer, neurons: int) -> Vector:
+    """Return the mean of the neurons' values, summed in blocks to limit the rounding error."""
+    total = splat(values, 0.0)
+    for first in range(0, neurons, _SUMMED_TERMS):
+        block = splat(values, 0.0)
+        for j in range(first, min(first + _SUMMED_TERMS, neurons)):
+            block += values[j]
+        total += block
+    return total / neurons
