@@ -4,7 +4,7 @@ import sys
 import time
 from pathlib import Path
 
-from . import backpropagation, forecast_speed, kernels, paper, races, searches, series
+from . import backpropagation, forecast_speed, kernels, paper, races, searches, series, sparse
 from .datasets import paper_sets
 from .pages import hardware, publish
 
@@ -14,6 +14,7 @@ if __name__ == "__main__":
     forecast_speed.run(folder)
     kernels.run()
     series.run()
+    sparse.run()
     races.run(sets, folder)
     searches.run(sets["energy"])
     backpropagation.run(sets)

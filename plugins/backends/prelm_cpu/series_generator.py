@@ -184,7 +184,7 @@ class CpuSeriesGenerator:
         return self.render_product(position, places, "latest, 0, span")
 
     def render_operand(self, op: Op) -> str:
-        """Return the code for the buffer of an operand, and the group's offset in single numbers."""
+        """Return the code for an operand's buffer, and the group's offset in single numbers."""
         (operand,) = op.args
         source = self.program.ops[operand]
         if source.kind == "state":

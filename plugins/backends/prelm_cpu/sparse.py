@@ -43,7 +43,7 @@ def pack_columns(matrix: "csr_array", lanes: int) -> tuple[np.ndarray, np.ndarra
     columns = np.zeros((-(-neurons // lanes), term.max(initial=-1) + 1), np.int32)
     columns[vector, term] = column
     weights = np.zeros((*columns.shape, lanes))
-    np.add.at(weights, (rows // lanes, term[pair_of_entry], rows % lanes), matrix.data)
+    weights[rows // lanes, term[pair_of_entry], rows % lanes] = matrix.data
     return weights, columns
 
 
