@@ -37,8 +37,8 @@ def run_series(reservoir, dtype, series):
 def test_pointwise_kinds_are_within_rounding_of_numpy_for_every_kind_of_number(dtype):
     ops = [Op("channel", value=0), Op("channel", value=1)]
     ops += [Op(kind, (0,)) for kind in UNARY] + [Op(kind, (0, 1)) for kind in BINARY]
-    ops += [Op("sigmoid", (0,))]
-    names = (*UNARY, *BINARY, "sigmoid")
+    ops += [Op("sigmoid", (0,)), Op("tanh", (0,))]
+    names = (*UNARY, *BINARY, "sigmoid", "tanh")
     program = prelm.Program(tuple(ops), tuple(zip(names, range(2, len(ops)))), names)
     kernel = CPU.kernel(prelm.Reservoir(program, prelm.Shape(1, 2, 1), {}), dtype)
 
@@ -54,12 +54,14 @@ def test_pointwise_kinds_are_within_rounding_of_numpy_for_every_kind_of_number(d
         exact = [f(a) for f in UNARY.values()] + [f(a, b) for f in BINARY.values()]
         expected = np.array(exact).astype(dtype)
         sigmoid = 1 / (1 + np.exp(-a))
-    *results, our_sigmoid = kernel(np.column_stack([a, b])[:, None]).T
+    *results, our_sigmoid, our_tanh = kernel(np.column_stack([a, b])[:, None]).T
     for name, ours, theirs in zip(names, results, expected):
         tolerances = {"rtol": 3 * limits.eps, "atol": 2 * limits.smallest_subnormal}
         np.testing.assert_allclose(ours, theirs, err_msg=name, **tolerances)
-    # Beside a logarithm or a division, the sigmoid's error is relative too.
-    np.testing.assert_allclose(our_sigmoid, sigmoid, rtol=20 * limits.eps, atol=1e-17)
+    # Beside a logarithm or a division, the activations keep within their limits.
+    np.testing.assert_allclose(our_sigmoid, sigmoid, rtol=3 * limits.eps, atol=limits.tiny)
+    np.testing.assert_allclose(our_tanh, np.tanh(a), rtol=0, atol=30 * limits.eps)
+    assert np.nanmax(np.abs(our_tanh)) == 1
 
 
 def make_normalised_cell(matrix):

@@ -41,7 +41,10 @@ def _kernel_globals(dtype: np.dtype) -> dict[str, Callable[..., object]]:
         "feed_back": series_loops.feed_back,
         "splat": vector.splat,
         "scalars": vector.scalars,
-        "precise_sigmoid": elementary.precise_sigmoid32 if is_single else activations.sigmoid64,
+        "precise_sigmoid": elementary.precise_sigmoid32
+        if is_single
+        else elementary.precise_sigmoid64,
+        "precise_tanh": elementary.precise_tanh32 if is_single else activations.tanh64,
         # The pointwise operations, under the names of their kinds.
         "maximum": activations.maximum,
         "minimum": activations.minimum,

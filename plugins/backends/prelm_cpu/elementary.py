@@ -6,7 +6,7 @@ zero, negative numbers, infinities and NaN give what they give in NumPy.
 
 import math
 
-from .activations import EXP_SERIES, evaluate_polynomial
+from .activations import EXP_SERIES, evaluate_polynomial, tanh32
 from .vector import (
     Vector,
     absolute,
@@ -107,3 +107,15 @@ def softplus64(x: Vector) -> Vector:
 def precise_sigmoid32(x: Vector) -> Vector:
     """Return 1 / (1 + exp(−x)) in float32, with a small relative error even near 0."""
     return 1.0 / (1.0 + exp32(0.0 - x))
+
+
+@inlined
+def precise_sigmoid64(x: Vector) -> Vector:
+    """Return 1 / (1 + exp(−x)) in float64, with a small relative error even near 0."""
+    return 1.0 / (1.0 + exp64(0.0 - x))
+
+
+@inlined
+def precise_tanh32(x: Vector) -> Vector:
+    """Return tanh(x) in float32, never beyond ±1. The rational fit is the better one near 0."""
+    return if_less(absolute(x), 1.0, tanh32(x), 2.0 * precise_sigmoid32(x + x) - 1.0)

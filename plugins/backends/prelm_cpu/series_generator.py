@@ -14,7 +14,7 @@ import numpy as np
 from prelm_core import Op, Reservoir
 from prelm_core.lowering import Names, Phase, flat_weights, phases, statements
 
-from .source import Argument, KernelSource, Passed, Scratch, Vectors, choose_sigmoid, indent
+from .source import Argument, KernelSource, Passed, Scratch, Vectors, choose_activations, indent
 from .sparse import is_dense_faster_along_series, pack_columns, pack_slices
 from .target import GROUP, target
 
@@ -22,7 +22,8 @@ from .target import GROUP, target
 _RESERVED = """
     kernel count values starts lengths slots out readouts outputs fed taps limits channels span
     neurons vectors width latest lanes first live t i j here own row slot fetch multiply lag_sum
-    emit feed_back reach splat scalars range min multiply_slices average_each precise_sigmoid
+    emit feed_back reach splat scalars range min multiply_slices average_each
+    precise_sigmoid precise_tanh
 """.split()  # noqa: SIM905
 
 
@@ -85,7 +86,7 @@ class CpuSeriesGenerator:
             *indent(step),
         ]
         body = [
-            *choose_sigmoid(self.program),
+            *choose_activations(self.program),
             f"lanes = {self.lanes}  # neurons in one {self.dtype.name} vector",
             f"for first in range(0, count, {GROUP}):",
             *indent(group),

@@ -58,14 +58,15 @@ class KernelSource:
         return cls("\n".join(lines), lanes, arguments)
 
 
-def choose_sigmoid(program: Program) -> list[str]:
-    """Return a line that selects the precise sigmoid, if the program can magnify its error.
+def choose_activations(program: Program) -> list[str]:
+    """Return lines that select the precise activations, if the program can magnify their error.
 
-    The fast sigmoid has a small absolute error, which is a large relative error near 0.
+    The fast ones can pass their limits by a rounding, which makes log(sigmoid(x)) or
+    sqrt(1 − tanh(x)²) NaN.
     """
-    if program.uses("sigmoid") and program.uses("div", "log", "sqrt"):
-        return ["sigmoid = precise_sigmoid"]
-    return []
+    if not program.uses("div", "log", "sqrt"):
+        return []
+    return [f"{kind} = precise_{kind}" for kind in ("sigmoid", "tanh") if program.uses(kind)]
 
 
 def indent(lines: list[str]) -> list[str]:

@@ -9,14 +9,15 @@ import numpy as np
 from prelm_core import Op, Reservoir
 from prelm_core.lowering import Names, Phase, flat_weights, phases, statements
 
-from .source import Argument, KernelSource, Passed, Scratch, choose_sigmoid, indent
+from .source import Argument, KernelSource, Passed, Scratch, choose_activations, indent
 from .sparse import is_dense_faster_in_windows
 from .target import PANEL, target
 
 # The identifiers that the generated code uses itself.
 _RESERVED = """
     kernel windows count out steps channels inputs neurons feedback lanes tiles tile start t j
-    gather dot product sparse_product average precise_sigmoid splat range min max
+    gather dot product sparse_product average
+    precise_sigmoid precise_tanh splat range min max
 """.split()  # noqa: SIM905
 
 _REGISTERS_TO_HIDE_LATENCY = 8  # in a vector, where a neuron's steps form one dependent chain
@@ -56,7 +57,7 @@ class CpuWindowGenerator:
         outputs = self.render_outputs()
         lanes = self.choose_lanes()
         body = [
-            *choose_sigmoid(self.program),
+            *choose_activations(self.program),
             f"lanes = {lanes}  # windows in one {self.dtype.name} vector",
             "tiles = (count + lanes - 1) // lanes",
             "for tile in range(tiles):",
@@ -227,9 +228,10 @@ class CpuWindowGenerator:
     def bind_weight(self, op: Op, which: int = 0, in_panels: bool = False) -> str:
         """Add `op.weights[which]` as an argument. In panels, it is (M / PANEL, width, PANEL)."""
         name = self.names.of(op.weights[which])
-        array = flat_weights(self.reservoir, op)[which]
         if op.kind == "sparse_mix":
-            array = array.toarray()
+            array = self.reservoir.weights[op.weights[which]].toarray()
+        else:
+            array = flat_weights(self.reservoir, op)[which]
         if in_panels:
             padded = np.pad(array, ((0, -len(array) % PANEL), (0, 0)))
             array = padded.reshape(-1, PANEL, array.shape[1]).transpose(0, 2, 1)
