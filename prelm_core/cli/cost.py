@@ -11,8 +11,10 @@ from .output import print_table
 if TYPE_CHECKING:
     from ..plugin.architecture import Architecture, Counts
     from ..plugin.backend import Backend
-    from ..recurrence.program import Program
+    from ..recurrence.program import Law, Program
     from ..recurrence.reservoir import Shape
+
+_MOST_PROBED_NEURONS = 500  # a law is tried at no larger size, to see whether it is sparse
 
 
 def cost(
@@ -27,12 +29,13 @@ def cost(
     """Count one neuron's global reads, writes and FLOPs, for a window and along a series."""
     from ..plugin.registry import create
     from ..recurrence.pooling import check_pools
-    from ..recurrence.reservoir import Shape
+    from ..recurrence.reservoir import Shape, check_channels
     from ..recurrence.stacking import stack
 
     cell = create_plugin("architecture", architecture)
     shape = Shape(window, inputs, hidden)
-    program = stack(cell.program(), layers)
+    program = _mark_sparse_mixes(stack(cell.program(), layers), shape)
+    check_channels(program, shape)
     pools = check_pools(pooling.split(","))
     basic = create("backend", "cuda-basic", {})
     tiled = create("backend", "cuda-tiled", {"tile": tile})
@@ -49,13 +52,53 @@ def cost(
     _print_step_costs(program, shape, pools, [basic, tiled])
 
 
+def _mark_sparse_mixes(program: "Program", shape: "Shape") -> "Program":
+    """Return the program with a `sparse_mix` for each `mix` whose law gives a sparse matrix.
+
+    Its `value` is the number of stored weights per neuron, in the matrix of seed 0.
+    """
+    import attrs
+
+    from ..recurrence.reservoir import draw, is_sparse
+
+    laws = [program.laws.get(op.weights[0]) for op in program.ops if op.kind == "mix"]
+    if not any(law and _gives_sparse_matrices(law, shape.hidden) for law in laws):
+        return program
+    weights = draw(program, shape, seed=0).weights
+    ops = list(program.ops)
+    for position, op in enumerate(ops):
+        if op.kind == "mix" and is_sparse(matrix := weights[op.weights[0]]):
+            ops[position] = attrs.evolve(op, kind="sparse_mix", value=matrix.nnz / shape.hidden)
+    return attrs.evolve(program, ops=tuple(ops))
+
+
+def _gives_sparse_matrices(law: "Law", hidden: int) -> bool:
+    """Return whether a law's matrices are sparse, without drawing a large dense one."""
+    import numpy as np
+
+    from ..recurrence.reservoir import is_sparse
+
+    size = min(hidden, _MOST_PROBED_NEURONS)
+    try:
+        return is_sparse(law(np.random.default_rng(0), (size, size)))
+    except Exception:  # a law may serve only one size; the dense counts need no weights
+        return False
+
+
+def _count_sparse_savings(program: "Program", shape: "Shape") -> float:
+    """Return the FLOPs of one neuron's step that a dense count spends on weights not stored."""
+    return sum(2 * (shape.hidden - op.value) for op in program.ops if op.kind == "sparse_mix")
+
+
 def _derive_counts(program: "Program", shape: "Shape", backend: "Backend") -> "Counts":
     """Return the reads, writes and FLOPs of a backend's kernel, for one neuron and one window."""
     from ..plugin.architecture import Counts
     from ..recurrence.costs import flops
 
     reads, writes = backend.traffic(program, shape)
-    return Counts(reads, writes, flops(program, shape))
+    steps = shape.window if program.carries_state else 1
+    savings = steps * _count_sparse_savings(program, shape)
+    return Counts(reads, writes, flops(program, shape) - savings)
 
 
 def _published_counts(cell: "Architecture", shape: "Shape", tile: int) -> dict[str, "Counts"]:
@@ -91,19 +134,22 @@ def _print_step_costs(
     def values_kept(counted: "Program") -> int:
         return sum(depths(counted, shape).values())
 
+    def count_flops(counted: "Program") -> int:
+        return round(step_flops(counted, shape) - _count_sparse_savings(counted, shape))
+
     def cells(counted: "Program", writes_states: bool) -> list[object]:
         traffic = [backend.step_traffic(counted, shape) for backend in backends]
         skipped_writes = 0 if writes_states else len(counted.outputs)
         return [
             *(f"{reads:.1f}" for reads, _ in traffic),
             *(f"{writes - skipped_writes:.0f}" for _, writes in traffic),
-            step_flops(counted, shape),
+            count_flops(counted),
             values_kept(counted),
         ]
 
     # On a GPU the host closes the loop, so no kernel's traffic would tell its cost.
     readout_flops = 2 * len(program.outputs) * len(shape.feedback)  # a product and a sum for each
-    loop_flops = step_flops(program, shape) + readout_flops
+    loop_flops = count_flops(program) + readout_flops
     header = ["a step", "basic reads", "tiled", "basic writes", "tiled", "FLOPs", "values kept"]
     rows = [
         ["carried", *cells(program, writes_states=True)],

@@ -24,12 +24,20 @@ def kernel(
     import numpy as np
 
     from ..engine.compute import Compute
-    from ..recurrence.reservoir import Shape, draw
+    from ..plugin.architecture import name_of
+    from ..recurrence.program import EXTRA_ARITY
+    from ..recurrence.reservoir import Shape, draw, is_sparse
+    from ..recurrence.rewriting import rewrite_for_backend
     from ..recurrence.stacking import stack
 
     program = stack(create_plugin("architecture", architecture).program(), layers)
     reservoir = draw(program, Shape(window, inputs, hidden), seed=0)
     generator = create_plugin("backend", backend)
+    # Rewriting also folds constants, which hides the cell's own names, so it is not always done.
+    lacking = set(EXTRA_ARITY) - set(generator.extra_kinds)
+    if program.uses(*lacking) or any(map(is_sparse, reservoir.weights.values())):
+        owner = f"backend {name_of(generator)!r}"
+        reservoir = rewrite_for_backend(reservoir, generator.extra_kinds, owner)
     precision = np.dtype(Compute(dtype=dtype).dtype)  # Compute checks the user's --dtype
     if ptx is None:
         print(generator.source(reservoir, precision))

@@ -1,6 +1,7 @@
 """The pointwise operations as device functions, which every H kernel may call.
 
-They are linked with the globals from `kernel_globals`, in place of the placeholders here.
+They are linked with the globals from `kernel_globals`, in place of the placeholders here. Like
+NumPy's functions, they return an infinity or NaN where Python's would raise an exception.
 """
 
 import math
@@ -37,9 +38,34 @@ def maximum(one: float, other: float) -> float:
     return one if one > other or one != one else other
 
 
+def minimum(one: float, other: float) -> float:
+    """Return the smaller value, or NaN if either is NaN, so that a blow-up shows."""
+    return one if one < other or one != one else other
+
+
 def above(x: float) -> float:
     """Return 1 if x is above 0, NaN if it is NaN, and otherwise 0."""
     return real(1) if x > real(0) else real(0) if x <= real(0) else x
+
+
+def softplus(x: float) -> float:
+    """Return log(1 + exp(x)), in a form that cannot overflow."""
+    return relu(x) + real(math.log1p(math.exp(-abs(x))))
+
+
+def exp(x: float) -> float:
+    """Return the exponential in the kernel's dtype."""
+    return real(math.exp(x))
+
+
+def log(x: float) -> float:
+    """Return the natural logarithm, which is −inf at 0 and NaN below it."""
+    return real(math.log(x))
+
+
+def sqrt(x: float) -> float:
+    """Return the square root, which is NaN below 0."""
+    return real(math.sqrt(x))
 
 
 def sin(x: float) -> float:
@@ -67,5 +93,9 @@ def kernel_globals(dtype: np.dtype) -> dict[str, Any]:
     return {"real": dtype.type, "ROUNDER": rounder, "SIN": series, "math": math}
 
 
-# Generated code calls each by the name of its kind of operation.
-ACTIVATIONS: list[Callable[..., float]] = [tanh, sigmoid, relu, sin, maximum, above]
+# Generated code calls each by the name of its kind of operation. `abs` is Python's own.
+ACTIVATIONS: list[Callable[..., float]] = [
+    *(tanh, sigmoid, relu, sin),
+    *(maximum, minimum, above),
+    *(softplus, exp, log, sqrt),
+]

@@ -28,6 +28,7 @@ from . import availability, self_test
 from .devices import Device, Gpu, Simulator
 from .generator import GeneratedKernel
 from .host import DeviceSeriesKernel, DeviceWindowKernel
+from .sparse import with_row_lengths
 
 
 @functools.cache
@@ -51,7 +52,10 @@ class CudaBackend(Backend):
     threaded = False
     cuts_windows = True
     block_bytes = 2**27
-    extra_kinds = ("maximum", "above")
+    extra_kinds = (
+        *("div", "abs", "exp", "log", "sqrt", "softplus", "maximum", "minimum", "above"),
+        *("channel", "mean", "sparse_mix"),
+    )
 
     simulate: bool | str = attrs.field(default=False, validator=one_of(False, True, "watched"))
 
@@ -89,11 +93,11 @@ class CudaBackend(Backend):
         return attrs.evolve(self, simulate="watched")
 
     def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
-        generated = self.generate_window_kernel(reservoir.program, reservoir.shape, dtype)
+        generated = self.generate_window_kernel(with_row_lengths(reservoir), reservoir.shape, dtype)
         return DeviceWindowKernel(self.device(), generated, reservoir, dtype)
 
     def series_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> SeriesKernel:
-        generated = self.generate_series_kernel(reservoir.program, reservoir.shape, dtype)
+        generated = self.generate_series_kernel(with_row_lengths(reservoir), reservoir.shape, dtype)
         return DeviceSeriesKernel(self.device(), generated, reservoir, dtype)
 
     def reduce(

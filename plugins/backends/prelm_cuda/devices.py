@@ -1,6 +1,7 @@
 """Where kernels run: a GPU, or Numba's simulator. The host code is the same for both."""
 
 import abc
+import math
 import pickle
 import sys
 import threading
@@ -65,12 +66,18 @@ class DeviceCode:
         """
         return self.threads, 1
 
-    def link(self, cuda: CudaModule, device_function: Callable[..., Any]) -> Callable[..., None]:
+    def link(
+        self,
+        cuda: CudaModule,
+        device_function: Callable[..., Any],
+        math_module: types.ModuleType = math,
+    ) -> Callable[..., None]:
         """Return a copy of the kernel whose globals hold this `cuda` and copies of the helpers.
 
-        `device_function` is the decorator that makes each helper callable from the kernel.
+        `device_function` is the decorator that makes each helper callable from the kernel, and
+        `math_module` is what they all see as `math`.
         """
-        namespace = {**self.kernel.__globals__, "cuda": cuda}
+        namespace = {**self.kernel.__globals__, "cuda": cuda, "math": math_module}
 
         def copy(function: Callable[..., Any]) -> Callable[..., Any]:
             return types.FunctionType(function.__code__, namespace)
@@ -78,6 +85,13 @@ class DeviceCode:
         for helper in self.helpers:
             namespace[helper.__name__] = device_function(copy(helper))
         return copy(self.kernel)
+
+    def link_for_simulator(self, cuda: CudaModule) -> Callable[..., None]:
+        """Return the kernel as plain Python, linked against a simulator's `cuda`.
+
+        NumPy stands in for `math`, which raises exceptions where a GPU returns an infinity or NaN.
+        """
+        return self.link(cuda, lambda function: function, math_module=np)
 
     def link_for_gpu(self) -> Callable[..., None]:
         """Return the kernel linked against `numba.cuda`, with its helpers inlined."""
@@ -244,14 +258,16 @@ class Simulator(Device):
 
     def compile(self, code: DeviceCode) -> Launch:
         simulated = _SimulatedCuda()
-        linked = code.link(simulated, lambda function: function)
+        linked = code.link_for_simulator(simulated)
         # The simulator puts its own module in place of any global that holds Numba's.
         simulated.namespace = linked.__globals__
         simulated.namespace["_cuda"] = self._cuda
         kernel = self._simulator.jit(linked)
 
         def launch(grid: tuple[int, int], block: tuple[int, int], arguments: Arguments) -> None:
-            with self._running:
+            with self._running, warnings.catch_warnings():
+                # A GPU overflows without a word. `np.errstate` would not reach the new threads.
+                warnings.filterwarnings("ignore", ".* encountered in ", RuntimeWarning)
                 # Its scheduler spins, and would hold the GIL for 5 ms each time a thread wakes.
                 interval = sys.getswitchinterval()
                 sys.setswitchinterval(_SIMULATOR_SWITCH_SECONDS)

@@ -19,6 +19,7 @@ from prelm_core.lowering import Names, Phase, depths, flops, phases, step_flops
 
 from . import activations
 from .devices import DeviceCode
+from .sparse import sparse_product
 
 if TYPE_CHECKING:
     from numba.types import Type
@@ -28,11 +29,12 @@ _PARAMETERS_PER_LINE = 8
 # The identifiers that the generated code uses itself.
 _RESERVED = (
     "kernel cuda real math range min max count steps hop out x y e t j row first_step "
-    "reads stops slots slot first stop lag"
+    "reads stops slots slot first stop lag sparse_product"
 )
 _SIZES = ("inputs", "feedback", "neurons")
 _CONSTANTS = "LEAD ROUNDER SIN"
 _LAGGED = ("own_lags", "mix_lags", "outputs", "residuals")
+_CSR_ARRAYS = ("values", "columns", "starts")  # the arguments that hold one sparse weight
 
 
 @attrs.frozen(eq=False)
@@ -41,6 +43,7 @@ class GeneratedKernel:
 
     Its call is `kernel(count, steps, hop, *sizes, out, *inputs, *weights, *scratch, *histories)`.
     Each window starts `hop` rows of the inputs after the one before it. `out` is H transposed.
+    The sparse weights follow the dense ones, each as the three arrays of the CSR format.
     Windows lie along the grid's x, because y and z stop at 65,535.
 
     A series kernel also takes `*memories, reads, stops, slots`, with the longest series first. It
@@ -53,6 +56,7 @@ class GeneratedKernel:
     sizes: tuple[int, ...]  # S, D and M; as arguments, they let one kernel serve many sizes
     inputs: list[str]  # which it reads of x (the inputs), y (past outputs) and e (errors)
     weights: list[tuple[Op, int]]  # each is an operation, and an index into its `flat_weights`
+    sparse_weights: list[str]  # their names in the reservoir
     scratch: list[int]  # for each working array in global memory, its values per window
     block: tuple[int, int]  # the threads of a block: windows by neurons
     neuron_blocks: int  # the size of the grid's y
@@ -67,10 +71,13 @@ class GeneratedKernel:
         """Return the Numba types of the kernel's arguments."""
         from numba import from_dtype, int32, int64
 
-        listed = [*self.inputs, *self.weights, *self.scratch, *self.memories]
-        arrays = [from_dtype(dtype)[::1]] * (1 + self.histories + len(listed))
-        carried = [int64, int32[::1], int32[::1]] if self.lead else []
-        return *[int64] * (3 + len(self.sizes)), *arrays, *carried
+        reals, indices = from_dtype(dtype)[::1], int32[::1]
+        sizes = [int64] * (3 + len(self.sizes))
+        dense = [reals] * (1 + len(self.inputs) + len(self.weights))
+        sparse = [reals, indices, indices] * len(self.sparse_weights)
+        working = [reals] * (len(self.scratch) + self.histories + len(self.memories))
+        carried = [int64, indices, indices] if self.lead else []
+        return *sizes, *dense, *sparse, *working, *carried
 
 
 def indent(lines: Sequence[str]) -> list[str]:
@@ -107,6 +114,7 @@ class CudaGenerator(abc.ABC):
         self.reads = self.writes = 0.0
         self._inputs: dict[str, None] = {}
         self._weights: dict[str, tuple[Op, int]] = {}
+        self._sparse_weights: dict[str, list[str]] = {}  # the arguments that hold each
         self._scratch: dict[str, int] = {}
         self._histories: dict[str, None] = {}
 
@@ -127,11 +135,10 @@ class CudaGenerator(abc.ABC):
         source = self._render_source()
         namespace = activations.kernel_globals(self.dtype)
         exec(compile(source, "<generated kernel>", "exec"), namespace)
-        helpers = [*activations.ACTIVATIONS, *self.device_functions]
+        helpers = [*activations.ACTIVATIONS, sparse_product, *self.device_functions]
         cache_key = f"{self.dtype.name}\n{source}"
         block, neuron_blocks = self.choose_launch()
-        count_flops = step_flops if self.carried else flops
-        neuron_flops = max(count_flops(self.program, self.shape), 1)
+        neuron_flops = max(self._count_neuron_flops(), 1)
         block_neurons = -(-self.shape.hidden // neuron_blocks)
         return GeneratedKernel(
             source=source,
@@ -139,6 +146,7 @@ class CudaGenerator(abc.ABC):
             sizes=(self.shape.inputs, len(self.shape.feedback), self.shape.hidden),
             inputs=list(self._inputs),
             weights=list(self._weights.values()),
+            sparse_weights=list(self._sparse_weights),
             scratch=list(self._scratch.values()),
             block=block,
             neuron_blocks=neuron_blocks,
@@ -150,13 +158,23 @@ class CudaGenerator(abc.ABC):
             lead=self.constants.get("LEAD", 0),
         )
 
+    def _count_neuron_flops(self) -> int:
+        """Return one neuron's work over a window, or at one step of a series."""
+        count_flops = step_flops if self.carried else flops
+        # The core counts a sparse matrix as a dense one, which would make launches far too short.
+        sparse = [op for op in self.program.ops if op.kind == "sparse_mix"]
+        unstored = sum(self.shape.hidden - op.value for op in sparse)
+        return count_flops(self.program, self.shape) - int(2 * unstored * len(self.steps))
+
     def _render_source(self) -> str:
         """Return the kernel's module. The body is written first, as that collects the arguments."""
         # With one input, each gate's sum over the inputs needs no loop. That is worth a kernel.
         known_sizes = ["inputs = 1"] if self.shape.inputs == 1 else []
         body = [*known_sizes, *self._render_step_range(), *self.render_body()]
         names = ["count", "steps", "hop", *_SIZES, "out"]
-        names += [*self._inputs, *self._weights, *self._scratch, *self._histories]
+        names += [*self._inputs, *self._weights]
+        names += [array for arrays in self._sparse_weights.values() for array in arrays]
+        names += [*self._scratch, *self._histories]
         names += [self.names.of(name, "memory") for name in self.depths]
         if self.carried:
             names += ["reads", "stops", "slots"]
@@ -194,6 +212,11 @@ class CudaGenerator(abc.ABC):
         self._weights[name] = (op, which)
         return name
 
+    def bind_input(self, name: str) -> str:
+        """Add the input array `name`, which is x, y or e, as an argument, and return that name."""
+        self._inputs[name] = None
+        return name
+
     def bind_scratch(self, name: str, size: int) -> str:
         """Add a global working array (size, n) as the argument `name`, and return that name."""
         self._scratch[name] = size
@@ -208,9 +231,8 @@ class CudaGenerator(abc.ABC):
         """Return the layout of an operation that sums over weights, and bind its input array."""
         lags, hidden, feedback = self.count_lags(op), self.shape.hidden, len(self.shape.feedback)
         if op.kind == "input":
-            self._inputs["x"] = None
             return WeightedSum(
-                values="x",
+                values=self.bind_input("x"),
                 width=self.shape.inputs,
                 width_in_code="inputs",
                 terms="inputs",
@@ -228,10 +250,8 @@ class CudaGenerator(abc.ABC):
                 total_terms=hidden * len(self.steps),
             )
         if op.kind in ("outputs", "residuals"):
-            source = "y" if op.kind == "outputs" else "e"
-            self._inputs[source] = None
             return WeightedSum(
-                values=source,
+                values=self.bind_input("y" if op.kind == "outputs" else "e"),
                 width=lags * feedback,
                 width_in_code=f"{lags} * feedback",
                 terms=f"min(t + 1, {lags}) * feedback",
@@ -266,6 +286,29 @@ class CudaGenerator(abc.ABC):
         """Add a global array (steps, M, n) for a state's value at every step. Returns its name."""
         self._histories[array := self.names.of(name, "past")] = None
         return array
+
+    def find_readers(self, position: int, *kinds: str) -> list[int]:
+        """Return the positions of the operations of those kinds whose operand is at `position`."""
+        ops = enumerate(self.program.ops)
+        return [reader for reader, op in ops if op.kind in kinds and position in op.args]
+
+    def find_means(self, phase: Phase) -> list[int]:
+        """Return the positions of the means whose operands a phase computes."""
+        return [mean for position in phase.kept for mean in self.find_readers(position, "mean")]
+
+    def render_channel(self, op: Op) -> str:
+        """Return the place in global memory of an input channel's value at step t."""
+        self.reads += len(self.steps)
+        return f"{self.bind_input('x')}[(row * hop + t) * inputs + {int(op.value)}]"
+
+    def render_sparse_mix(self, op: Op) -> str:
+        """Return the sum of neuron j's stored weights times the values that they connect it to."""
+        (name,) = op.weights
+        arrays = self._sparse_weights[name] = [self.names.of(name, role) for role in _CSR_ARRAYS]
+        # The row's start and end, and then a weight, a column and a value for each term.
+        # `op.value` is the mean number of terms; see `with_row_lengths`.
+        self.reads += (2 + 3 * op.value) * len(self.steps)
+        return f"sparse_product({', '.join(arrays)}, j, {self.bind_values(op.args[0])}, count, row)"
 
     def render_state(self, name: str) -> str:
         """Return the place in which neuron j keeps a state from one step to the next."""

@@ -52,9 +52,13 @@ class DeviceReservoir:
         self._channels = [tuple(channels[name]) for name in generated.inputs]
         cut = not generated.lead  # only a window kernel drops the lags beyond the window
         weights = [flat_weights(reservoir, op, cut)[which] for op, which in generated.weights]
-        weight_bytes = sum(array.size for array in weights) * dtype.itemsize
+        typed = [(array, dtype) for array in weights]
+        for name in generated.sparse_weights:
+            matrix = reservoir.weights[name]
+            typed += [(matrix.data, dtype), (matrix.indices, _INDEX), (matrix.indptr, _INDEX)]
+        weight_bytes = sum(array.size * kind.itemsize for array, kind in typed)
         self._count_fitting(weight_bytes, "the weights")  # raises if they do not fit
-        self._weights = [self._upload(array, dtype) for array in weights]
+        self._weights = [self._upload(array, kind) for array, kind in typed]
 
     def _upload_windows(self, windows: np.ndarray, dtype: np.dtype) -> DeviceWindows:
         """Upload windows (n, steps, channels). For a sliding view, only its series is copied."""

@@ -87,7 +87,7 @@ class Watcher(Device):
             ),
             syncthreads=_wait_at_barrier,
         )
-        kernel = code.link(cuda, lambda function: function)
+        kernel = code.link_for_simulator(cuda)
 
         def launch(grid: tuple[int, int], block: tuple[int, int], arguments: Arguments) -> None:
             block_is_legal = 0 < block[0] * block[1] <= min(code.threads, _MOST_BLOCK_THREADS)

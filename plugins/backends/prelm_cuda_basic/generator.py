@@ -28,11 +28,19 @@ def dot(
     return total
 
 
+def average(values: DeviceArray, neurons: int, count: int, row: int) -> float:
+    """Return the mean of the column `row` of `values` (neurons, count)."""
+    total = real(0)
+    for j in range(neurons):
+        total += values[j * count + row]
+    return total / real(neurons)
+
+
 class BasicGenerator(CudaGenerator):
     """Writes the kernels of `cuda-basic`."""
 
     reserved = "first_neuron stride"
-    device_functions = [dot]  # noqa: RUF012
+    device_functions = [dot, average]  # noqa: RUF012
 
     def choose_launch(self) -> tuple[tuple[int, int], int]:
         hidden = self.shape.hidden
@@ -50,6 +58,7 @@ class BasicGenerator(CudaGenerator):
         step = []
         for phase in self.phases:
             step += self.render_neuron_loop(self.render_phase(phase))
+            step += self.render_means(phase)
         return [
             "row = cuda.blockIdx.x * cuda.blockDim.x + cuda.threadIdx.x",
             "first_neuron = cuda.blockIdx.y * cuda.blockDim.y + cuda.threadIdx.y",
@@ -77,6 +86,22 @@ class BasicGenerator(CudaGenerator):
             lines += self.render_updates()
         return lines + self.render_outputs(phase)
 
+    def render_means(self, phase: Phase) -> list[str]:
+        """Return the lines in which one thread of each window averages a phase's values for all."""
+        lines = []
+        for position in self.find_means(phase):
+            values = self.bind_values(self.program.ops[position].args[0])
+            self.reads += len(self.steps)
+            self.writes += len(self.steps) / self.shape.hidden
+            lines.append(f"{self.render_mean(position)} = average({values}, neurons, count, row)")
+        if not lines:
+            return []
+        return ["if row < count and first_neuron == 0:", *indent(lines), "cuda.syncthreads()"]
+
+    def render_mean(self, position: int) -> str:
+        """Return the place in which a window keeps the result of the mean at `position`."""
+        return f"{self.bind_scratch(self.names.value(position, 'result'), 1)}[row]"
+
     def render_updates(self) -> list[str]:
         """Return the lines that store neuron j's new states wherever a later step reads them."""
         lines = []
@@ -96,6 +121,13 @@ class BasicGenerator(CudaGenerator):
         if op.kind == "state":
             self.reads += np.count_nonzero(self.steps)
             return f"({self.render_state(op.name)} if t > 0 else real(0))"
+        if op.kind == "channel":
+            return self.render_channel(op)
+        if op.kind == "sparse_mix":
+            return self.render_sparse_mix(op)
+        if op.kind == "mean":
+            self.reads += len(self.steps)
+            return self.render_mean(position)
         if op.kind in ("bias", "scale", "input"):  # each reads one weight outside any sum
             self.reads += len(self.steps)
         if op.kind == "bias":

@@ -58,7 +58,11 @@ class TiledGenerator(CudaGenerator):
         # The step is written first, as that decides the slots, the local arrays and the preloads.
         step = []
         for phase in self.phases:
+            means = self.find_means(phase)
+            step += [f"{self.names.value(mean, 'total')} = real(0)" for mean in means]
             step += self.render_part_loop(self.render_phase(phase))
+            for mean in means:
+                step += self.render_mean_total(mean)
         step = self.render_input_refill() + step
         self.constants.update(TILE=self.tile, SHARED=max(1, self.slots_used * self.tile**2))
 
@@ -105,8 +109,10 @@ class TiledGenerator(CudaGenerator):
         for i in phase.kept:
             if any(i in later.recalled for later in self.phases):
                 lines.append(f"{self.render_kept(i)} = {value(i)}")
-            if any(op.kind == "mix" and op.args == (i,) for op in self.program.ops):
+            if self.find_readers(i, "mix", "sparse_mix"):
                 lines.append(self.render_store(self.bind_values(i), "j", i))
+            for mean in self.find_readers(i, "mean"):
+                lines.append(f"{value(mean, 'total')} += {value(i)}")
         if phase is self.phases[-1]:
             lines += self.render_updates()
         return [*sums, "if live:", *indent(lines + self.render_outputs(phase))]
@@ -125,6 +131,19 @@ class TiledGenerator(CudaGenerator):
                     layout, positions[first : first + _SUMS_PER_PASS]
                 )
         return lines
+
+    def render_mean_total(self, position: int) -> list[str]:
+        """Return the lines that turn each thread's total over its own neurons into that over all.
+
+        The threads exchange their totals through a tile. An idle thread's total is 0.
+        """
+        total, slot = self.names.value(position, "total"), self.reserve_slot("values")
+        return [
+            f"tiles[place({slot}, cuda.threadIdx.x, cuda.threadIdx.y)] = {total}",
+            _BARRIER,
+            f"{total} = line_total(tiles, {slot})",
+            _BARRIER,
+        ]
 
     def render_kept(self, position: int) -> str:
         """Return the place in which a thread keeps an operation's value for a later phase."""
@@ -168,6 +187,12 @@ class TiledGenerator(CudaGenerator):
                 return self.render_neuron_weight(op)
             case "scale":
                 return f"({self.render_neuron_weight(op)} * {operands[0]})"
+            case "channel":
+                return self.render_channel(op)
+            case "sparse_mix":
+                return self.render_sparse_mix(op)
+            case "mean":
+                return f"({self.names.value(position, 'total')} / real(neurons))"
         if op not in self.slots:  # a streamed sum, which `render_block_sums` has computed
             total = self.names.value(position, "sum")
         elif op.kind == "input":
@@ -177,6 +202,13 @@ class TiledGenerator(CudaGenerator):
             first_column = f"{self.count_lags(op)} - {terms}"
             total = self.render_own_lags(op, self.slots[op], first_column, terms, f"t - {terms}")
         return f"({total} + {self.render_neuron_weight(op, 1)})" if op.kind == "input" else total
+
+    def render_channel(self, op: Op) -> str:
+        """Return the place of an input channel's value: in the inputs' tile, if they can stay."""
+        if self.coupled or self.shape.inputs > self.tile:
+            return super().render_channel(op)
+        self.bind_input("x")
+        return f"tiles[place({self.reserve_slot('x')}, cuda.threadIdx.x, column + {int(op.value)})]"
 
     def try_preloading(self, op: Op) -> bool:
         """Load a sum's weights into shared memory before the first step, if they can stay there.

@@ -66,6 +66,14 @@ def tile_dot(tiles: DeviceArray, weights: int, values: int, column: int, span: i
     return total
 
 
+def line_total(tiles: DeviceArray, slot: int) -> float:
+    """Return the sum of this window's line of the tile in `slot`."""
+    total = real(0)
+    for k in range(cuda.blockDim.y):
+        total += tiles[place(slot, cuda.threadIdx.x, k)]
+    return total
+
+
 def lag_dot(
     tiles: DeviceArray,
     weights: int,
@@ -95,5 +103,6 @@ DEVICE_FUNCTIONS: list[Callable[..., object]] = [
     stage_rows,
     stage_columns,
     tile_dot,
+    line_total,
     lag_dot,
 ]
