@@ -154,3 +154,26 @@ def test_a_large_sparse_matrix_is_never_made_dense():
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < 10e6  # one dense matrix takes 100 MB
+
+
+class LaggedNormalised(prelm.Architecture):
+    """A cell with a power and a mean beside its own lags, which couples its neurons."""
+
+    name = "lagged-normalised"
+
+    def step(self, cell):
+        total = cell.input("h") + cell.own_lags("h", 3)
+        variance = cell.mean((total - cell.mean(total)) ** 2)
+        return {"h": prelm.relu(total / prelm.sqrt(variance + 1)) ** 1.5 / 4 - cell.channel(0)}
+
+
+def test_a_pooled_cell_with_means_and_powers_agrees_with_the_reference():
+    windows = np.random.default_rng(5).normal(size=(40, 6))
+    options = {"hidden": 13, "pooling": ("max", "mean"), "dtype": "float64"}
+    ours, theirs = (
+        prelm.RecurrentELM(LaggedNormalised(), backend=backend, **options)
+        .fit(windows, windows[:, 0])
+        .transform(windows)
+        for backend in ("cpu", "reference")
+    )
+    np.testing.assert_allclose(ours, theirs, rtol=0, atol=1e-12)
