@@ -27,6 +27,7 @@ _WAY_TO_USE = {
     "Classifier": "prelm predict",
     "SystemModel": "prelm simulate --model",
     "RecurrentELM": "prelm_core.load in Python",
+    "SequenceRegressor": "prelm_core.load in Python",
 }
 
 

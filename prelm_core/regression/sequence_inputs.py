@@ -56,7 +56,7 @@ def check_targets(y: Sequences, inputs: GivenSeries) -> GivenSeries:
         raise InputError("y is a list of series, and X is one series. Give both in the same form.")
     given = _as_series("y", y, many)
     lengths, expected = given.series.lengths, inputs.series.lengths
-    for number in np.flatnonzero(lengths != expected):
+    for number in np.flatnonzero(lengths != expected).tolist():
         raise InputError(
             f"{_label('y', number, many)} has {lengths[number]:,} steps, and "
             f"{_label('X', number, many)} has {expected[number]:,}. Give a target for each step, "
@@ -120,7 +120,7 @@ def _as_array(label: str, given: object) -> np.ndarray:
         raise InputError(
             f"{label} must have the shape (T,) or (T, columns), not empty, and has {values.shape}."
         )
-    return values
+    return np.ascontiguousarray(values)  # so that a frame and its array round alike
 
 
 def _check_values(name: str, given: GivenSeries, values: np.ndarray) -> None:

@@ -33,7 +33,7 @@ from .sequence_stream import SequenceStream
 from .sequence_training import FittedSequence, SequenceReadout, add_series, fit_network
 from .training import RegressionOptions
 
-_RIDGE_OF_A_NEW_STREAM = 1e-6  # for "auto", where there has been no fit to choose one
+_RIDGE_OF_A_NEW_STREAM = 1e-5  # for "auto", where there has been no fit to choose one
 
 
 class SequenceRegressor(RegressorMixin, BaseEstimator):
@@ -60,6 +60,8 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
     random_state : the seed of the weights.
     forgetting : each target's weight is this to the power of the number fitted after it.
     """
+
+    _fit: FittedSequence
 
     def __init__(
         self,

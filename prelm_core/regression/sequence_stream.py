@@ -80,7 +80,7 @@ class SequenceStream:
         features = np.concatenate([_ONE, hidden, scaled] if network.direct else [_ONE, hidden])
 
         if targets is not None and self._coefficients is None:
-            self._flat_targets = np.ndim(y) == 0
+            self._flat_targets = np.asarray(y).ndim == 0
             self._coefficients = np.zeros((len(features), len(targets)))
             self._target_scaling = Scaling.identity(len(targets))
         predicted = self._predict(features)
