@@ -9,6 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy.signal import butter, lfilter
 
+from prelm_core.experiments.generators import (
+    integrate,
+    lorenz_rates,
+    mackey_glass_series,
+    narma_series,
+)
+
 from .datasets import rmse
 
 Record = tuple[np.ndarray, np.ndarray]  # inputs and outputs, each (T, channels)
@@ -80,13 +87,9 @@ def rigs(folder: Path) -> list[Driven]:
 
 def narma(order: int) -> Driven:
     """Atiya and Parlos's system of order 10, or Schrauwen's of order 30."""
-    keep, mix, offset = {10: (0.3, 0.05, 0.1), 30: (0.2, 0.004, 0.001)}[order]
 
     def record(length: int, seed: int) -> Record:
-        u, y = np.random.default_rng(seed).uniform(0, 0.5, length), np.zeros(length)
-        for t in range(order, length):
-            kept = y[t - 1] * (keep + mix * y[t - order : t].sum())
-            y[t] = kept + 1.5 * u[t - order] * u[t - 1] + offset
+        u, y = narma_series(order, length, seed)
         return u[:, None], y[:, None]
 
     name = f"NARMA-{order}, NMSE"
@@ -94,10 +97,7 @@ def narma(order: int) -> Driven:
 
 
 def mackey_glass() -> Chaotic:
-    x = np.full(100_000, 1.2)
-    for t in range(170, len(x) - 1):
-        x[t + 1] = x[t] + 0.1 * (0.2 * x[t - 170] / (1 + x[t - 170] ** 10) - 0.1 * x[t])
-    y = np.tanh(x[10_000::10, None] - 1)
+    y = mackey_glass_series(9000)[:, None]
 
     def at_the_last_step(errors: np.ndarray, true: np.ndarray) -> float:
         return rmse(errors[:, -1], 0) / true.std()
@@ -107,11 +107,7 @@ def mackey_glass() -> Chaotic:
 
 
 def lorenz() -> Chaotic:
-    def rates(s: np.ndarray, _: np.ndarray) -> np.ndarray:
-        x, y, z = s
-        return np.array([10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z])
-
-    return _flow("Lorenz", rates, step=0.02, exponent=0.9056)
+    return _flow("Lorenz", lorenz_rates, step=0.02, exponent=0.9056)
 
 
 def roessler() -> Chaotic:
@@ -132,7 +128,7 @@ def bouc_wen() -> Driven:
 
     def record(length: int, seed: int, noise: float) -> Record:
         u = 50 * _band_limited((length, 1), 0.4, seed)
-        return u, _noisy(_integrated(rates, np.zeros(3), u, 1 / 750)[:, :1], noise, seed)
+        return u, _noisy(integrate(rates, np.zeros(3), u, 1 / 750)[:, :1], noise, seed)
 
     return Driven("Bouc-Wen hysteresis, NRMSE", [record(16_000, 1, 0.01)], [record(4000, 2, 0)])
 
@@ -148,7 +144,7 @@ def masses() -> Driven:
 
     def record(length: int, seed: int, noise: float) -> Record:
         u = 0.3 * _band_limited((length, 1), 0.4, seed)
-        return u, _noisy(_integrated(rates, np.zeros(6), u, 0.4)[:, :3], noise, seed)
+        return u, _noisy(integrate(rates, np.zeros(6), u, 0.4)[:, :3], noise, seed)
 
     name = "three lightly damped masses, NRMSE"
     return Driven(name, [record(16_000, 1, 0.01)], [record(4000, 2, 0)])
@@ -164,28 +160,13 @@ def _flow(name: str, rates: Callable[..., np.ndarray], step: float, exponent: fl
         valid = np.minimum.accumulate(np.linalg.norm(errors, axis=2) <= 0.4 * radius, axis=1)
         return float(valid.sum(axis=1).mean() * step * exponent)
 
-    y = _integrated(rates, np.ones(3), np.empty((18_000, 0)), step)[1000:]
+    y = integrate(rates, np.ones(3), np.empty((18_000, 0)), step)[1000:]
     label = f"{name}, valid Lyapunov times"
     return Chaotic(label, [_undriven(y[:5000])], y[5000:], 10, 2500, valid_time)
 
 
 def _undriven(y: np.ndarray) -> Record:
     return np.empty((len(y), 0)), y
-
-
-def _integrated(
-    rates: Callable[..., np.ndarray], state: np.ndarray, inputs: np.ndarray, step: float
-) -> np.ndarray:
-    """The state before each input, which is then held for four Runge-Kutta steps."""
-    states, h = np.empty((len(inputs), len(state))), step / 4
-    for t, held in enumerate(inputs):
-        states[t] = state
-        for _ in range(4):
-            a = rates(state, held)
-            b = rates(state + h / 2 * a, held)
-            c = rates(state + h / 2 * b, held)
-            state = state + h / 6 * (a + 2 * b + 2 * c + rates(state + h * c, held))
-    return states
 
 
 def _band_limited(shape: tuple[int, int], band: float, seed: int) -> np.ndarray:

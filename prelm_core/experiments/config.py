@@ -1,31 +1,27 @@
-"""Reads the config file of `prelm run`, and checks all of it before any work.
-
-Each TOML table is an attrs class, whose fields give its keys, their types and their defaults.
-docs/experiments.md says what the keys mean.
-"""
+"""Reads the config file of `prelm run`, and checks all of it before any work."""
 
 import itertools
+import math
 import tomllib
 import types
 import typing
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
 import attrs
 
-from .._base.errors import InputError, check_choice, check_integer, listing, suggestion
-from ..engine.compute import Compute
-from ..estimators.options import check_ridge, check_size
-from ..forecasting.options import MOST_HORIZON, MOST_WINDOW
-from ..plugin import registry
+from .._base.errors import InputError, check_integer, listing, suggestion
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
 from ..reading.finding.encodings import decoded
-from ..reading.schema import READING_OPTIONS, Schema, make_schema
-from ..regression.training import RegressionOptions
+from .contenders import Contender, PluginEntry, create_contenders
+from .generators import MEMORY
+from .sections import KINDS_WITH_BASELINE, MODEL_TABLES, DataConfig, ModelConfig
 
+_KIND_SYNONYMS = {"forecasting": "forecast", "classification": "classify"}
 _MOST_RUNS = 100_000
-_MOST_KEYS_LISTED = 20  # in an error
+_MOST_KEYS_LISTED = 30  # in an error
 _TYPE_NAMES = {
     int: "a whole number",
     float: "a number",
@@ -35,99 +31,7 @@ _TYPE_NAMES = {
 }
 
 _PluginEntries = list[str | dict]  # each is a name, or a table of a name and options
-_Columns = str | list[str]
 _Table = TypeVar("_Table", bound=attrs.AttrsInstance)
-
-
-@attrs.frozen
-class DataConfig:
-    """The [data] table: the file, the roles of its columns, and the reader's options."""
-
-    file: str
-    target: _Columns = attrs.field(factory=list)
-    label: str | None = None  # giving it makes the task one of classifying
-    test: str | None = None
-    time: _Columns = attrs.field(factory=list)
-    id: _Columns = attrs.field(factory=list)
-    exog: _Columns = attrs.field(factory=list)
-    train: float = 0.8
-    missing: str | float | list[str | float] = attrs.field(factory=list)
-    freq: str | int | None = None
-    aggregate: str | None = None
-    dayfirst: bool | None = None
-    decimal: str | None = None
-    separator: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    layout: str | None = None
-    table: int | None = None
-
-    def __attrs_post_init__(self) -> None:
-        if not (self.target or self.label):
-            raise InputError("target is missing. Give it to forecast, or give label to classify.")
-        if self.test and not self.label:
-            raise InputError("test is for classifying, and needs a label.")
-        if not 0 < self.train < 1:
-            raise InputError(f"train must be a share between 0 and 1, not {self.train}.")
-
-    def schema(self) -> Schema:
-        """Return the schema by which the file is read."""
-        reading = {name: getattr(self, name) for name in READING_OPTIONS}
-        return make_schema(self.target, self.time, self.id, self.exog, (), reading)
-
-
-@attrs.frozen
-class WindowModelConfig:
-    """The [model] table of a forecasting task, with one value for each swept key."""
-
-    horizon: int = 1
-    window: int = 10
-    hidden: int = 50
-    layers: int = 1
-    ridge: float | str = "auto"
-    direct: bool = True
-    standardize: bool = True
-    solver: str = "auto"
-    dtype: str = "float32"
-    threads: int | None = None
-
-    def __attrs_post_init__(self) -> None:
-        check_integer("horizon", self.horizon, 1, MOST_HORIZON)
-        check_integer("window", self.window, 1, MOST_WINDOW)
-        # Both of these check their values as they are built.
-        self.regression_options(seed=0, target_count=1)
-        Compute("auto", self.dtype, self.threads)
-
-    def regression_options(self, seed: int, target_count: int) -> RegressionOptions:
-        """Return the options of the network. The targets are its first channels, and feed back."""
-        return RegressionOptions(
-            hidden=self.hidden,
-            layers=self.layers,
-            ridge=self.ridge,
-            direct=self.direct,
-            standardize=self.standardize,
-            feedback=tuple(range(target_count)),
-            solver=self.solver,
-            seed=seed,
-        )
-
-
-@attrs.frozen
-class ClassifierConfig:
-    """The [model] table of a classification task, with one value for each swept key."""
-
-    hidden: int | None = None
-    layers: int = 1
-    ridge: float | str = "auto"
-    class_weight: str | None = None
-    dtype: str = "float32"
-    threads: int | None = None
-
-    def __attrs_post_init__(self) -> None:
-        check_ridge(self.ridge)
-        check_size(1 if self.hidden is None else self.hidden, self.layers)
-        check_choice("class_weight", self.class_weight, [None, "balanced"])
-        Compute("auto", self.dtype, self.threads)  # it checks its values as it is built
 
 
 @attrs.frozen
@@ -145,46 +49,86 @@ class _TopLevel:
 class Experiment:
     """A checked config. It has a run for each model, architecture, backend and seed."""
 
+    kind: str  # a key of MODEL_TABLES
     data: DataConfig
-    architectures: list[tuple[str, Architecture]]  # each after its label in the results
-    backends: list[tuple[str, Backend]]  # likewise
+    architectures: list[Contender[Architecture]]
+    backends: list[Contender[Backend]]
     seeds: list[int]
-    models: list[WindowModelConfig | ClassifierConfig]  # every combination of the swept values
+    models: list[ModelConfig]  # every combination of the swept values
     swept_keys: list[str]  # those of [model] that have a list of values
 
 
-def read_config(path: Path) -> Experiment:
-    """Return the experiment in a TOML file. An error names the file, and the key at fault."""
+def read_config(path: Path, cells: Mapping[str, type[Architecture]]) -> Experiment:
+    """Return the experiment in a TOML file. An error names the file, and the key at fault.
+
+    The config may name the installed architectures, and those in `cells`.
+    """
     try:
         text = decoded(path.read_bytes(), str(path), None, [])
-        return _build_experiment(tomllib.loads(text), path.parent)
+        return _build_experiment(tomllib.loads(text), path.parent, cells)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def _build_experiment(content: dict[str, Any], folder: Path) -> Experiment:
+def _build_experiment(
+    content: dict[str, Any], folder: Path, cells: Mapping[str, type[Architecture]]
+) -> Experiment:
     """Check the parsed file. The data files that it names are relative to `folder`."""
     top = _build_table(_TopLevel, content, prefix="")
     data = _build_table(DataConfig, top.data, prefix="data.")
-    sweep = {key: values for key, values in top.model.items() if isinstance(values, list)}
-    _check_run_count(top, sweep)
-    test_file = data.test and str(folder / data.test)
+    model = dict(top.model)
+    kind = _check_kind(model.pop("kind", None), data)
+    data = attrs.evolve(
+        data.with_shares(validates_by_default=kind in KINDS_WITH_BASELINE),
+        file=None if data.file is None else str(folder / data.file),
+        test=data.test and str(folder / data.test),
+    )
+    sweep = {key: values for key, values in model.items() if isinstance(values, list)}
+    architectures = PluginEntry.parse_all("architecture", top.architectures)
+    backends = PluginEntry.parse_all("backend", top.backends)
+    _check_run_count(sweep, architectures, backends, top.seeds)
+    points = [model | dict(zip(sweep, values)) for values in itertools.product(*sweep.values())]
     return Experiment(
-        data=attrs.evolve(data, file=str(folder / data.file), test=test_file),
-        architectures=_create_plugins("architecture", top.architectures),
-        backends=_create_plugins("backend", top.backends),
+        kind=kind,
+        data=data,
+        architectures=create_contenders(architectures, cells),
+        backends=create_contenders(backends, {}),
         seeds=[check_integer(f"seeds[{i}]", seed, least=0) for i, seed in enumerate(top.seeds)],
-        models=_expand_sweep(top.model, sweep, classifying=bool(data.label)),
+        models=[_build_model(kind, point) for point in points],
         swept_keys=list(sweep),
     )
 
 
-def _check_run_count(top: _TopLevel, sweep: dict[str, list[object]]) -> None:
+def _check_kind(given: object, data: DataConfig) -> str:
+    """Return the kind of model that is asked for, or else the one that the data implies."""
+    if given is None:
+        given = "classify" if data.label else "sequence" if data.generate else "window"
+    kind = _KIND_SYNONYMS.get(str(given), str(given))
+    if kind not in MODEL_TABLES:
+        raise InputError(
+            f"model.kind must be one of {listing(MODEL_TABLES)}, not {given!r:.80}."
+            f"{suggestion(given, MODEL_TABLES)}"
+        )
+    if (kind == "classify") != bool(data.label):
+        raise InputError('data.label and model.kind = "classify" need each other.')
+    if data.generate == MEMORY and kind != "sequence":
+        raise InputError(f'{MEMORY} is measured with model.kind = "sequence", not "{kind}".')
+    return kind
+
+
+def _check_run_count(
+    sweep: dict[str, list[object]],
+    architectures: list[PluginEntry],
+    backends: list[PluginEntry],
+    seeds: list[int],
+) -> None:
     """Raise an error that names the first list that leaves no runs, or makes too many."""
     sizes = {f"model.{key}": len(values) for key, values in sweep.items()}
-    sizes |= {key: len(getattr(top, key)) for key in ("architectures", "backends", "seeds")}
+    for key, entries in [("architectures", architectures), ("backends", backends)]:
+        sizes[key] = sum(math.prod(map(len, entry.sweep.values())) for entry in entries)
+    sizes["seeds"] = len(seeds)
     runs = 1
     for key, size in sizes.items():
         runs *= size
@@ -192,24 +136,25 @@ def _check_run_count(top: _TopLevel, sweep: dict[str, list[object]]) -> None:
             raise InputError(f"{key} makes {runs:,} runs. There must be from 1 to {_MOST_RUNS:,}.")
 
 
-def _expand_sweep(
-    table: dict[str, object], sweep: dict[str, list[object]], classifying: bool
-) -> list[WindowModelConfig | ClassifierConfig]:
-    """Return the checked [model] table for each combination of the swept values."""
-    points = [table | dict(zip(sweep, values)) for values in itertools.product(*sweep.values())]
-    if classifying:
-        return [_build_table(ClassifierConfig, point, prefix="model.") for point in points]
-    return [_build_table(WindowModelConfig, point, prefix="model.") for point in points]
+def _build_model(kind: str, table: dict[str, object]) -> ModelConfig:
+    """Return the checked [model] table, which has one value for each swept key."""
+    return _build_table(MODEL_TABLES[kind], table, prefix="model.", other_keys=("kind",))
 
 
-def _build_table(cls: type[_Table], table: dict[str, object], prefix: str) -> _Table:
-    """Return a TOML table as an instance of `cls`. Errors put `prefix` before the key at fault."""
+def _build_table(
+    cls: type[_Table], table: dict[str, object], prefix: str, other_keys: tuple[str, ...] = ()
+) -> _Table:
+    """Return a TOML table as an instance of `cls`. Errors put `prefix` before the key at fault.
+
+    `other_keys` are those that the caller has taken out of the table. Errors list them too.
+    """
     fields = attrs.fields_dict(cls)
+    keys = [*other_keys, *fields]
     for key, value in table.items():
         if key not in fields:
             raise InputError(
-                f"{prefix}{key} is not a key.{suggestion(key, fields)} "
-                f"Keys here: {listing(fields, _MOST_KEYS_LISTED)}."
+                f"{prefix}{key} is not a key.{suggestion(key, keys)} "
+                f"Keys here: {listing(keys, _MOST_KEYS_LISTED)}."
             )
         if not _has_type(value, fields[key].type):
             expected = _describe_type(fields[key].type)
@@ -240,32 +185,3 @@ def _describe_type(annotation: object) -> str:
     arguments = [each for each in typing.get_args(annotation) if each is not types.NoneType]
     words = " or ".join(map(_describe_type, arguments))
     return f"a list (of {words})" if typing.get_origin(annotation) is list else words
-
-
-def _create_plugins(kind: str, entries: _PluginEntries) -> list[tuple[str, Any]]:
-    """Return a label and an architecture or backend for each entry.
-
-    A label shows the options only where the name alone would not tell the entries apart.
-    """
-    created = [_create_plugin(kind, entry, f"{kind}s[{i}]") for i, entry in enumerate(entries)]
-    names = [label.partition(":")[0] for label, _ in created]
-    return [
-        (name if names.count(name) == 1 else label, plugin)
-        for name, (label, plugin) in zip(names, created)
-    ]
-
-
-def _create_plugin(
-    kind: str, entry: str | dict[str, object], place: str
-) -> tuple[str, Architecture | Backend]:
-    """Return an entry's full label, such as `gru:recurrence=dense`, and its plugin."""
-    options = {"name": entry} if isinstance(entry, str) else dict(entry)
-    name = options.pop("name", None)
-    if not isinstance(name, str):
-        raise InputError(f'{place} needs a name, as in {{ name = "gru", recurrence = "dense" }}.')
-    pairs = ",".join(f"{key}={value}" for key, value in options.items())
-    label = f"{name}:{pairs}" if options else name
-    try:
-        return label, registry.named(kind, name, options)
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from error

@@ -1,7 +1,6 @@
 """The task of an experiment that forecasts from windows, with one network and no preparation."""
 
 import time
-from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -9,13 +8,12 @@ import numpy as np
 from .._base.errors import InputError
 from ..engine.compute import Compute
 from ..engine.windows import WindowBatch, WindowSource
-from ..panel.panel import Panel
 from ..panel.ragged import ranges
 from ..plugin.architecture import Architecture
 from ..plugin.backend import Backend
-from ..reading.reader import read_panel
 from ..regression.training import DataShape, fit_regression
-from .config import DataConfig, WindowModelConfig
+from .sections import WindowModelConfig
+from .splits import Part, SplitSeries, score_errors
 
 _WARM_UP_WINDOWS = 2  # of the fit that compiles the kernels
 _COMPARED_WINDOWS = 64  # whose states are compared with those of the reference backend
@@ -50,29 +48,25 @@ class OriginWindows(WindowSource):
 
 
 @attrs.frozen(eq=False)
-class ForecastingTask:
+class WindowTask:
     """Series whose first part is fitted to, and whose rest is forecast."""
 
-    result_columns: ClassVar[tuple[str, ...]] = ("rmse", "mae", "fit_seconds", "h_distance")
-    panel: Panel
-    target_count: int  # the panel's first channels are the targets
-    training_share: float  # of each series
+    series: SplitSeries
 
-    @classmethod
-    def read(cls, data: DataConfig) -> "ForecastingTask":
-        """Read the file that the [data] table names."""
-        panel, schema = read_panel(data.file, data.schema())
-        return cls(panel, len(schema.targets), data.train)
+    @property
+    def result_columns(self) -> tuple[str, ...]:
+        """The names of a run's results."""
+        return (*self.series.error_columns, "fit_seconds", "h_distance")
 
     def run(
         self, config: WindowModelConfig, architecture: Architecture, backend: Backend, seed: int
     ) -> dict[str, float]:
         """Fit and score one network, and return its results by column."""
-        training, test = self._split(config)
+        training, held_out = self._split(config)
         compute = Compute(backend, config.dtype, config.threads)
-        options = config.regression_options(seed, self.target_count)
-        channels = self.panel.observed.shape[1]
-        shape = DataShape(config.window, channels, config.horizon * self.target_count)
+        options = config.regression_options(seed, self.series.target_count)
+        channels = self.series.panel.observed.shape[1]
+        shape = DataShape(config.window, channels, config.horizon * self.series.target_count)
         program = architecture.program()
 
         warm_up = training.first(_WARM_UP_WINDOWS)
@@ -81,25 +75,27 @@ class ForecastingTask:
         network = fit_regression(program, options, shape, training, compute)
         fit_seconds = time.perf_counter() - start
 
-        errors = network.predict(test, compute) - test.take(0, test.count).targets
-        compared = test.first(_COMPARED_WINDOWS)
+        errors = {
+            part: network.predict(rows, compute) - rows.take(0, rows.count).targets
+            for part, rows in held_out.items()
+        }
+        compared = held_out["test"].first(_COMPARED_WINDOWS)
         reference = attrs.evolve(compute, backend="reference")
         states = network.features.states(compared, compute)
         reference_states = network.features.states(compared, reference)
         return {
-            "rmse": np.sqrt(np.mean(errors**2)),
-            "mae": np.abs(errors).mean(),
+            **score_errors(errors),
             "fit_seconds": fit_seconds,
             "h_distance": np.abs(states - reference_states).max(initial=0),
         }
 
-    def _split(self, config: WindowModelConfig) -> tuple[OriginWindows, OriginWindows]:
-        """Return the training rows and the test rows.
+    def _split(self, config: WindowModelConfig) -> tuple[OriginWindows, dict[str, OriginWindows]]:
+        """Return the training rows and the rows of each held-out part.
 
-        No row crosses two series or a long gap, and no training target is in the test part.
+        No row crosses two series or a long gap, and a row's targets all lie in one part.
         """
         window, horizon = config.window, config.horizon
-        series = self.panel.rows.cut(0, self.panel.lengths)
+        series = self.series.panel.rows.cut(0, self.series.panel.lengths)
         origin_counts = np.maximum(series.lengths - horizon + 1 - window, 0)
         origins = ranges(series.starts + window, origin_counts)
 
@@ -107,16 +103,18 @@ class ForecastingTask:
         missing_before = np.concatenate([[0], np.cumsum(is_missing)])
         origins = origins[missing_before[origins + horizon] == missing_before[origins - window]]
 
-        test_starts = series.starts + (self.training_share * series.lengths).astype(int)
-        own_test_starts = test_starts[series.series_of_row[origins]]
-        training_origins = origins[origins + horizon <= own_test_starts]
-        test_origins = origins[origins >= own_test_starts]
-        if not (len(training_origins) and len(test_origins)):
-            raise InputError(
-                f"window {window} and horizon {horizon} leave {len(training_origins)} rows to fit "
-                f"and {len(test_origins)} to test."
-            )
-        return (
-            OriginWindows(series.values, training_origins, config, self.target_count),
-            OriginWindows(series.values, test_origins, config, self.target_count),
-        )
+        owners, steps = series.series_of_row[origins], series.steps[origins]
+
+        def windows_in(part: Part) -> OriginWindows:
+            inside = (steps >= part.firsts[owners]) & (steps + horizon <= part.stops[owners])
+            return OriginWindows(series.values, origins[inside], config, self.series.target_count)
+
+        training = windows_in(self.series.training)
+        held_out = {name: windows_in(part) for name, part in self.series.held_out.items()}
+        for name, rows in held_out.items():
+            if not (training.count and rows.count):
+                raise InputError(
+                    f"window {window} and horizon {horizon} leave {training.count} rows to fit "
+                    f"and {rows.count} to {'test' if name == 'test' else 'validate'}."
+                )
+        return training, held_out
