@@ -11,10 +11,8 @@ from .output import print_table
 if TYPE_CHECKING:
     from ..plugin.architecture import Architecture, Counts
     from ..plugin.backend import Backend
-    from ..recurrence.program import Law, Program
+    from ..recurrence.program import Program
     from ..recurrence.reservoir import Shape
-
-_MOST_PROBED_NEURONS = 500  # a law is tried at no larger size, to see whether it is sparse
 
 
 def cost(
@@ -59,10 +57,10 @@ def _mark_sparse_mixes(program: "Program", shape: "Shape") -> "Program":
     """
     import attrs
 
-    from ..recurrence.reservoir import draw, is_sparse
+    from ..recurrence.reservoir import draw, gives_sparse_matrices, is_sparse
 
     laws = [program.laws.get(op.weights[0]) for op in program.ops if op.kind == "mix"]
-    if not any(law and _gives_sparse_matrices(law, shape.hidden) for law in laws):
+    if not any(law and gives_sparse_matrices(law) for law in laws):
         return program
     weights = draw(program, shape, seed=0).weights
     ops = list(program.ops)
@@ -72,33 +70,13 @@ def _mark_sparse_mixes(program: "Program", shape: "Shape") -> "Program":
     return attrs.evolve(program, ops=tuple(ops))
 
 
-def _gives_sparse_matrices(law: "Law", hidden: int) -> bool:
-    """Return whether a law's matrices are sparse, without drawing a large dense one."""
-    import numpy as np
-
-    from ..recurrence.reservoir import is_sparse
-
-    size = min(hidden, _MOST_PROBED_NEURONS)
-    try:
-        return is_sparse(law(np.random.default_rng(0), (size, size)))
-    except Exception:  # a law may serve only one size; the dense counts need no weights
-        return False
-
-
-def _count_sparse_savings(program: "Program", shape: "Shape") -> float:
-    """Return the FLOPs of one neuron's step that a dense count spends on weights not stored."""
-    return sum(2 * (shape.hidden - op.value) for op in program.ops if op.kind == "sparse_mix")
-
-
 def _derive_counts(program: "Program", shape: "Shape", backend: "Backend") -> "Counts":
     """Return the reads, writes and FLOPs of a backend's kernel, for one neuron and one window."""
     from ..plugin.architecture import Counts
     from ..recurrence.costs import flops
 
     reads, writes = backend.traffic(program, shape)
-    steps = shape.window if program.carries_state else 1
-    savings = steps * _count_sparse_savings(program, shape)
-    return Counts(reads, writes, flops(program, shape) - savings)
+    return Counts(reads, writes, flops(program, shape))
 
 
 def _published_counts(cell: "Architecture", shape: "Shape", tile: int) -> dict[str, "Counts"]:
@@ -134,22 +112,19 @@ def _print_step_costs(
     def values_kept(counted: "Program") -> int:
         return sum(depths(counted, shape).values())
 
-    def count_flops(counted: "Program") -> int:
-        return round(step_flops(counted, shape) - _count_sparse_savings(counted, shape))
-
     def cells(counted: "Program", writes_states: bool) -> list[object]:
         traffic = [backend.step_traffic(counted, shape) for backend in backends]
         skipped_writes = 0 if writes_states else len(counted.outputs)
         return [
             *(f"{reads:.1f}" for reads, _ in traffic),
             *(f"{writes - skipped_writes:.0f}" for _, writes in traffic),
-            count_flops(counted),
+            step_flops(counted, shape),
             values_kept(counted),
         ]
 
     # On a GPU the host closes the loop, so no kernel's traffic would tell its cost.
     readout_flops = 2 * len(program.outputs) * len(shape.feedback)  # a product and a sum for each
-    loop_flops = count_flops(program) + readout_flops
+    loop_flops = step_flops(program, shape) + readout_flops
     header = ["a step", "basic reads", "tiled", "basic writes", "tiled", "FLOPs", "values kept"]
     rows = [
         ["carried", *cells(program, writes_states=True)],

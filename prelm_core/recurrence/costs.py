@@ -1,7 +1,7 @@
 """Counts of the floating-point operations that a Program takes.
 
 A weight counts as a product and a sum, and an activation as one operation. A mean is one sum for
-each neuron. A program does not know its weights, so a sparse matrix counts as a dense one.
+each neuron. A sparse matrix counts by its stored weights.
 """
 
 import math
@@ -53,7 +53,7 @@ def _count_flops(op: Op, shape: Shape, steps: np.ndarray) -> int:
     per_step = {
         "input": 2 * shape.inputs,
         "mix": 2 * shape.hidden,
-        "sparse_mix": 2 * shape.hidden,
+        "sparse_mix": round(2 * op.value),
         "channel": 0,
         "constant": 0,
         "state": 0,

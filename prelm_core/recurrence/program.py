@@ -59,7 +59,8 @@ class Op:
     lags : int or None
         How many past steps a lagged sum reads. None is the length of the window.
     value : float
-        The number, for the kind "constant", or the channel's number, for "channel".
+        The number, for the kind "constant", the channel's number, for "channel", or the
+        mean number of stored weights in a row, for "sparse_mix".
     """
 
     kind: str

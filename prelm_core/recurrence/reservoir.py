@@ -208,9 +208,13 @@ def draw(
 
 
 def _will_be_sparse(law: Law | None, size: tuple[int, ...]) -> bool:
-    """Return whether a law will give a large matrix as a sparse one, to judge by a small one."""
-    if law is None or len(size) != 2 or math.prod(size) < _LEAST_PROBED_WEIGHTS:
-        return False
+    """Return whether a weight is a large matrix that its law will give as a sparse one."""
+    is_large_matrix = len(size) == 2 and math.prod(size) >= _LEAST_PROBED_WEIGHTS
+    return law is not None and is_large_matrix and gives_sparse_matrices(law)
+
+
+def gives_sparse_matrices(law: Law) -> bool:
+    """Return whether a law's matrices are sparse, to judge by a small one."""
     try:
         return is_sparse(law(np.random.default_rng(0), (_PROBED_SIZE, _PROBED_SIZE)))
     except Exception:  # the law may need its true size; a real failure shows when it is drawn

@@ -71,8 +71,13 @@ def _as_weighted_sums(reservoir: Reservoir, lacking: Collection[str]) -> Reservo
             ops[position] = Op("mix", op.args, name)
             weights[f"{name}.U"] = np.full((hidden, hidden), 1 / max(hidden, 1))
         elif op.kind in ("mix", "sparse_mix"):
-            stays_sparse = is_sparse(weights[op.weights[0]]) and "sparse_mix" not in lacking
-            ops[position] = attrs.evolve(op, kind="sparse_mix" if stays_sparse else "mix")
+            matrix = weights[op.weights[0]]
+            if is_sparse(matrix) and "sparse_mix" not in lacking:
+                ops[position] = Op(
+                    "sparse_mix", op.args, op.name, value=matrix.nnz / max(hidden, 1)
+                )
+            else:
+                ops[position] = Op("mix", op.args, op.name)
     for op in ops:
         for name in op.weights:
             if op.kind != "sparse_mix" and is_sparse(weights[name]):

@@ -9,8 +9,8 @@ import prelm_core as prelm
 from prelm_core import Op, Program
 from prelm_core.plugin.registry import create
 from prelm_core.recurrence.program import EXTRA_ARITY
+from prelm_core.recurrence.rewriting import rewrite_for_backend
 from prelm_core.testing import Case, compare
-from prelm_cuda.sparse import with_row_lengths
 from tests.backends.test_assembly import TARGETS, assemble  # noqa: F401
 from tests.backends.test_cuda import FLOAT32, NAMES, run_segments, watch  # noqa: F401
 
@@ -148,7 +148,8 @@ def test_extreme_arguments_give_what_numpy_gives(name, simulate, dtype):
 def test_derived_counts_are_the_measured_ones(name, label, watch):  # noqa: F811
     case = Case(PROGRAMS[label], count=16, window=2, inputs=2, hidden=5)
     backend, reservoir = prelm.backend(name, simulate="watched"), case.reservoir()
-    program = with_row_lengths(reservoir)
+    reservoir = rewrite_for_backend(reservoir, backend.extra_kinds)
+    program = reservoir.program
 
     def measure(run):
         watcher = watch()
@@ -179,7 +180,7 @@ def test_a_users_sparse_matrix_goes_up_sparse(name, stored, watch, rng):  # noqa
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_launch_is_bounded_by_the_stored_weights(name, watch, monkeypatch):  # noqa: F811
-    ops = (Op("state", name="h"), Op("sparse_mix", (0,), "h"))
+    ops = (Op("state", name="h"), Op("sparse_mix", (0,), "h", value=1))
     weights = {"h.U": scipy.sparse.csr_array(np.eye(8))}
     reservoir = prelm.Reservoir(Program(ops, (("h", 1),)), prelm.Shape(1, 1, 8), weights)
     block_step_flops = 16 * 8 * 2  # windows, neurons, and a product and a sum

@@ -28,7 +28,6 @@ from . import availability, self_test
 from .devices import Device, Gpu, Simulator
 from .generator import GeneratedKernel
 from .host import DeviceSeriesKernel, DeviceWindowKernel
-from .sparse import with_row_lengths
 
 
 @functools.cache
@@ -93,11 +92,11 @@ class CudaBackend(Backend):
         return attrs.evolve(self, simulate="watched")
 
     def kernel(self, reservoir: Reservoir, dtype: np.dtype) -> Kernel:
-        generated = self.generate_window_kernel(with_row_lengths(reservoir), reservoir.shape, dtype)
+        generated = self.generate_window_kernel(reservoir.program, reservoir.shape, dtype)
         return DeviceWindowKernel(self.device(), generated, reservoir, dtype)
 
     def series_kernel(self, reservoir: Reservoir, dtype: np.dtype) -> SeriesKernel:
-        generated = self.generate_series_kernel(with_row_lengths(reservoir), reservoir.shape, dtype)
+        generated = self.generate_series_kernel(reservoir.program, reservoir.shape, dtype)
         return DeviceSeriesKernel(self.device(), generated, reservoir, dtype)
 
     def reduce(

@@ -161,10 +161,7 @@ class CudaGenerator(abc.ABC):
     def _count_neuron_flops(self) -> int:
         """Return one neuron's work over a window, or at one step of a series."""
         count_flops = step_flops if self.carried else flops
-        # The core counts a sparse matrix as a dense one, which would make launches far too short.
-        sparse = [op for op in self.program.ops if op.kind == "sparse_mix"]
-        unstored = sum(self.shape.hidden - op.value for op in sparse)
-        return count_flops(self.program, self.shape) - int(2 * unstored * len(self.steps))
+        return count_flops(self.program, self.shape)
 
     def _render_source(self) -> str:
         """Return the kernel's module. The body is written first, as that collects the arguments."""
@@ -306,7 +303,7 @@ class CudaGenerator(abc.ABC):
         (name,) = op.weights
         arrays = self._sparse_weights[name] = [self.names.of(name, role) for role in _CSR_ARRAYS]
         # The row's start and end, and then a weight, a column and a value for each term.
-        # `op.value` is the mean number of terms; see `with_row_lengths`.
+        # `op.value` is the mean number of terms.
         self.reads += (2 + 3 * op.value) * len(self.steps)
         return f"sparse_product({', '.join(arrays)}, j, {self.bind_values(op.args[0])}, count, row)"
 
