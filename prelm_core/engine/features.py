@@ -37,7 +37,7 @@ Span = tuple[int, int]
 """The rows from a start up to a stop."""
 
 # Fixed and not small, so that the errors are nearly the same on every backend and in any dtype.
-_FIRST_STAGE_RIDGE = 1e-4
+FIRST_STAGE_RIDGE = 1e-4
 
 _ROW_MULTIPLE = 64  # blocks start on multiples of this, which suits the kernels' vectors and tiles
 _TASKS = 32  # a fit is cut into about so many tasks, whatever the number of threads
@@ -98,7 +98,7 @@ class WindowFeatures:
         if not errors or self.reservoir.shape.window == 1:
             return self
         factor = data.fold(functools.partial(_reduce_first_stage, self, compute), Factor.merge)
-        return attrs.evolve(self, first_stage=solve_ridge(factor, errors, _FIRST_STAGE_RIDGE))
+        return attrs.evolve(self, first_stage=solve_ridge(factor, errors, FIRST_STAGE_RIDGE))
 
     @serial_blas
     def states(self, source: WindowSource, compute: Compute) -> np.ndarray:
@@ -285,7 +285,7 @@ def _reduce_first_stage(
 
     stage_features = attrs.evolve(features, direct=False, side=shape.inputs)
     shortened = MappedWindows(source, without_last_step)
-    solver = Solver("auto", _FIRST_STAGE_RIDGE)
+    solver = Solver("auto", FIRST_STAGE_RIDGE)
     return stage_features.factor(shortened, len(shape.feedback), solver, compute)
 
 

@@ -73,13 +73,13 @@ def states_with_errors(
     if error_count:
         series = series.with_values(np.pad(series.values, ((0, 0), (0, error_count))))
     if stage is not None:
-        errors, stage_state = _errors_along(series, stage, engine, stage_state)
+        errors, stage_state = errors_along(series, stage, engine, stage_state)
         series.values[:, -error_count:] = errors
     hidden, after = engine.series_states(series, reads, State.from_flat(reservoir, cell_state))
     return hidden, np.hstack([after.flat(), stage_state])
 
 
-def _errors_along(
+def errors_along(
     series: Ragged, stage: np.ndarray, engine: Engine, state: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the stage's errors on series whose error channels are 0, and its state after them."""

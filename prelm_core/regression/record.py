@@ -30,14 +30,10 @@ _OPTIONS = {
 def regression_record(fit: FittedRegression) -> Record:
     """Return the record that docs/model-files.md calls a *network*."""
     return {
-        "settings": {key: getattr(fit.options, key) for key in _OPTIONS},
+        "settings": options_record(fit.options),
         "engines": features_record(fit.features),
         "target_scaling": scaling_record(fit.target_scaling),
-        "tally": {
-            "pieces": [factor_record(piece) for piece in fit.factors.pieces],
-            "count": fit.factors.count,
-            "forgetting": fit.factors.forgetting,
-        },
+        "tally": stream_factors_record(fit.factors),
         "ridge": fit.ridge,
         "coefficients": fit.coefficients,
     }
@@ -46,20 +42,29 @@ def regression_record(fit: FittedRegression) -> Record:
 def read_regression(record: RecordReader) -> FittedRegression:
     """Rebuild the fit from a *network* record."""
     return FittedRegression(
-        options=record.record("settings", _read_options),
+        options=record.record("settings", read_options),
         features=record.record("engines", read_features),
         target_scaling=record.record("target_scaling", read_scaling),
-        factors=record.record("tally", _read_stream_factors),
+        factors=record.record("tally", read_stream_factors),
         ridge=record.value("ridge", float),
         coefficients=record.array("coefficients"),
     )
 
 
-def _read_options(record: RecordReader) -> RegressionOptions:
+def options_record(options: RegressionOptions) -> Record:
+    return {key: getattr(options, key) for key in _OPTIONS}
+
+
+def read_options(record: RecordReader) -> RegressionOptions:
     return RegressionOptions(**record.present_values(_OPTIONS))
 
 
-def _read_stream_factors(record: RecordReader) -> StreamFactors:
+def stream_factors_record(factors: StreamFactors) -> Record:
+    pieces = [factor_record(piece) for piece in factors.pieces]
+    return {"pieces": pieces, "count": factors.count, "forgetting": factors.forgetting}
+
+
+def read_stream_factors(record: RecordReader) -> StreamFactors:
     return StreamFactors(
         pieces=record.records("pieces", read_factor),
         count=record.value("count", int),

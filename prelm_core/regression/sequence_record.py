@@ -2,18 +2,15 @@
 
 import attrs
 import numpy as np
-from scipy import sparse
 
-from ..recurrence.reservoir import Reservoir
 from ..storage.network_records import (
-    factor_record,
     read_reservoir,
     read_scaling,
     reservoir_record,
     scaling_record,
 )
 from ..storage.records import Record, RecordReader, optional
-from .record import _OPTIONS, _read_options, _read_stream_factors
+from .record import options_record, read_options, read_stream_factors, stream_factors_record
 from .sequence_training import (
     FittedSequence,
     SequenceNetwork,
@@ -22,22 +19,13 @@ from .sequence_training import (
     TargetGroup,
 )
 
-_LARGEST_PACKED_SHARE = 0.1  # of a dense matrix's entries that are not 0, for it to be saved sparse
-
 
 def sequence_record(fit: FittedSequence) -> Record:
     """Return the record that docs/model-files.md calls a *sequence network*."""
-    reservoir = fit.network.reservoir
-    packed = {
-        name: sparse.csr_array(weight)
-        for name, weight in reservoir.weights.items()
-        if _is_mostly_zeros(weight)
-    }
     return {
-        "settings": {key: getattr(fit.options, key) for key in _OPTIONS},
+        "settings": options_record(fit.options),
         "washout": fit.washout,
-        "reservoir": reservoir_record(attrs.evolve(reservoir, weights=reservoir.weights | packed)),
-        "packed": list(packed),
+        "reservoir": reservoir_record(fit.network.reservoir),
         "scaling": scaling_record(fit.network.scaling),
         "first_stage": fit.network.first_stage,
         "readout": optional(_readout_record, fit.readout),
@@ -46,9 +34,9 @@ def sequence_record(fit: FittedSequence) -> Record:
 
 def read_sequence(record: RecordReader) -> FittedSequence:
     """Rebuild the fit from a *sequence network* record."""
-    options = record.record("settings", _read_options)
+    options = record.record("settings", read_options)
     network = SequenceNetwork(
-        reservoir=_read_unpacked_reservoir(record),
+        reservoir=record.record("reservoir", read_reservoir),
         scaling=record.record("scaling", read_scaling),
         direct=options.direct,
         first_stage=record.optional_array("first_stage"),
@@ -57,21 +45,6 @@ def read_sequence(record: RecordReader) -> FittedSequence:
     if not _sizes_agree(network, readout):
         raise ValueError("its parts do not fit its network")
     return FittedSequence(options, record.value("washout", int), network, readout)
-
-
-def _is_mostly_zeros(weight: object) -> bool:
-    """Return whether this is a dense matrix that takes far less room as a sparse one."""
-    if not isinstance(weight, np.ndarray) or weight.ndim != 2:
-        return False
-    return bool(np.count_nonzero(weight) < _LARGEST_PACKED_SHARE * weight.size)
-
-
-def _read_unpacked_reservoir(record: RecordReader) -> Reservoir:
-    """Read the reservoir, and make dense again the weights that were sparse only in the file."""
-    reservoir = record.record("reservoir", read_reservoir)
-    packed = record.value("packed", list[str])
-    dense = {name: sparse.csr_array(reservoir.weights[name]).toarray() for name in packed}
-    return attrs.evolve(reservoir, weights=reservoir.weights | dense)
 
 
 def _readout_record(readout: SequenceReadout) -> Record:
@@ -95,17 +68,12 @@ def _read_readout(record: RecordReader) -> SequenceReadout:
 
 
 def _group_record(group: TargetGroup) -> Record:
-    tally = {
-        "pieces": [factor_record(piece) for piece in group.factors.pieces],
-        "count": group.factors.count,
-        "forgetting": group.factors.forgetting,
-    }
-    return {"columns": group.columns.tolist(), "tally": tally}
+    return {"columns": group.columns.tolist(), "tally": stream_factors_record(group.factors)}
 
 
 def _read_group(record: RecordReader) -> TargetGroup:
     columns = np.array(record.value("columns", list[int]))
-    return TargetGroup(columns, record.record("tally", _read_stream_factors))
+    return TargetGroup(columns, record.record("tally", read_stream_factors))
 
 
 def _read_position(record: RecordReader) -> SeriesPosition:

@@ -8,8 +8,8 @@ from .._base.threads import serial_blas
 from ..engine.binding import SeriesJob, bind
 from ..engine.compute import Compute
 from ..engine.engine import Engine
-from ..engine.features import _FIRST_STAGE_RIDGE, require_readout_memory
-from ..engine.first_stage import _errors_along
+from ..engine.features import FIRST_STAGE_RIDGE, require_readout_memory
+from ..engine.first_stage import errors_along
 from ..engine.state import State
 from ..panel.ragged import Ragged
 from ..readout.factor import Factor, Solver
@@ -79,7 +79,7 @@ class SequenceNetwork:
         stage_states = np.zeros((len(series), len(position.stage_state)))
         stage_states[0] = position.stage_state
         if self.first_stage is not None:
-            series.values[:, -errors:], stage_states = _errors_along(
+            series.values[:, -errors:], stage_states = errors_along(
                 series, self.first_stage, engine, stage_states
             )
         direct = scaled if self.direct else scaled[:, :0]
@@ -156,9 +156,9 @@ def fit_network(
     scaled = prepared.series.values[:, : reservoir.shape.inputs]
     next_outputs = scaled[reads + 1][:, list(reservoir.shape.feedback)]
     columns = np.hstack([scaled[reads], next_outputs])
-    solver = Solver("auto", _FIRST_STAGE_RIDGE)
+    solver = Solver("auto", FIRST_STAGE_RIDGE)
     factor, _ = prepared.engine.reduce_series(prepared.series, columns, solver, reads)
-    stage = solve_ridge(factor, next_outputs.shape[1], _FIRST_STAGE_RIDGE)
+    stage = solve_ridge(factor, next_outputs.shape[1], FIRST_STAGE_RIDGE)
     return attrs.evolve(network, first_stage=stage)
 
 

@@ -3,6 +3,7 @@
 Compiled kernels trust the sizes of weights and thresholds, so those are checked as they are read.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -23,6 +24,9 @@ from ..recurrence.reservoir import (
     is_sparse,
 )
 from .records import Record, RecordReader, optional
+
+# A dense matrix of at least this size is saved by its entries, if at most this share is not 0.
+_LEAST_PACKED_SIZE, _LARGEST_PACKED_SHARE = 100_000, 0.1
 
 
 def program_record(program: Program) -> Record:
@@ -79,26 +83,37 @@ def read_reservoir(record: RecordReader) -> Reservoir:
 
 def weights_record(weights: Mapping[str, object]) -> Record:
     """Return each weight as an array, or as the record of a sparse matrix."""
-    return {
-        name: _sparse_matrix_record(weight) if is_sparse(weight) else np.asarray(weight, np.float64)
-        for name, weight in weights.items()
-    }
+    return {name: _weight_record(weight) for name, weight in weights.items()}
 
 
-def _sparse_matrix_record(matrix: Weight) -> Record:
-    entries = matrix.tocoo()  # type: ignore[union-attr]
+def _weight_record(weight: object) -> Record | np.ndarray:
+    """Return a weight as it is saved. A large dense matrix of mostly zeros is saved by entries."""
+    if not is_sparse(weight):
+        array = np.asarray(weight, np.float64)
+        is_large_matrix = array.ndim == 2 and array.size >= _LEAST_PACKED_SIZE
+        if not is_large_matrix or np.count_nonzero(array) > _LARGEST_PACKED_SHARE * array.size:
+            return array
+    from scipy.sparse import coo_array
+
+    entries = coo_array(weight)
     return {
         "shape": entries.shape,
         "indices": np.array(entries.coords, np.int64),
         "values": entries.data.astype(np.float64),
+        "dense": not is_sparse(weight),
     }
 
 
 def read_sparse_matrix(record: RecordReader) -> Weight:
+    """Rebuild a matrix from its entries, as sparse or as dense as it was."""
     from scipy.sparse import coo_array
 
     entries = record.array("values"), tuple(record.array("indices"))
-    return coo_array(entries, shape=record.value("shape", tuple[int, ...])).tocsr()
+    matrix = coo_array(entries, shape=record.value("shape", tuple[int, ...]))
+    if not record.value("dense", bool):
+        return matrix.tocsr()
+    require_memory(8 * math.prod(matrix.shape), f"A weight of the shape {matrix.shape}")
+    return matrix.toarray()
 
 
 def _read_shape(record: RecordReader) -> Shape:
