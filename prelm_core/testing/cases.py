@@ -1,28 +1,31 @@
 """Small problems to try a backend on: programs, sizes and the strategies that draw them."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import attrs
 import numpy as np
+import scipy.sparse
 from hypothesis import strategies as st
 
-from ..recurrence.cell import Cell, States, trace
-from ..recurrence.program import ARITY, LAGGED, READS_STATE, Op, Program
-from ..recurrence.reservoir import Reservoir, Shape, draw
+from ..recurrence.program import ARITY, EXTRA_ARITY, LAGGED, READS_STATE, Op, Program
+from ..recurrence.reservoir import Reservoir, Shape, draw, make_generator
 from ..recurrence.stacking import stack
-from ..recurrence.value import relu, sigmoid, sin, tanh
+from .covering import covering_programs as covering_programs
 
-TOLERANCES = {"float32": 1e-4, "float64": 1e-10}  # the largest absolute difference from reference
+# The largest difference from reference: absolute, or relative for a value above 1.
+TOLERANCES = {"float32": 1e-4, "float64": 1e-10}
 
 _LARGEST_SMALL_SIZE = 5  # in a random case, all sizes but one are at most this
-_RANDOM_LARGE_SIZES = 4  # a random case uses only the first few of each list below, to stay quick
 _MOST_RANDOM_OPS = 12
 _RANDOM_LAGS = [1, 2, 3, None, 40]  # the last is beyond any window
-_RANDOM_CONSTANTS = [0.5, -1.0, 0.0, 1.25]
+_RANDOM_CONSTANTS = [0.5, -1.0, 0.0, 1.25, 0.1]
+_MOST_ROW_ENTRIES = 9  # in a sparse matrix, but for its one full row
+_OTHER_SEEDS = 16  # tried while shrinking, for a single row that fails
+_BISECTIONS = 6  # a size shrinks by a half, a quarter and so on, this many times
 
 # Sizes around the edges of the usual vectors, tiles and blocks.
 _LARGE_SIZES = {
-    "count": [15, 17, 33, 65, 129, 257],
+    "count": [15, 17, 33, 65],
     "window": [15, 17, 33],
     "inputs": [15, 17, 33],
     "hidden": [15, 16, 17, 33],
@@ -50,8 +53,15 @@ class Case:
         The precision that the backend is asked for.
     seed : int
         Determines the weights and the data.
-    job : {"windows", "series", "pools", "loop"}
-        What is computed: H of windows, states along series, pools, or a closed loop.
+    job : {"windows", "series", "whole", "pools", "loop"}
+        What is computed: H of windows, states along series from a memory or of `whole` ones, pools,
+        or a closed loop.
+    calls : {"twice", "once", "repeated", "layouts", "threads", "readout"}
+        How the kernel is called. "readout" is `project` and `reduce`, for windows.
+    scale : float
+        The standard deviation of the inputs.
+    sparse : bool
+        If True, each `mix` has a sparse matrix, in which some rows are empty.
     """
 
     program: Program
@@ -64,18 +74,29 @@ class Case:
     dtype: str = "float64"
     seed: int = 0
     job: str = "windows"
+    calls: str = "twice"
+    scale: float = 1.0
+    sparse: bool = False
+
+    def __attrs_post_init__(self) -> None:
+        """Raise the number of inputs until every channel that the program reads is there."""
+        needed = [int(op.value) + 1 for op in self.program.ops if op.kind == "channel"]
+        object.__setattr__(self, "inputs", max([self.inputs, *needed]))
 
     def reservoir(self) -> Reservoir:
         """Return the stacked program with its sizes, and with weights drawn from the seed."""
         feedback = tuple(range(self.inputs))[::-1][: self.feedback]
         shape = Shape(self.window, self.inputs, self.hidden, feedback)
-        return draw(stack(self.program, self.layers), shape, self.seed)
+        program = stack(self.program, self.layers)
+        names = [op.weights[0] for op in program.ops if self.sparse and op.kind == "mix"]
+        own = {name: _draw_sparse(make_generator(name, self.seed), self.hidden) for name in names}
+        return draw(program, shape, self.seed, own)
 
     def windows(self) -> np.ndarray:
         """Return random windows (count, window, channels), with any error channels."""
         errors = min(self.feedback, self.inputs) if self.program.uses("residuals") else 0
         size = (self.count, self.window, self.inputs + errors)
-        return np.random.default_rng(self.seed).normal(size=size)
+        return self.scale * np.random.default_rng(self.seed).normal(size=size)
 
     def resized(self, name: str, size: int | str) -> "Case":
         """Return a copy in which the field `name` has the value `size`."""
@@ -85,67 +106,76 @@ class Case:
         """Yield the cases that are simpler in one field, with each field's smallest value first."""
         if self.dtype != "float64":
             yield attrs.evolve(self, dtype="float64")
+        if self.calls not in ("once", "readout"):
+            yield attrs.evolve(self, calls="once")
+        if self.scale != 1:
+            yield attrs.evolve(self, scale=1.0)
+        if self.scale != 1 and self.count > 1:  # a fault that depends on a value needs one row
+            yield from (attrs.evolve(self, count=1, seed=seed) for seed in range(_OTHER_SEEDS))
         for name in ("layers", "count", "hidden", "window", "inputs", "feedback"):
             size = getattr(self, name)
-            for less in sorted({1, size // 2, size // 2 + 1, size - 1} - {0}):
-                if less < size:
-                    yield self.resized(name, less)
+            fractions = {size - (size >> shift) for shift in range(1, _BISECTIONS + 1)}
+            for less in sorted({1, 2, 3, size // 2, size - 1, *fractions} - {0}):
+                if less < size and (resized := self.resized(name, less)) != self:
+                    yield resized
 
 
-def edge_cases(program: Program, seed: int) -> list[Case]:
-    """Return the fixed cases that every check of `program` runs.
-
-    On windows, they have all sizes at 1, then each size in turn past the edge of a tile or a block,
-    then two layers. The rest cover the jobs along series.
-    """
-    small = Case(
-        program, count=3, window=3, inputs=2, hidden=2, feedback=2, dtype="float32", seed=seed
+def _draw_sparse(random: np.random.Generator, hidden: int) -> scipy.sparse.csr_array:
+    """Draw a contraction (M, M) whose rows have from none to a few entries, and one has many."""
+    counts = random.integers(0, _MOST_ROW_ENTRIES + 1, hidden) * (
+        random.integers(3, size=hidden) > 0
     )
-    stretched = [small.resized(name, sizes[-1]) for name, sizes in _LARGE_SIZES.items()]
-    return [
-        attrs.evolve(small, count=1, window=1, inputs=1, hidden=1),
-        *stretched,
-        attrs.evolve(small, count=5, window=5, hidden=3, layers=2, dtype="float64"),
-        attrs.evolve(small, count=17, job="series"),
-        attrs.evolve(small, count=2, window=2, hidden=33, job="series"),
-        attrs.evolve(small, job="pools"),
-        attrs.evolve(small, count=9, window=2, job="loop"),
-    ]
+    counts[random.integers(hidden)] = hidden * (random.integers(4) > 0)
+    rows = np.repeat(np.arange(hidden), counts)
+    values = random.uniform(-1, 1, len(rows)) / np.sqrt(2 * counts[rows])
+    columns = random.integers(hidden, size=len(rows))
+    return scipy.sparse.csr_array((values, (rows, columns)), shape=(hidden, hidden))
 
 
 @st.composite
-def cases(choose: st.DrawFn, program: Program | None = None) -> Case:
+def cases(
+    choose: st.DrawFn, program: Program | None = None, extra_kinds: Collection[str] = ()
+) -> Case:
     """Return a Hypothesis strategy for cases of uneven sizes, of which at most one is large.
 
     Parameters
     ----------
     program : Program, optional
-        The program of every case. By default, each case draws one from `programs()`.
+        The program of every case. By default, each case draws one from `programs(extra_kinds)`.
+    extra_kinds : collection of str, optional
+        As for `programs`.
     """
     sizes = {name: choose(st.integers(1, _LARGEST_SMALL_SIZE)) for name in _LARGE_SIZES}
     if large := choose(st.sampled_from([None, *_LARGE_SIZES])):
-        sizes[large] = choose(st.sampled_from(_LARGE_SIZES[large][:_RANDOM_LARGE_SIZES]))
+        sizes[large] = choose(st.sampled_from(_LARGE_SIZES[large]))
     return Case(
-        program or choose(programs()),
+        program or choose(programs(extra_kinds)),
         feedback=choose(st.integers(1, 2)),
         layers=1 if large else choose(st.integers(1, 2)),
         dtype=choose(st.sampled_from(["float64", "float32"])),
         seed=choose(st.integers(0, 9)),
         job=choose(st.sampled_from(["windows", "series", "windows", "pools", "loop"])),
-        **sizes,
+        **sizes,  # type: ignore[arg-type]
     )
 
 
 @st.composite
-def programs(choose: st.DrawFn) -> Program:
+def programs(choose: st.DrawFn, extra_kinds: Collection[str] = ()) -> Program:
     """Return a Hypothesis strategy for programs with any operations in any order.
 
     Each has up to three states. All of them are outputs, and a final tanh keeps them bounded.
+
+    Parameters
+    ----------
+    extra_kinds : collection of str, optional
+        Further kinds to use, such as a backend's `extra_kinds`. By default, a program has only the
+        kinds that every backend knows.
     """
+    kinds = [*ARITY, *(kind for kind in EXTRA_ARITY if kind in extra_kinds)]
     states = ["h", "c", "d"][: choose(st.integers(1, 3))]
     ops = [Op("input", name="x")]
     for _ in range(choose(st.integers(1, _MOST_RANDOM_OPS))):
-        ops.append(_choose_op(choose, ops, states))
+        ops.append(_choose_op(choose, kinds, ops, states))
     other_sources = [choose(st.integers(0, len(ops) - 1)) for _ in states[1:]]
 
     # The values that nothing reads are summed into h, so that every operation shows in H.
@@ -161,11 +191,11 @@ def programs(choose: st.DrawFn) -> Program:
     return Program(tuple(ops), tuple(updates), tuple(states))
 
 
-def _choose_op(choose: st.DrawFn, earlier: list[Op], states: list[str]) -> Op:
+def _choose_op(choose: st.DrawFn, kinds: list[str], earlier: list[Op], states: list[str]) -> Op:
     """Draw an operation to follow `earlier`. A sine replaces one that would repeat a name."""
     position = len(earlier)
-    kind = choose(st.sampled_from(list(ARITY)))
-    args = tuple(choose(st.integers(0, position - 1)) for _ in range(ARITY[kind]))
+    kind = choose(st.sampled_from(kinds))
+    args = tuple(choose(st.integers(0, position - 1)) for _ in range((ARITY | EXTRA_ARITY)[kind]))
     name = f"w{position}" if Op(kind).weights else ""
     if kind in READS_STATE:
         name = choose(st.sampled_from(states))
@@ -175,22 +205,3 @@ def _choose_op(choose: st.DrawFn, earlier: list[Op], states: list[str]) -> Op:
     if name and any(op == old or set(op.weights) & set(old.weights) for old in earlier):
         return Op("sin", (position - 1,))
     return op
-
-
-def _independent_step(cell: Cell) -> States:
-    """Define a cell that uses each operation in which a neuron reads no other neuron."""
-    drive = cell.input("a") + cell.scale("a", cell.state("h")) - cell.outputs("y", 2)
-    c = sin(drive) * sigmoid(cell.own_lags("c", 2) + cell.residuals("e"))
-    return {"h": 0.5 * relu(c) + 0.25 * tanh(cell.own_lags("h")), "c": c}
-
-
-def _coupled_step(cell: Cell) -> States:
-    """Define a cell that uses each operation in which neurons read each other."""
-    gate = sigmoid(cell.input("a") + cell.mix("a", cell.state("h")) + cell.mix_lags("c", 2))
-    c = tanh(cell.mix("b", gate) + cell.own_lags("h", 3) + cell.outputs("y"))
-    return {"h": gate * c, "c": c}
-
-
-def covering_programs() -> list[Program]:
-    """Return two programs that, when stacked in two layers, use every kind of operation."""
-    return [trace(step, "a covering program") for step in (_independent_step, _coupled_step)]

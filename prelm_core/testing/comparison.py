@@ -4,18 +4,19 @@ import attrs
 import numpy as np
 
 from ..plugin.architecture import name_of
-from ..plugin.backend import Backend, Block, Kernel
+from ..plugin.backend import Backend
 from ..plugin.reference import Reference
 from ..plugin.registry import as_backend
-from ..readout.factor import Solver
 from ..recurrence.interpreter import interpret
 from ..recurrence.program import Op, Program
 from ..recurrence.reservoir import Reservoir
+from ..recurrence.rewriting import rewrite_for_backend
+from .calls import CALLS
 from .cases import TOLERANCES, Case
-from .series_jobs import JOBS, Results
+from .jobs import MismatchError, Results
+from .rounding import measure_slack
 
-_SECOND_CALL_WINDOWS = 5  # windows in the call that looks for state kept between calls
-_LARGEST_READOUT_CHECK = 200  # values in H; above it, simulated readouts would be too slow
+_LARGEST_COMPARED = 1e30  # a larger value is close to overflowing float32
 _MOST_PROBED_STEPS = 64  # how far into a window the first wrong step is searched for
 
 
@@ -33,10 +34,6 @@ class ConformanceError(AssertionError):
         self.case = case
 
 
-class _MismatchError(Exception):
-    """Raised inside this module when a result is wrong. The message says where."""
-
-
 def compare(backend: str | Backend, case: Case) -> None:
     """Check that a backend agrees with `reference` on one case.
 
@@ -50,6 +47,8 @@ def compare(backend: str | Backend, case: Case) -> None:
     ConformanceError
         If the backend is wrong or raises. The message has the smallest failing case that was
         found, the first wrong value, and code that repeats the failure.
+    InputError
+        If the program has a kind of operation that the backend lacks.
     """
     backend = as_backend(backend)
     fault = find_fault(backend, case)
@@ -57,7 +56,7 @@ def compare(backend: str | Backend, case: Case) -> None:
         return
     case, fault = _shrink(backend, case, fault)
     lines = [f"backend {name_of(backend)!r} fails: {fault}"]
-    if case.job == "windows":
+    if (case.job, case.calls) == ("windows", "once"):
         lines += _locate_first_difference(backend, case)
     lines += _format_case(case)
     lines += _format_reproduction(case)
@@ -66,13 +65,25 @@ def compare(backend: str | Backend, case: Case) -> None:
 
 def _shrink(backend: Backend, case: Case, fault: str) -> tuple[Case, str]:
     """Simplify a failing case for as long as it still fails. Returns the case and its fault."""
-    while True:
-        for smaller in case.smaller():
-            if smaller_fault := find_fault(backend, smaller):
-                case, fault = smaller, smaller_fault
-                break
-        else:
-            return case, fault
+
+    def descend(case: Case, fault: str, allow_rounding: bool) -> tuple[Case, str]:
+        while True:
+            for smaller in case.smaller():
+                if smaller_fault := find_fault(backend, smaller, allow_rounding):
+                    case, fault = smaller, smaller_fault
+                    break
+            else:
+                return case, fault
+
+    # Allowing for rounding is slow, so it is first done only for the last case.
+    smallest, smallest_fault = descend(case, fault, allow_rounding=False)
+    if smallest is case:
+        return case, fault
+    if confirmed := find_fault(backend, smallest):
+        return smallest, confirmed
+    if smallest.calls == "threads":  # a race need not show each time
+        return smallest, smallest_fault
+    return descend(case, fault, allow_rounding=True)
 
 
 def _format_case(case: Case) -> list[str]:
@@ -99,23 +110,40 @@ def _format_reproduction(case: Case) -> list[str]:
     ]
 
 
-def find_fault(backend: Backend, case: Case) -> str | None:
-    """Return a sentence on what the backend gets wrong on this case, or None if it is right."""
-    check = _check_windows if case.job == "windows" else _check_series_job
+@np.errstate(all="ignore")
+def find_fault(backend: Backend, case: Case, allow_rounding: bool = True) -> str | None:
+    """Return a sentence on what the backend gets wrong on this case, or None if it is right.
+
+    With `allow_rounding`, a difference is no fault if rounding errors can grow to its size.
+    """
+    reservoir, tolerance = case.reservoir(), TOLERANCES[case.dtype]
+    rewrite_for_backend(reservoir, backend.extra_kinds)  # raises if the backend lacks a kind
+
+    def run(chosen: Backend) -> Results:
+        results = CALLS[case.calls](chosen, case, reservoir)
+        return {name: np.asarray(values, np.float64) for name, values in results.items()}
+
     try:
-        check(backend, case)
-    except _MismatchError as error:
+        results = run(backend)
+    except MismatchError as error:
         return str(error)
     except Exception as error:  # whatever a plugin raises is its failure
         return f"it raised {error!r}."
-    return None
+    expected = run(Reference())
 
+    def describe_first(slack: Results) -> str | None:
+        for name, values in expected.items():
+            if name not in results:
+                return f"{name} is missing."
+            if where := describe_difference(results[name], values, tolerance, slack.get(name, 0)):
+                return f"{name} {where}"
+        return None
 
-def expected_results(case: Case, reservoir: Reservoir) -> Results:
-    """Return the results of the case's job on the `reference` backend."""
-    if case.job == "windows":
-        return {"H": interpret(reservoir, case.windows())}
-    return JOBS[case.job](Reference(), case, reservoir)
+    fault = describe_first({})
+    if fault and allow_rounding:
+        by_rows = reservoir.program.carries_state or case.job in ("pools", "loop")
+        return describe_first(measure_slack(run, expected, tolerance, by_rows))
+    return fault
 
 
 def _format_op(op: Op) -> str:
@@ -129,100 +157,40 @@ def _format_op(op: Op) -> str:
     return f"{op.kind}({', '.join(parts)})"
 
 
-def describe_difference(got: object, expected: np.ndarray, tolerance: float) -> str | None:
-    """Say where two matrices first differ by more than `tolerance`, or return None if nowhere.
+def describe_difference(
+    got: object, expected: np.ndarray, tolerance: float, slack: np.ndarray | float = 0
+) -> str | None:
+    """Say where two arrays first differ by more than `tolerance`, or return None if nowhere.
 
-    The text continues a sentence whose subject is `got`. A NaN counts as a difference.
+    The text continues a sentence whose subject is `got`. The tolerance is relative for values
+    above 1, and `slack` is added to it. An expected value is not compared if it is NaN, if it
+    overflows, or if its slack leaves no digit of it.
     """
     values = np.asarray(got)
     if values.shape != expected.shape:
         return f"has the shape {values.shape}, not {expected.shape}."
-    wrong = np.argwhere(~(np.abs(values - expected) <= tolerance))
+    size = np.maximum(1, np.abs(expected))
+    allowed = tolerance * size + slack
+    compared = (size < _LARGEST_COMPARED) & (slack < size)
+    wrong = np.argwhere(compared & ~(np.abs(values - expected) <= allowed))
     if not len(wrong):
         return None
-    row, column = wrong[0]
+    first = tuple(wrong[0].tolist())
+    place = f"row {first[0]}, column {first[1]}" if len(first) == 2 else f"index {first}"
     return (
-        f"differs first at row {row}, column {column}: {values[row, column]:.12g} where "
-        f"{expected[row, column]:.12g} is expected ({len(wrong)} of {expected.size} values are "
-        f"off by more than {tolerance:g})."
+        f"differs first at {place}: {values[first]:.12g} where {expected[first]:.12g} is expected "
+        f"({len(wrong)} of {expected.size} values are off by more than {tolerance:g})."
     )
 
 
-def _require_close(what: str, got: object, expected: np.ndarray, tolerance: float) -> None:
-    """Raise a _MismatchError about `what` if the matrices differ by more than `tolerance`."""
-    if difference := describe_difference(got, expected, tolerance):
-        raise _MismatchError(f"{what} {difference}")
-
-
-def _check_series_job(backend: Backend, case: Case) -> None:
-    """Raise a _MismatchError if any result of the case's job along series is wrong."""
-    reservoir = case.reservoir()
-    results = JOBS[case.job](backend, case, reservoir)
-    for what, expected in expected_results(case, reservoir).items():
-        if what not in results:
-            raise _MismatchError(f"{what} is missing.")
-        got = np.asarray(results[what])
-        if got.shape == expected.shape:
-            ignored = np.isnan(expected)
-            got, expected = np.where(ignored, 0, got), np.where(ignored, 0, expected)
-        _require_close(what, got, expected, TOLERANCES[case.dtype])
-
-
-def _check_windows(backend: Backend, case: Case) -> None:
-    """Raise a _MismatchError if the window kernel is wrong, keeps state or changes its input."""
-    reservoir, windows, tolerance = case.reservoir(), case.windows(), TOLERANCES[case.dtype]
-    expected = interpret(reservoir, windows)
-    kernel = backend.kernel(reservoir, np.dtype(case.dtype))
-    given = windows.copy()
-    first = kernel(given)
-    _require_close("H", first, expected, tolerance)
-    if not np.array_equal(given, windows):
-        raise _MismatchError("the kernel changed the windows that it was given.")
-
-    # A first stage, which fits the residuals, calls the kernel with shortened windows.
-    steps = max(1, case.window - 1) if case.program.uses("residuals") else case.window
-    other_windows = -windows[:_SECOND_CALL_WINDOWS, :steps]
-    other_expected = interpret(reservoir, other_windows)
-    what = "the first call is right, but a second is not. Is state kept between calls? Its H"
-    _require_close(what, kernel(other_windows), other_expected, tolerance)
-    what = "a second call overwrote the first one's result, which now"
-    _require_close(what, first, expected, tolerance)
-
-    if case.count * reservoir.width <= _LARGEST_READOUT_CHECK:
-        _check_readout(backend, kernel, windows, expected, tolerance)
-
-
-def _check_readout(
-    backend: Backend, kernel: Kernel, windows: np.ndarray, hidden: np.ndarray, tolerance: float
-) -> None:
-    """Raise a _MismatchError if `project` or `reduce` is wrong, given the true H (n, width).
-
-    Each may be off by as much as an error of `tolerance` in H can cause.
-    """
-    random = np.random.default_rng(0)
-    count, neurons = hidden.shape
-    matrix = random.uniform(-1, 1, (neurons, 2))
-    projected = backend.project(kernel, windows, matrix)
-    _require_close("`project`", projected, hidden @ matrix, tolerance * neurons)
-
-    columns = random.uniform(-1, 1, (count, 2))
-    scale = np.linspace(0.5, 0.9, count)
-    rows = scale[:, None] * np.hstack([np.ones((count, 1)), hidden, columns])
-    halves = np.array_split(np.arange(count), min(count, 2))
-    blocks = [Block(windows[half], columns[half], scale[half]) for half in halves]
-    triangle = backend.reduce(kernel, blocks, rows.shape[1], Solver()).triangle
-    gram = np.triu(triangle).T @ triangle
-    gram_tolerance = 2 * tolerance * count * np.abs(rows).max()
-    _require_close("`reduce` gives a factor R whose RᵀR", gram, rows.T @ rows, gram_tolerance)
-
-
+@np.errstate(all="ignore")
 def _locate_first_difference(backend: Backend, case: Case) -> list[str]:
     """Return a line of the report on the first wrong step and operation, if they can be found.
 
     The step is found by shortening the windows, and the operation by making each in turn H.
     """
-    reservoir, windows = case.reservoir(), case.windows()
-    program = reservoir.program
+    reservoir = rewrite_for_backend(case.reservoir(), backend.extra_kinds)
+    program, windows = reservoir.program, case.windows()
 
     def find_difference(probed: Reservoir, steps: int) -> str | None:
         try:

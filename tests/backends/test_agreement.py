@@ -5,6 +5,7 @@ import pytest
 import prelm_core as prelm
 from prelm_core.plugin.registry import create
 from prelm_core.testing import check_architecture, check_backend
+from prelm_core.testing.conformance import backend_checks
 
 whole = pytest.mark.whole
 CELLS = ["elman", "esn", "fully-connected", "gru", "jordan", "legendre", "lstm", "narmax"]
@@ -52,8 +53,16 @@ def test_architectures_conform(backend, name, options, examples):
     check_architecture(prelm.architecture(name, **options), [backend], examples=examples)
 
 
-@pytest.mark.parametrize(
-    "backend", ["cpu", "basic", "tiled16", pytest.param("tiled32", marks=whole)], indirect=True
-)
-def test_backends_run_random_programs(backend, examples):
-    check_backend(backend, architectures=[], examples=examples // 2)
+@pytest.mark.parametrize("backend", ["cpu", "basic", "tiled16"], indirect=True)
+def test_backends_run_every_operation(backend):
+    checks = {check.label: check for check in backend_checks(backend, [], examples=1, seed=0)}
+    checks["with every operation"].run()
+    checks["with random programs"].run()
+
+
+@whole
+@pytest.mark.parametrize("backend", BACKENDS, indirect=True)
+def test_backends_conform(backend, examples):
+    notes = check_backend(backend, architectures=[], examples=examples // 2)
+    assert all("left out" in note for note in notes)
+    assert bool(notes) == bool(backend.unavailable())

@@ -30,7 +30,7 @@ def installed(tmp_path, monkeypatch):
     discovery.installed.cache_clear()
 
 
-@pytest.mark.parametrize("name", ["mgu", "matmul"])
+@pytest.mark.parametrize("name", ["mgu", pytest.param("matmul", marks=pytest.mark.whole)])
 def test_its_plugins_pass_the_check(name, command, monkeypatch):
     monkeypatch.setattr("prelm_core.plugin.registry.backends", lambda: ["reference", "matmul"])
     done = command("check", name, "--examples", 1)

@@ -8,10 +8,11 @@ import pytest
 from hypothesis import given, settings
 
 import prelm_core as prelm
-from prelm_core.recurrence.program import ARITY
+from prelm_core.recurrence.program import ARITY, EXTRA_ARITY
 from prelm_core.recurrence.stacking import stack
 from prelm_core.testing import ConformanceError, check_architecture, check_backend, programs
-from prelm_core.testing.cases import covering_programs
+from prelm_core.testing.conformance import backend_checks
+from prelm_core.testing.covering import covering_programs, extra_program, pointwise_program
 
 honest = prelm.backend("reference").kernel
 
@@ -115,6 +116,11 @@ def failure(backend, **options):
     return caught.value
 
 
+def run_check(backend, label, examples=0):
+    checks = {check.label: check for check in backend_checks(backend, [], examples, seed=0)}
+    checks[label].run()
+
+
 def test_a_lag_off_by_one_is_traced_to_its_step_and_operation():
     error = failure(LagOffByOne())
     assert (error.case.count, error.case.window, error.case.hidden) == (1, 3, 1)
@@ -174,8 +180,10 @@ def test_a_law_must_follow_the_seed_and_the_shape(law, words):
 
 
 def test_random_programs_find_what_the_fixed_ones_miss():
-    check_backend(WrongOnThreeStates(), architectures=[], examples=0)
-    assert len(failure(WrongOnThreeStates()).case.program.ops) <= 6
+    run_check(WrongOnThreeStates(), "with every operation")
+    with pytest.raises(ConformanceError) as caught:
+        run_check(WrongOnThreeStates(), "with random programs", examples=20)
+    assert len(caught.value.case.program.ops) <= 6
 
 
 def test_the_printed_lines_repeat_the_failure():
@@ -191,6 +199,12 @@ def test_every_operation_is_covered():
     drawn = set()
     settings(max_examples=100)(given(programs())(lambda p: drawn.update(op.kind for op in p.ops)))()
     assert drawn == set(ARITY)
+
+
+@pytest.mark.parametrize("make", [pointwise_program, extra_program])
+def test_every_extra_kind_is_covered_only_if_it_is_declared(make):
+    assert {op.kind for op in make(EXTRA_ARITY).ops} >= set(EXTRA_ARITY) - {"sparse_mix"}
+    assert not make(()).uses(*EXTRA_ARITY)
 
 
 def test_a_cell_that_blows_up_slowly_is_caught():
