@@ -51,8 +51,10 @@ class Loop:
 
         The extra row receives the last step's output.
         """
-        count, _, channels = self.values.shape
-        return np.concatenate([self.values, np.zeros((count, 1, channels))], axis=1)
+        count, length, channels = self.values.shape
+        rows = np.zeros((count, length + 1, channels))  # in C order, whatever `values` has
+        rows[:, :-1] = self.values
+        return rows
 
     def outputs(self, rows: np.ndarray) -> np.ndarray:
         """Return the outputs (n, steps, outputs) that were fed into `rows`, from `open_rows`."""
