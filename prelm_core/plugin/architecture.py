@@ -55,7 +55,7 @@ class Architecture(abc.ABC):
         Returns
         -------
         dict of str to symbolic value
-            Must include "h" and all `output_states`.
+            Must include all `output_states`, which by default is "h" alone.
         """
 
     def paper_counts(self, shape: Shape, tile: int | None = None) -> Counts | None:

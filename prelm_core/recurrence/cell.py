@@ -143,7 +143,7 @@ def _check_name(name: object) -> None:
 
 def _check_states(tape: Tape, states: object, outputs: tuple[str, ...]) -> dict[str, int]:
     """Check what a step returned, and return the position on the tape of each state's new value."""
-    if not isinstance(states, Mapping) or "h" not in states:
+    if not isinstance(states, Mapping) or (outputs == ("h",) and "h" not in states):
         raise InputError("it must return a dict of states that includes 'h', the row of H.")
     if not isinstance(outputs, tuple) or not outputs or len(set(outputs)) < len(outputs):
         raise InputError(f"output_states must be a tuple of distinct names, not {outputs!r}.")

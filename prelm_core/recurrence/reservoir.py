@@ -27,7 +27,7 @@ _MIX_LAGS_POWER = -2
 _OWN_LAGS_POWER = -1.5
 _FEEDBACK_POWER = -0.5
 
-_PROBED_SIZE = 64  # a law is asked for a matrix this large, to see whether it gives sparse ones
+_PROBED_SIZE = 1000  # a law is asked for a matrix this large, to see whether it gives sparse ones
 _LEAST_PROBED_WEIGHTS = 10**7  # smaller matrices are simply counted as dense
 
 PEAK_BYTES_PER_WEIGHT = 32  # a float64, and the copies made while drawing and laying it out

@@ -120,6 +120,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         if targets is not None:
             fit = add_series(fit, inputs.series, targets.series.values, False, compute)
         self._set_fit(fit, targets is None or targets.flat, inputs.names)
+        self._target_names = None if targets is None else targets.names
         return self
 
     def partial_fit(
@@ -140,7 +141,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         targets = self._check_targets(y, inputs)
         fit = add_series(self._fit, inputs.series, targets.series.values, resume, self._compute())
         if self._fit.readout is None:
-            self._flat_targets = targets.flat
+            self._flat_targets, self._target_names = targets.flat, targets.names
         self._fit = fit
         return self
 
@@ -196,7 +197,10 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
             ridge = fit.readout.ridge if fit.readout else fit.options.ridge
         if ridge is None:
             ridge = _RIDGE_OF_A_NEW_STREAM
-        return SequenceStream(fit, position, self._compute(), self._flat_targets, ridge, forgetting)
+        names = {"x": self._column_names(), "y": self._target_names}
+        return SequenceStream(
+            fit, position, self._compute(), self._flat_targets, names, ridge, forgetting
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to the file `path`, which `prelm_core.load` opens."""
@@ -204,6 +208,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         record = {
             "flat": self._flat_targets,
             "feature_names": self._column_names(),
+            "target_names": self._target_names,
             "fitted": sequence_record(fit),
         }
         arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
@@ -215,6 +220,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         model = cls(**arguments)
         names = record.value("feature_names", tuple[str, ...] | None)
         model._set_fit(record.record("fitted", read_sequence), record.value("flat", bool), names)
+        model._target_names = record.value("target_names", tuple[str, ...] | None)
         return model
 
     @property
@@ -306,4 +312,5 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
                 f"y has {targets.columns} column(s), and the model was fitted on "
                 f"{readout.coefficients.shape[1]}."
             )
+        check_names("y", targets.names, self._target_names)
         return targets

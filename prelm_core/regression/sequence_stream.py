@@ -14,6 +14,7 @@ from ..engine.state import State
 from ..readout.factor import Factor
 from ..readout.recursive import RecursiveRidge
 from ..readout.scaling import Scaling
+from .sequence_inputs import check_names
 from .sequence_training import FittedSequence, SeriesPosition, all_rows
 
 _ONE = np.ones(1)
@@ -35,12 +36,14 @@ class SequenceStream:
         position: SeriesPosition,
         compute: Compute,
         flat_targets: bool,
+        column_names: dict[str, tuple[str, ...] | None],
         ridge: float,
         forgetting: float,
     ) -> None:
         self.steps = position.steps
         self._fit, self._compute = fit, compute
         self._flat_targets = flat_targets
+        self._column_names = column_names  # of "x" and of "y", if the fit had frames
         self._ridge, self._forgetting = ridge, forgetting
         reservoir = fit.network.reservoir
         self._state = State.from_flat(reservoir, position.state[None])
@@ -71,6 +74,8 @@ class SequenceStream:
         A stream of a model with no readout predicts 0 until it has learned.
         """
         network = self._fit.network
+        self._check_labels("x", x)
+        self._check_labels("y", y)
         inputs = _check_step("x", x, network.reservoir.shape.inputs)
         targets = None if y is None else self._check_targets(y)
         scaled = (inputs - network.scaling.mean) * (1 / network.scaling.deviation)
@@ -89,6 +94,11 @@ class SequenceStream:
         self._state, self._stage = state, stage
         self.steps += 1
         return predicted
+
+    def _check_labels(self, name: str, row: object) -> None:
+        """Raise an error if a frame's row has other columns than the fit had, or another order."""
+        if self._column_names[name] and hasattr(row, "keys"):
+            check_names(name, tuple(map(str, row.keys())), self._column_names[name])
 
     def _check_targets(self, y: ArrayLike) -> np.ndarray:
         """Return the targets (D,) of a step, after checking that the stream can learn them."""

@@ -187,11 +187,11 @@ def add_series(
 
     prepared = network.prepare(inputs, compute, position)
     scaled_targets = scaling.apply(targets)
-    solver = Solver(options.solver, float(RIDGES[0]) if options.ridge is None else options.ridge)
     grown = []
     for group in _split_groups(groups, known):
         reads = np.flatnonzero(known[:, group.columns[0]])
         columns = np.hstack([prepared.direct[reads], scaled_targets[np.ix_(reads, group.columns)]])
+        solver = options.solver_for(group.factors.count + len(reads), width)
         factors, final_state = _add_rows(group.factors, prepared, reads, columns, solver)
         grown.append(TargetGroup(group.columns, factors))
 
@@ -216,7 +216,8 @@ def _fit_target_scaling(
     if longest <= washout:
         raise InputError(
             f"washout={washout:,} leaves no step to learn from, as the longest series of X has "
-            f"{longest:,}. Lower washout, or give a longer series."
+            f"{longest:,}. Lower washout, or give a longer series. (A list of arrays is read as "
+            "several series, not as the rows of one.)"
         )
     for column in np.flatnonzero(~known.any(axis=0)):
         name = f"column {column} of y" if targets.shape[1] > 1 else "y"

@@ -63,6 +63,12 @@ class RegressionOptions:
         check_flag("standardize", self.standardize)
         check_choice("solver", self.solver, ["auto", "qr", "gram"])
 
+    def solver_for(self, rows: int, width: int) -> Solver:
+        """Return the solver for a fit that will have so many rows and columns in all."""
+        # QR keeps the factor of a few rows small, where a Gram matrix would fill it.
+        method = "qr" if self.solver == "auto" and are_few_rows(rows, width) else self.solver
+        return Solver(method, float(RIDGES[0]) if self.ridge is None else self.ridge)
+
 
 @attrs.frozen
 class DataShape:
@@ -113,14 +119,10 @@ def add_rows(fit: FittedRegression, data: WindowData, compute: Compute) -> Fitte
     """Return the fit after more rows. Its features and scalings stay as they are."""
     options, targets = fit.options, len(fit.target_scaling.mean)
     earlier = fit.factors.lengthened(data.count)
-    least_ridge = float(RIDGES[0]) if options.ridge is None else options.ridge
-    # QR keeps the factor of a few rows small, where a Gram matrix would fill it.
-    few_rows = are_few_rows(earlier.count, len(earlier.early.triangle))
-    method = "qr" if options.solver == "auto" and few_rows else options.solver
     reduce = _PartitionReducer(
         fit.features,
         fit.target_scaling,
-        Solver(method, least_ridge),
+        options.solver_for(earlier.count, len(earlier.early.triangle)),
         compute,
         stream=attrs.evolve(earlier, pieces=()),
         earlier_rows=fit.factors.count,

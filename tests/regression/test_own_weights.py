@@ -71,3 +71,9 @@ def test_a_wide_sparse_reservoir_on_few_rows_has_a_small_file_and_the_ridge_solu
     assert model.weights_["h.U"].nnz == 1500
     expected = Ridge(0.01 * len(X)).fit(model.transform(X), Y).predict(model.transform(-X))
     np.testing.assert_allclose(model.predict(-X), expected, atol=1e-8)
+
+
+def test_a_wide_sequence_fit_to_few_steps_has_a_small_file(tmp_path):
+    model = prelm.SequenceRegressor(Ring(), backend="reference", hidden=1500, washout=10)
+    model.fit(X, Y).save(tmp_path / "m")
+    assert (tmp_path / "m").stat().st_size < 8 * 1500 * 50

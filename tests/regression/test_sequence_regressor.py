@@ -244,3 +244,18 @@ def test_a_command_says_how_to_use_the_file(name, command, tmp_path):
     done = command(name, str(tmp_path / "model.prelm"), "rows.csv")
     assert done.returncode != 0
     assert "holds a SequenceRegressor" in done.stderr and "load in Python" in done.stderr
+
+
+def test_swapped_columns_are_refused_in_later_targets_and_in_a_stream(tmp_path):
+    frame = pd.DataFrame(np.random.default_rng(0).normal(size=(30, 4)), columns=list("abyz"))
+    X, y = frame[["a", "b"]], frame[["y", "z"]]
+    prelm.SequenceRegressor(backend="reference", hidden=3, washout=0).fit(X, y).save(tmp_path / "m")
+    model = prelm.load(tmp_path / "m")
+    np.testing.assert_allclose(model.stream().step(X.iloc[0], y.iloc[0]), model.predict(X)[0])
+    for call in (
+        lambda: model.partial_fit(X, y[["z", "y"]]),
+        lambda: model.stream().step(X.iloc[0][["b", "a"]]),
+        lambda: model.stream().step(X.iloc[0], y.iloc[0][["z", "y"]]),
+    ):
+        with pytest.raises(prelm.InputError, match="in that order"):
+            call()
