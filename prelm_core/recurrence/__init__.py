@@ -30,8 +30,9 @@ To add a cell operation:
 3. Define its value in `interpreter`: in `_POINTWISE`, or in `evaluate`.
 4. If the kinds of `ARITY` can express it, do so in `rewriting._EXPANSIONS`, and every backend runs
    it. If not, a backend that lacks it refuses such cells with a clear error.
-5. Add a function of the same name to `prelm_cpu.compiler` and `prelm_cuda.activations`, and list
-   the kind in those backends' `extra_kinds`.
+5. For a pointwise function, add its row to `lowering.dialects._FUNCTIONS`, which serves C
+   and OpenCL. Add a function of the same name to `prelm_cpu.compiler` and `prelm_cuda.activations`,
+   and list the kind in each backend's `extra_kinds`.
 
 An operation with weights also needs entries in `program._WEIGHT_LETTERS`, `reservoir.weight_shapes`
 and `costs`, and a case in the `render_op` method of each code generator.
