@@ -197,6 +197,20 @@ class RecurrentELM(
         arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
         save_model(path, "RecurrentELM", arguments, record)
 
+    def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> None:
+        """Write the fitted model as plain C99, with a header that says how to call it.
+
+        Parameters
+        ----------
+        path : a file such as "net.c". "net.h" is written too, and "net" starts every C name.
+        dtype : "float32" or "float64", for all values. By default it is the model's own. A
+            DataWarning says if float32 is too coarse for the data or the readout.
+        """
+        from .export import export_windows
+
+        dtype = self._compute().dtype if dtype is None else dtype
+        export_windows(self._fitted(), path, dtype, getattr(self, "feature_names_in_", None))
+
     @classmethod
     def _from_record(cls, arguments: dict[str, Any], record: RecordReader) -> "RecurrentELM":
         """Rebuild the model that `save` wrote."""
