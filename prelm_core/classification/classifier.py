@@ -255,6 +255,20 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         }
         save_model(path, "Classifier", arguments, content)
 
+    def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> None:
+        """Write the fitted model as C99, which gives `predict_proba` for one raw series.
+
+        Parameters
+        ----------
+        path : the `.c` file to write. Its header is written beside it, and says how to call it.
+            The file's stem starts every C name.
+        dtype : "float32" or "float64", the type of all values in C. By default it is the model's.
+        """
+        from .export import export_classifier  # a fit does not need the C writer
+
+        dtype = self._compute().dtype if dtype is None else dtype
+        export_classifier(self._fitted(), self.classes_, path, dtype)
+
     @classmethod
     def _from_record(cls, arguments: dict[str, Any], content: RecordReader) -> "Classifier":
         """Rebuild the model that `save` wrote."""
