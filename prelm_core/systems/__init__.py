@@ -28,5 +28,6 @@ network          one fitted network and its closed loop
 Files:
 
 record           the fit as a record of a model file, and back
+export           the fit as C source, with the functions of `c_templates`
 tables, plots    the input and the output of `prelm simulate`
 """

@@ -19,6 +19,7 @@ from ..storage.model_file import save_model
 from ..storage.records import RecordReader
 from .detection import detect_structure
 from .ensemble import RunState, SystemEnsemble, build_ensemble, correct_drift
+from .export import export_system
 from .hyperparameters import ALL
 from .measurements import check_known_outputs, check_measurements, check_run_inputs
 from .options import SystemOptions
@@ -153,6 +154,19 @@ class SystemModel(Parameters):
         record = {"fitted": ensemble_record(self._fitted())}
         arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
         save_model(path, "SystemModel", arguments, record)
+
+    @serial_blas
+    def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> None:
+        """Write the fitted model as C99 source, which simulates one step in each call.
+
+        Parameters
+        ----------
+        path : the `.c` file. A header beside it says how to call it. Its stem starts every C name.
+        dtype : "float64" or "float32", for all values; None for the model's own. It warns if
+            float32 would change the outputs notably, as it can after a fit with a tiny ridge.
+        """
+        ensemble, compute = self._fitted(), self._compute()
+        export_system(ensemble, path, compute.dtype if dtype is None else dtype, compute)
 
     @classmethod
     def _from_record(cls, arguments: dict[str, Any], record: RecordReader) -> "SystemModel":
