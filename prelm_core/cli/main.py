@@ -16,6 +16,7 @@ from . import (
     check,
     classify,
     cost,
+    export,
     forecast,
     kernel,
     plugins,
@@ -45,6 +46,7 @@ app.command()(predict.predict)
 app.command()(update.update)
 app.command()(classify.classify)
 app.command()(simulate.simulate)
+app.command()(export.export)
 app.command()(read.read)
 app.command()(run.run)
 app.command()(plugins.plugins)
