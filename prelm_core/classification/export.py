@@ -11,12 +11,12 @@ import numpy as np
 
 from .._base.arrays import LARGEST_VALUE
 from .._base.errors import warn
-from ..engine.engine import _MOST_FLOAT32_STEPS
+from ..engine.engine import MOST_FLOAT32_STEPS
 from ..export.c_file import CFile, comment, for_each, indent
 from ..export.pools import add_pooled_cell
 from ..readout.scaling import Scaling
-from .features import _LARGEST_INPUT, Resampling, SeriesView
-from .readout import _SOFT_CLIP_DEVIATIONS, ClassReadout
+from .features import LARGEST_INPUT, Resampling, SeriesView
+from .readout import SOFT_CLIP_DEVIATIONS, ClassReadout
 from .training import FittedClassifier
 
 _MOST_ROUNDING = 1e-5  # in deviations; readings that lose more to float32 get a warning
@@ -181,7 +181,7 @@ def _add_reading(file: CFile, scaling: Scaling) -> None:
     file.add_function("centred", place, body, note, real)
 
     largest = min(LARGEST_VALUE, float(np.finfo(file.dtype).max) / _HEADROOM)
-    most_steps = _MOST_FLOAT32_STEPS if file.dtype == np.float32 else _MOST_FLOAT64_STEPS
+    most_steps = MOST_FLOAT32_STEPS if file.dtype == np.float32 else _MOST_FLOAT64_STEPS
     body = _render(file, _CHECK, largest=literal(largest), most_steps=most_steps)
     note = "Return the status of the series, and take the padding at its end off *steps."
     file.add_function("check", f"{series}, int *steps", body, note, "int")
@@ -193,7 +193,7 @@ def _add_reading(file: CFile, scaling: Scaling) -> None:
     parameters = (
         f"\n    {file.state.name} *state, {series}, int steps, int stride, int block, int channel"
     )
-    body = _render(file, _AVERAGE, limit=literal(_LARGEST_INPUT))
+    body = _render(file, _AVERAGE, limit=literal(LARGEST_INPUT))
     note = "The standardized mean of a block of `stride` steps. The last block may be shorter."
     file.add_function("average", parameters, body, note, real)
 
@@ -247,9 +247,9 @@ def _add_readout(file: CFile, readout: ClassReadout) -> None:
     # The softmax ignores a shift of all logits, so the first class needs no weights.
     relative = readout.coefficients[:, 1:] - readout.coefficients[:, :1]
     coefficients = readout.inverse_temperature * relative
-    gain = _SOFT_CLIP_DEVIATIONS / len(scaling.mean) ** 0.5
+    gain = SOFT_CLIP_DEVIATIONS / len(scaling.mean) ** 0.5
     file.add_constant("feature_mean", scaling.mean)
-    file.add_constant("feature_scale", 1 / (_SOFT_CLIP_DEVIATIONS * scaling.deviation))
+    file.add_constant("feature_scale", 1 / (SOFT_CLIP_DEVIATIONS * scaling.deviation))
     file.add_constant("intercepts", coefficients[0])
     product = file.add_matrix("readout", gain * coefficients[1:].T, "k - 1", "features")
 

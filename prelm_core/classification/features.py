@@ -25,7 +25,7 @@ _COARSEST_STEPS = 40  # that a series of the median length has in the coarsest v
 _LAGS = 8  # given to a cell that would read its whole window
 _THRESHOLD_SERIES = 16  # so many series give the states that set the pools' thresholds
 _THRESHOLD_STEPS = 256  # and so many of their steps are drawn
-_LARGEST_INPUT = 1e6  # in deviations; a value beyond it is an accident, and is clipped
+LARGEST_INPUT = 1e6  # in deviations; a value beyond it is an accident, and is clipped
 
 _BLOCK_SERIES = 96  # the most series in one task of a backend that works on threads
 _BLOCK_VALUES = 2**18  # about the most values in one task of any backend
@@ -171,7 +171,7 @@ def _fit_channel_scaling(values: np.ndarray) -> Scaling:
 
 def _standardize(series: Ragged, scaling: Scaling) -> Ragged:
     """Return the scaled series. A channel that a series lacks counts as its mean."""
-    scaled = scaling.apply(series.values).clip(-_LARGEST_INPUT, _LARGEST_INPUT)
+    scaled = scaling.apply(series.values).clip(-LARGEST_INPUT, LARGEST_INPUT)
     return series.with_values(np.where(np.isnan(scaled), 0, scaled))
 
 

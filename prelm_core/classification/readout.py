@@ -11,7 +11,7 @@ from .training_set import TrainingSet
 
 _LEAST_DEVIATION = 1e-6  # a feature that varies less holds only rounding errors
 _SILENCING_DEVIATION = 1e9  # such a feature is divided by this, which leaves it out
-_SOFT_CLIP_DEVIATIONS = 2.0  # a standardized feature levels off at this distance from its mean
+SOFT_CLIP_DEVIATIONS = 2.0  # a standardized feature levels off at this distance from its mean
 _INVERSE_TEMPERATURE_RANGE = (0.01, 200.0)  # that the calibration searches
 _LOG_TEMPERATURE_TOLERANCE = 0.01  # at which that search stops
 
@@ -48,9 +48,9 @@ def normalize_features(features: np.ndarray, scaling: Scaling) -> np.ndarray:
     An outlying series then has no outsized influence, and the variances add up to about 1.
     """
     features -= scaling.mean.astype(features.dtype)
-    features *= (1 / (_SOFT_CLIP_DEVIATIONS * scaling.deviation)).astype(features.dtype)
+    features *= (1 / (SOFT_CLIP_DEVIATIONS * scaling.deviation)).astype(features.dtype)
     np.tanh(features, out=features)
-    features *= _SOFT_CLIP_DEVIATIONS / features.shape[1] ** 0.5
+    features *= SOFT_CLIP_DEVIATIONS / features.shape[1] ** 0.5
     return features
 
 

@@ -33,7 +33,7 @@ Part = TypeVar("Part")
 Result = TypeVar("Result")
 
 _MOST_ROWS_IN_ONE_CALL = 2**18  # of series that a single call takes from start to end
-_MOST_FLOAT32_STEPS = 2**24  # from here on, adding 1 to a float32 changes nothing
+MOST_FLOAT32_STEPS = 2**24  # from here on, adding 1 to a float32 changes nothing
 _LOOP_STEPS_IN_A_CALL = 4096  # so that a long run shows progress and can be stopped
 
 
@@ -167,7 +167,7 @@ class Engine:
         if self.pooling is None:
             return self._final_outputs(series)
         longest = series.lengths.max(initial=0)
-        if self.compute.dtype == "float32" and longest > _MOST_FLOAT32_STEPS:
+        if self.compute.dtype == "float32" and longest > MOST_FLOAT32_STEPS:
             raise InputError(
                 f"float32 cannot count the {longest:,} steps of a pooled series. Use "
                 "dtype='float64'."

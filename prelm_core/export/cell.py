@@ -31,7 +31,8 @@ class _CellWriter:
     def __init__(self, file: CFile, reservoir: Reservoir, name: str) -> None:
         self._file, self._reservoir, self._name = file, reservoir, name
         self._program, self._neurons = reservoir.program, reservoir.shape.hidden
-        self._names = Names(self._program, _OWN_IDENTIFIERS, file.dialect)
+        sums = [f"{file.prefix}_dot", f"{file.prefix}_sparse_dot"]
+        self._names = Names(self._program, [*_OWN_IDENTIFIERS, *sums], file.dialect)
         self._memory = file.add_struct(name)
         self._sums: dict[int, str] = {}  # the expression of each operation with weights
         self._remembered: dict[str, int] = {}  # the size of each array that a reset clears

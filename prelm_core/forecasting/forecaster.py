@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any, Unpack
+from typing import Any, NoReturn, Unpack
 
 import attrs
 import pandas as pd
@@ -235,6 +235,13 @@ class Forecaster(Parameters):
         panel, schema = read_panel(frame, schema)
         check_bounds(panel, schema.targets, protocol.request.bounds)
         return backtest(panel, schema, job, protocol)
+
+    def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> NoReturn:
+        """Raise an InputError: no C file `path` can be written for a Forecaster, in any `dtype`."""
+        raise InputError(
+            "a Forecaster cannot be exported as C, because its forecasts need calendars and the "
+            "cleaning of whole series. Fit a RecurrentELM or a SequenceRegressor, and export that."
+        )
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fitted model to the file `path`, which `prelm_core.load` opens."""

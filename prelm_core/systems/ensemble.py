@@ -17,9 +17,9 @@ from .preparation import DIVERGENCE_MARGIN, EstimationData, SystemStructure
 from .regressor import join_signals
 
 # Before they are averaged, members are clipped to so many median deviations from their median.
-_OUTLIER_DEVIATIONS = 3.0
+OUTLIER_DEVIATIONS = 3.0
 # Inputs may leave the fitted range by this share of it, as a longer record of the same kind would.
-_INPUT_MARGIN = 0.25
+INPUT_MARGIN = 0.25
 
 # The drift is measured on the longest records, by runs that start from some known outputs.
 _DRIFT_RECORDS = 4
@@ -140,7 +140,7 @@ class SystemEnsemble:
         if self.input_range is None:
             return True
         low, high = self.input_range
-        margin = _INPUT_MARGIN * (high - low)
+        margin = INPUT_MARGIN * (high - low)
         outside = (inputs < low - margin) | (inputs > high + margin)
         if outside.any():
             named = listing(
@@ -194,7 +194,7 @@ class SystemEnsemble:
         median = _median_of_members(runs, left_out)
         median_deviation = _median_of_members(np.abs(runs - median), left_out)
         largest_error = max(member.error for member in self.members)
-        margin = _OUTLIER_DEVIATIONS * np.maximum(median_deviation, largest_error)
+        margin = OUTLIER_DEVIATIONS * np.maximum(median_deviation, largest_error)
         winsorized = np.where(left_out, median, runs.clip(median - margin, median + margin))
         # Added member by member, so that the rounding does not depend on the number of steps.
         return np.asarray(sum(self.shares[:, None, None] * winsorized))

@@ -16,7 +16,7 @@ from ..export.c_file import CFile, for_each
 from ..export.cell import add_cell
 from ..panel.ragged import Ragged
 from . import c_templates
-from .ensemble import _INPUT_MARGIN, _OUTLIER_DEVIATIONS, SystemEnsemble
+from .ensemble import INPUT_MARGIN, OUTLIER_DEVIATIONS, SystemEnsemble
 from .network import SystemNetwork
 
 _SETTLING_STEPS = 1000  # for which the first input is held, in a run with no measured outputs
@@ -87,7 +87,7 @@ class _SystemWriter:
             self._add(c_templates.READ_NO_INPUTS)
             return
         low, high = ensemble.input_range
-        margin = _INPUT_MARGIN * (high - low)
+        margin = INPUT_MARGIN * (high - low)
         file.add_constant("input_low", low - margin)
         file.add_constant("input_high", high + margin)
         file.add_constant("input_mean", ensemble.input_scaling.mean)
@@ -163,7 +163,7 @@ class _SystemWriter:
             return
         file.state.add_reals("sorted", len(self._networks), "for a median, within a step")
         largest_error = max(network.error for network in self._networks)
-        self._fields["deviations"] = file.dialect.literal(_OUTLIER_DEVIATIONS)
+        self._fields["deviations"] = file.dialect.literal(OUTLIER_DEVIATIONS)
         self._fields["largest_error"] = file.dialect.literal(largest_error)
         self._fields["fabs"] = file.dialect.functions["abs"]
         for function in (c_templates.INSERT, c_templates.MEDIAN, c_templates.AVERAGE):
