@@ -32,7 +32,5 @@ def export(
 
     # Nothing is run, so the backend that was saved need not be installed here.
     saved = load(model, "auto")
-    if not hasattr(saved, "export"):
-        raise InputError(f"a {type(saved).__name__} cannot be exported as C. Use prelm predict.")
     saved.export(source, dtype)
     say(f"wrote {source} and {header}.")
