@@ -12,7 +12,7 @@ import numpy as np
 from .._base.arrays import LARGEST_VALUE
 from .._base.errors import warn
 from ..engine.engine import MOST_FLOAT32_STEPS
-from ..export.c_file import CFile, comment, for_each, indent
+from ..export.c_file import CFile, CStruct, comment, for_each, indent
 from ..export.pools import add_pooled_cell
 from ..readout.scaling import Scaling
 from .features import LARGEST_INPUT, Resampling, SeriesView
@@ -138,11 +138,14 @@ def export_classifier(
     file.state.add_reals("features", features.width, "the pools of all views")
 
     _add_reading(file, features.channel_scaling)
-    calls, first_feature = [], 0
+    calls, memories, first_feature = [], {}, 0
     for number, view in enumerate(features.views, start=1):
-        function = _add_view(file, view, f"view{number}", features.channels)
+        name = f"view{number}"
+        function, memories[name] = _add_view(file, view, name, features.channels)
         calls.append(f"{function}(state, x, steps, state->features + {first_feature});")
         first_feature += view.pooling.thresholds.size
+    views = file.add_union("views", memories, "the memory of its cell")
+    file.state.add_struct("views", views, "they run one after another")
     _add_readout(file, fit.readout)
     _add_interface(file, calls)
 
@@ -198,11 +201,10 @@ def _add_reading(file: CFile, scaling: Scaling) -> None:
     file.add_function("average", parameters, body, note, real)
 
 
-def _add_view(file: CFile, view: SeriesView, name: str, channels: int) -> str:
-    """Add the function that computes one view's features, and return its name."""
+def _add_view(file: CFile, view: SeriesView, name: str, channels: int) -> tuple[str, CStruct]:
+    """Add the function that computes one view's features. Return its name and its memory."""
     cell = add_pooled_cell(file, view.reservoir, view.pooling, name)
-    file.state.add_struct(name, cell.memory, _describe(view.resampling))
-    memory, stride = f"&state->{name}", view.resampling.stride
+    memory, stride = f"&state->views.{name}", view.resampling.stride
 
     average = f"{file.prefix}_average(state, x, steps, {stride}, {{}}, channel)"
     read = [f"state->row[channel] = {average.format('block')};"]
@@ -231,7 +233,8 @@ def _add_view(file: CFile, view: SeriesView, name: str, channels: int) -> str:
     ]
     real = file.real
     parameters = f"{file.state.name} *state, const {real} *x, int steps, {real} *features"
-    return file.add_function(f"run_{name}", parameters, body, f"Pool {_describe(view.resampling)}.")
+    note = f"Pool {_describe(view.resampling)}."
+    return file.add_function(f"run_{name}", parameters, body, note), cell.memory
 
 
 def _describe(resampling: Resampling) -> str:

@@ -4,20 +4,22 @@ import math
 import os
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import attrs
 import numpy as np
 
 from .._base.atomic import atomic_write
-from .._base.errors import InputError, check_choice
+from .._base.errors import InputError
+from ..engine.compute import Compute
 from ..lowering import dialect
 from ..recurrence.program import Program
 from ..recurrence.reservoir import Weight, is_sparse
 
 _LINE_WIDTH = 100
 _INDENT = "    "
+_GUARD_ENDING = "_PRELM_H"  # of the include guard, by which our own headers are recognised
 _LARGEST_SHORT = 2**16 - 1
 _INT_BYTES, _SHORT_BYTES = 4, 2  # as on 32-bit microcontrollers
 
@@ -55,7 +57,7 @@ def for_each(index: str, stop: int | str, body: list[str], start: int | str = 0)
 
 def string_literal(text: str) -> str:
     """Return any text as a C string of its UTF-8 bytes. It is also safe inside a comment."""
-    plain = re.compile(r"[A-Za-z0-9 _.,:;!#$%&'()+<=>@\[\]^{|}~-]")
+    plain = re.compile(r"[A-Za-z0-9 _.,:;!#$%&'()+<=>@\[\]^{|}~/-]")
     characters = (chr(byte) for byte in text.encode("utf-8", "backslashreplace"))
     return '"' + "".join(c if plain.match(c) else f"\\{ord(c):03o}" for c in characters) + '"'
 
@@ -76,6 +78,7 @@ class CStruct:
     real_bytes: int
     members: list[str] = attrs.Factory(list)
     size: int = 0  # bytes
+    is_union: bool = False  # if so, its members share their memory
 
     def add_reals(self, name: str, count: int, note: str) -> None:
         """Add an array of values. C has no empty arrays, so it holds at least one."""
@@ -91,11 +94,12 @@ class CStruct:
 
     def source(self) -> str:
         """Return the struct's definition."""
-        return "\n".join(["typedef struct {", *indent(self.members), f"}} {self.name};"])
+        keyword = "union" if self.is_union else "struct"
+        return "\n".join([f"typedef {keyword} {{", *indent(self.members), f"}} {self.name};"])
 
     def _add(self, declaration: str, size: int, note: str) -> None:
         self.members.append(f"{declaration} {comment(note)}")
-        self.size += size
+        self.size = max(self.size, size) if self.is_union else self.size + size
 
 
 class CFile:
@@ -116,7 +120,9 @@ class CFile:
                 f"cannot export to {self._path.name!r}. The name must end in .c, and the rest must "
                 "be a letter and then letters, digits or underscores, as it starts every C name."
             )
-        check_choice("dtype", dtype, ["float32", "float64"])
+        if self._path.stem.lower() == "math":
+            raise InputError("cannot export to math.c, as its header would hide C's own math.h.")
+        dtype = Compute(dtype=dtype).dtype  # checks it
         self.prefix = self._path.stem
         self.real = f"{self.prefix}_real"
         self.dtype = np.dtype(dtype)
@@ -141,6 +147,14 @@ class CFile:
         """Return a new, empty struct. Structs are defined in this order, and `state` last."""
         self._structs.append(CStruct(f"{self.prefix}_{name}", self.real, self.dtype.itemsize))
         return self._structs[-1]
+
+    def add_union(self, name: str, members: Mapping[str, CStruct], note: str) -> CStruct:
+        """Return a new union of complete structs, for work that is done one part after another."""
+        union = self.add_struct(name)
+        union.is_union = True
+        for member, struct in members.items():
+            union.add_struct(member, struct, note)
+        return union
 
     def add_constant(self, name: str, values: np.ndarray) -> str:
         """Define a constant array of one or two dimensions, and return its name."""
@@ -213,12 +227,17 @@ class CFile:
     def write(self, description: str) -> None:
         """Write both files. `description` opens the header, and says how to call the model."""
         header_path = self._path.with_suffix(".h")
+        if header_path.is_file() and _GUARD_ENDING.encode() not in header_path.read_bytes():
+            raise InputError(
+                f"exporting would replace {header_path}, which is not an exported model's header. "
+                "Move it, or choose another name."
+            )
         with atomic_write(header_path) as header, atomic_write(self._path) as source:
             header.write(self._header(description).encode("ascii"))
             source.write(self._source(header_path.name).encode("ascii"))
 
     def _header(self, description: str) -> str:
-        guard = f"{self.prefix.upper()}_PRELM_H"
+        guard = self.prefix.upper() + _GUARD_ENDING
         sizes = (
             f"Flash: {self.flash_bytes} bytes of constants, plus code and math functions.\n"
             f"RAM: {self.state.size} bytes in a {self.state.name}, and a few locals on the stack."

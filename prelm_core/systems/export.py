@@ -75,6 +75,7 @@ class _SystemWriter:
         file.add_macro("outputs", self._outputs, "values in y, likewise")
         file.add_macro("members", len(self._networks), "networks that are averaged")
         file.add_macro("settling_steps", _SETTLING_STEPS, "of a start from rest")
+        file.add_macro("ok", 0, "status: all is well")
         for bit, (name, note) in enumerate(c_templates.STATUS_FLAGS.items()):
             file.add_macro(name, 1 << bit, f"status: {note}")
 

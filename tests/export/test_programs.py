@@ -130,6 +130,15 @@ def test_a_name_that_cannot_start_c_names_is_refused(name, tmp_path):
         CFile(tmp_path / name, "float32")
 
 
+def test_a_header_of_the_users_own_is_never_replaced(tmp_path):
+    for _ in range(2):
+        write_runner(Case(ReservedNames().program()), tmp_path)
+    (tmp_path / "net.h").write_text("int mine;")
+    with pytest.raises(prelm.InputError, match="would replace"):
+        write_runner(Case(ReservedNames().program()), tmp_path)
+    assert (tmp_path / "net.h").read_text() == "int mine;"
+
+
 def test_a_forecaster_says_that_it_cannot_be_exported(tmp_path):
     with pytest.raises(prelm.InputError, match=r"Forecaster cannot be exported.*RecurrentELM"):
         prelm.Forecaster(2).export(tmp_path / "net.c")
