@@ -8,7 +8,7 @@ demo: .venv/has-demo
 	$(BIN)/prelm backtest "$$($(BIN)/python -c 'from vega_datasets import local_data; print(local_data.seattle_weather.filepath)')" \
 		--target temp_max --horizon 14 --plot demo.png
 
-test: .venv/has-test .venv/tried-cuda
+test: .venv/has-test .venv/tried-cuda .venv/tried-opencl
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadgroup
 
 lint: .venv/has-lint .venv/has-test
@@ -45,4 +45,10 @@ $(BIN)/python:
 # Without the extra, the tests that need it skip and say so.
 .venv/tried-cuda: .venv/has-test
 	$(BIN)/python -m pip install --quiet --editable ".[cuda]" || echo "The cuda extra does not install here."
+	touch $@
+
+# PoCL is a runtime for the CPU. Where it has no wheel, the system may have a runtime.
+.venv/tried-opencl: .venv/has-test
+	$(BIN)/python -m pip install --quiet --editable ".[opencl]" || echo "The opencl extra does not install here."
+	$(BIN)/python -m pip install --quiet --only-binary :all: "pyopencl[pocl]" || echo "PoCL does not install here."
 	touch $@
