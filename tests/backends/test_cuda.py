@@ -300,6 +300,7 @@ def test_a_gpu_is_offered_only_after_it_matches_reference(watch, monkeypatch, tm
     watcher, right = watch(), host.DeviceWindowKernel.__call__
     monkeypatch.setenv("PRELM_CACHE_DIR", str(tmp_path))
     monkeypatch.setattr(availability, "missing_driver", lambda: None)
+    monkeypatch.setattr("prelm_opencl.OpenCl.rank", None)
     monkeypatch.setattr(
         self_test, "find_failure", self_test.find_failure.__wrapped__
     )  # as in a new process

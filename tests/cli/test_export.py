@@ -47,7 +47,7 @@ def test_output_and_dtype_flags(command, saved, tmp_path):
         (["my-net.c"], "starts every C name"),
         (["net.h"], "must end in .c"),
         (["."], "must end in .c"),
-        (["net.c", "--dtype", "int8"], "dtype must be one of"),
+        (["net.c", "--dtype", "int8"], "dtype must be 'float32' or 'float64'"),
         (["absent/net.c"], "absent"),
     ],
 )
