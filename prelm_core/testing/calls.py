@@ -26,7 +26,8 @@ _THREADS, _FREE_ROUNDS = 4, 3
 _MOST_LOCKSTEP_LINES = 5000
 _LOCKSTEP_TIMEOUT = 0.5  # seconds; a thread that is later than this is waiting for a lock
 _TRUSTED_PACKAGES = {"prelm_core", "numpy", "scipy", "numba", "llvmlite", "attr"}
-_LARGEST_INCLUDED_READOUT = 200  # values in H; above it, simulated readouts would be too slow
+# With more values than these in H, or in a window, a simulated readout would be too slow.
+_LARGEST_INCLUDED_READOUT, _LARGEST_INCLUDED_WINDOW = 200, 100
 _READOUT_COLUMNS = [2, 1, 9, 35, 131]  # of targets and of `project`'s matrix, chosen by the seed
 
 
@@ -56,7 +57,9 @@ def call_twice(backend: Backend, case: Case, reservoir: Reservoir) -> Results:
         results["in two calls that hand the memory on, H"] = job.run_in_two_calls(given)
         unread = attrs.evolve(given, slots=np.full_like(given.slots, -1))
         results |= _prefix("in a call that reads no H,", job.run(unread))
-    if case.job == "windows" and case.count * reservoir.width <= _LARGEST_INCLUDED_READOUT:
+    few_states = case.count * reservoir.width <= _LARGEST_INCLUDED_READOUT
+    short_window = case.window * case.inputs <= _LARGEST_INCLUDED_WINDOW
+    if case.job == "windows" and few_states and short_window:
         results |= call_readout(backend, case, reservoir)
     return results
 

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
     import pyopencl
 
 _INSTALL_RUNTIME = (
-    "Install your device's OpenCL driver, or a runtime for the CPU with "
-    "`pip install 'pyopencl[pocl]'`, or use the backend 'cpu'."
+    "Install your device's OpenCL driver, or PoCL for the CPU (`pocl-opencl-icd` on Debian, or "
+    "`pip install 'pyopencl[pocl]'` for older processors), or use the backend 'cpu'."
 )
 _TRIAL_KERNEL = "__kernel void trial(__global int *out) { *out = 1; }"
 _KEPT_KERNELS = 128
@@ -161,10 +161,10 @@ def _list_devices() -> list[OpenClDevice]:
     devices = []
     for platform in platforms:
         with contextlib.suppress(cl.Error):  # a driver may be installed without its hardware
-            devices += platform.get_devices()
+            devices += [OpenClDevice(device) for device in platform.get_devices()]
     if not devices:
         raise InputError(f"no OpenCL device was found. {_INSTALL_RUNTIME}")
-    return [OpenClDevice(device) for device in devices]
+    return devices
 
 
 def _import_pyopencl() -> ModuleType:
