@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._base.errors import collect_warnings, listing
+from .._base.errors import InputError, collect_warnings, listing
+from .._base.plotting import plot_format
 from . import options
 from .arguments import make_forecaster, reading_options
 from .output import PLOTTED_LEVELS, check_outputs, say, write_table
@@ -33,6 +34,8 @@ def forecast(
     point: options.Point = "auto",
     output: options.Output = None,
     plot: options.Plot = None,
+    parts: options.Parts = None,
+    plot_responses: options.PlotResponses = None,
     save: options.Save = None,
     explain: Annotated[
         bool,
@@ -69,7 +72,11 @@ def forecast(
 ) -> None:
     """Forecast a column of a file. All but the horizon is found from the data unless it is set."""
     given = dict(locals())
-    check_outputs([file, future], output, save, plot=plot)
+    check_outputs([file, future], output, save, parts, plot_responses, plot=plot)
+    if plot_responses:
+        plot_format(plot_responses)
+        if not (exog or past):
+            raise InputError("--plot-responses needs inputs. Name them with --exog or --past.")
     from ..forecasting.options import ForecastRequest
     from ..reading.schema import make_schema
     from .sources import has_future_inputs, on_cluster, open_history, read_future
@@ -97,6 +104,11 @@ def forecast(
     if plot:
         with collect_warnings():  # `predict` has just given the same ones
             model.plot(plot, future=future_inputs, level=request.levels or PLOTTED_LEVELS)
+    if plot_responses:
+        model.plot_responses(plot_responses)
+    if parts:
+        with collect_warnings():
+            write_table(model.explain(future=future_inputs), parts)
     if save:
         model.save(save)
     write_table(forecasts, output)

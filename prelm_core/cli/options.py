@@ -108,4 +108,10 @@ Output = Annotated[
     Path | None, _option("Write to this CSV, .xlsx or .parquet file, in place of standard output.")
 ]
 Plot = Annotated[Path | None, _option("Draw a plot in this .png, .svg or .pdf file.")]
+Parts = Annotated[
+    Path | None, _option("Write each forecast's baseline, and each input's part, to this table.")
+]
+PlotResponses = Annotated[
+    Path | None, _option("Draw the forecast's response to each input in this .png, .svg or .pdf.")
+]
 Save = Annotated[Path | None, _option("Save the fitted model to this file.")]

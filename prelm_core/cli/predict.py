@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .._base.errors import InputError, collect_warnings
+from .._base.plotting import plot_format
 from . import options
 from .arguments import load_model
 from .output import PLOTTED_LEVELS, check_outputs, write_table
@@ -33,15 +34,19 @@ def predict(
     backend: options.Backend = None,
     output: options.Output = None,
     plot: options.Plot = None,
+    parts: options.Parts = None,
+    plot_responses: options.PlotResponses = None,
 ) -> None:
     """Forecast or label series with a saved model, without fitting."""
-    check_outputs([model, file, future], output, plot=plot)
+    check_outputs([model, file, future], output, parts, plot_responses, plot=plot)
+    if plot_responses:
+        plot_format(plot_responses)
     from ..reading.finding.sources import read_table
     from .sources import read_future
 
     saved = load_model(model, backend, "Forecaster", "Classifier")
     if type(saved).__name__ == "Classifier":
-        if future or level or quantile or point or bounds or plot:
+        if future or level or quantile or point or bounds or plot or parts or plot_responses:
             raise InputError(
                 f"{model} holds a Classifier, which takes only --backend and --output."
             )
@@ -55,9 +60,13 @@ def predict(
     saved.set_params(point=point or saved.point, bounds=bounds or saved.bounds)
     forecasts = saved.predict(history, future_inputs, level, quantile)
 
-    if plot:
-        with collect_warnings():  # `predict` has just given the same ones
+    with collect_warnings():  # `predict` has just given the same ones
+        if plot_responses:
+            saved.plot_responses(plot_responses, history)
+        if plot:
             saved.plot(plot, history, future_inputs, level or PLOTTED_LEVELS)
+        if parts:
+            write_table(saved.explain(history, future_inputs), parts)
     write_table(forecasts, output)
 
 

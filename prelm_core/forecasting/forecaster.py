@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from typing import Any, NoReturn, Unpack
+from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 
 import attrs
 import pandas as pd
@@ -20,6 +20,7 @@ from ..storage.model_file import save_model
 from ..storage.records import RecordReader
 from . import reports
 from .evaluation.backtest import Backtest, BacktestOptions, backtest
+from .explanation import explanation_table, response_curves
 from .fitting import fit_model
 from .learning import update_model
 from .model import FittedForecaster
@@ -29,6 +30,9 @@ from .partitions import fit_partitioned, is_partitioned
 from .prediction import FinalStates, forecasts, run_history
 from .record.model import forecaster_record, read_forecaster
 from .series.holidays import check_holidays
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Numbers = float | Sequence[float] | None
 
@@ -179,6 +183,48 @@ class Forecaster(Parameters):
         table = forecasts(self._fitted(), states, self._request(level), self._compute())
         plot_forecast(table, states.panel, path)
 
+    def explain(self, history: Data | None = None, future: Data | None = None) -> pd.DataFrame:
+        """Split each forecast into a baseline and the part that each input adds to it.
+
+        The baseline is the forecast with every input at its reference: a number at its mean, a
+        switch off (or on, if off means closed), text at its most frequent category, and no holiday
+        ahead. The parts are Shapley values, or an approximation of them if there are over six.
+
+        Parameters
+        ----------
+        history, future : as for `predict`.
+
+        Returns
+        -------
+        The frame of `predict`, with `baseline`, a column for each of `exog`, `past` and `static`,
+        and `holidays` if they were given. These add up to `forecast`. An input with the name of
+        another column gets the suffix `_input`.
+        """
+        states = self._final_states(history, future)
+        return explanation_table(self._fitted(), states, self._request(), self._compute())
+
+    def plot_responses(
+        self, path: str | os.PathLike[str] | None = None, history: Data | None = None
+    ) -> "Figure":
+        """Draw the forecast against each `exog` and `past` input, with the others as of late.
+
+        Parameters
+        ----------
+        path : a file to write, if one is wanted: PNG, SVG or PDF.
+        history : as for `predict`.
+
+        Returns
+        -------
+        A Matplotlib figure, with a plot for each target and input, and a line for each of the
+        first five series.
+        """
+        from .evaluation.plots import MOST_RESPONSE_SERIES, plot_responses
+
+        model, states = self._fitted(), self._final_states(history)
+        request, compute = self._request(), self._compute()
+        curves = response_curves(model, states, MOST_RESPONSE_SERIES, request, compute)
+        return plot_responses(curves, states.panel, path)
+
     def update(self, new_rows: Data) -> "Forecaster":
         """Learn from later rows, and forecast from their end from now on.
 
@@ -274,9 +320,12 @@ class Forecaster(Parameters):
     def effects_(self) -> pd.DataFrame:
         """What each input and holiday adds, in the target's units, at each series' latest level.
 
-        The columns are [id,] target, name, kind and effect. An input's is that of a rise by 1.
+        The columns are [id,] target, name, kind and effect. That of an `exog` input is the
+        forecast's mean move for a rise by 1 at every step, from the input's latest values. That of
+        a `past` input is the largest move at any step, for a rise by 1 of its last value.
         """
-        return reports.effect_table(self._fitted(), self._final_states(), self._compute())
+        model, states = self._fitted(), self._final_states()
+        return reports.effect_table(model, states, self._request(), self._compute())
 
     def _final_states(self, history: Data | None = None, future: Data | None = None) -> FinalStates:
         """Return the states at the end of `history`, or else of the stored series."""

@@ -2,16 +2,15 @@
 
 from collections.abc import Iterator
 
-import attrs
 import numpy as np
 import pandas as pd
 
 from ..engine.compute import Compute
 from .distribution.residuals import Residuals
 from .effects.special_days import describe_key
-from .ensemble.ensemble import Ensemble
-from .features.histories import Histories
+from .explanation import input_effects
 from .model import FittedForecaster
+from .options import ForecastRequest
 from .prediction import FinalStates
 from .preparation import Preparation
 from .series.target_series import TargetSeries
@@ -62,14 +61,15 @@ def residual_table(model: FittedForecaster) -> pd.DataFrame:
     return _concatenate_by_series(model, tables, _RESIDUAL_COLUMNS)
 
 
-def effect_table(model: FittedForecaster, states: FinalStates, compute: Compute) -> pd.DataFrame:
+def effect_table(
+    model: FittedForecaster, states: FinalStates, request: ForecastRequest, compute: Compute
+) -> pd.DataFrame:
     """Return `Forecaster.effects_`: a row for each series, target, and input or special date."""
     tables = []
-    for group, histories in states.blocks:
+    for group, _ in states.blocks:
         ensemble, target = group.ensemble_in(model), model.schema.targets[group.target]
         effects = [
-            *_known_input_effects(model, ensemble.preparations[0], group.series),
-            *_past_input_effects(model, ensemble, histories, compute),
+            *input_effects(model, group, request, compute),
             *_calendar_effects(ensemble.preparations[0], group.series),
         ]
         for name, kind, sizes in effects:
@@ -100,41 +100,6 @@ def _ensemble_residuals(model: FittedForecaster, target: int, held_out: Residual
     ids, name = model.history.panel.ids[numbers], model.schema.targets[target]
     cells = ids, name, origins, times, steps + 1, actual, forecasts, actual - forecasts
     return pd.DataFrame(dict(zip(_RESIDUAL_COLUMNS, cells)), index=numbers)
-
-
-def _known_input_effects(
-    model: FittedForecaster, preparation: Preparation, series: TargetSeries
-) -> Iterator[_Effect]:
-    """Yield each known input's slope at its mean; for one that means closed, the whole level."""
-    effects, deviations = preparation.effects, series.stats.input_deviation
-    slopes = effects.slopes_of(series.stats.slopes)[:, :-1]
-    for i, name in enumerate(model.schema.channel_names(model.schema.exog)):
-        half_deviation = np.eye(1, series.known_ahead_count, i) / 2
-        rise = slopes @ (effects.basis(half_deviation) - effects.basis(-half_deviation))[0]
-        if i in effects.bent:
-            sizes = _to_target_units(rise, preparation, series) / deviations[:, i]
-        else:
-            sizes = _to_target_units(rise / deviations[:, i], preparation, series)
-        opens = series.closing[:, i] @ [1, -1]  # 1 if a rise to 1 opens, and -1 if it closes
-        yield name, "input", np.where(opens, opens * _latest_levels(preparation, series), sizes)
-
-
-def _past_input_effects(
-    model: FittedForecaster, ensemble: Ensemble, histories: Histories, compute: Compute
-) -> Iterator[_Effect]:
-    """Yield each past input's largest effect on the forecast, were its latest value higher by 1."""
-    if not model.schema.past:
-        return
-    series, steps = histories.series, ensemble.sampling.direct_horizon
-    baseline = ensemble.forecast(histories, steps, compute)
-    names = model.schema.channel_names(model.schema.past)
-    for i, name in enumerate(names, series.known_ahead_count):
-        inputs = series.inputs.values.copy()
-        inputs[series.inputs.starts + series.lengths - 1, i] += 1
-        raised = attrs.evolve(series, inputs=series.inputs.with_values(inputs))
-        moves = ensemble.forecast(attrs.evolve(histories, series=raised), steps, compute) - baseline
-        largest = moves[np.arange(len(series)), np.abs(moves).argmax(axis=1)]
-        yield name, "past input", largest / series.stats.input_deviation[:, i]
 
 
 def _calendar_effects(preparation: Preparation, series: TargetSeries) -> Iterator[_Effect]:

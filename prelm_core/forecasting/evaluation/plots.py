@@ -1,7 +1,8 @@
-"""Pictures of forecasts and backtests."""
+"""Pictures of forecasts, backtests and responses to inputs."""
 
 import math
 import os
+import tempfile
 from typing import TYPE_CHECKING
 
 import attrs
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ..._base.plotting import ACCENT, INK, MUTED, plot_label, saved_figure
 from ...panel.panel import Panel, id_key
+from ..explanation import ResponseCurve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,6 +25,9 @@ _BACKTEST_HORIZONS, _LEAST_BACKTEST_STEPS = 16, 200
 _MOST_MARKED_STEPS = 30  # a longer curve gets no markers
 _MOST_PLOTS_IN_ONE_COLUMN, _MOST_PLOTS_IN_TWO_COLUMNS = 3, 8
 _MODEL_COLOURS = (ACCENT, "#d9822b", MUTED)
+_SERIES_COLOURS = (*_MODEL_COLOURS, "#2e9e6b", INK)
+MOST_RESPONSE_SERIES = len(_SERIES_COLOURS)
+_MOST_LEVEL_LABELS = 5  # the names of more categories are slanted
 
 
 @attrs.frozen(eq=False)
@@ -78,6 +83,39 @@ def plot_backtest(
             plot.label(axes)
         _draw_errors_by_step(error_axes, table[table["target"] == table["target"].iloc[0]])
         _add_legend(figure, len(plots), len(series) * table["target"].nunique())
+
+
+def plot_responses(
+    curves: list[ResponseCurve], series: Panel, path: str | os.PathLike[str] | None
+) -> "Figure":
+    """Return a figure with a plot for each target and input. Save it, if there is a path."""
+    if path is None:
+        # Drawing the figure once fixes the common style in its ticks, which are made lazily.
+        with tempfile.TemporaryDirectory() as folder:
+            return plot_responses(curves, series, os.path.join(folder, "responses.png"))
+    pairs = list(dict.fromkeys((curve.target, curve.name) for curve in curves))
+    figure: Figure
+    with saved_figure(path) as figure:
+        grid = dict(zip(pairs, _add_grid(figure, len(pairs))))
+        for curve in curves:
+            _draw_response(grid[curve.target, curve.name], curve, series.ids[curve.series])
+        if len(series) > 1:
+            _add_legend(figure, min(len(series), MOST_RESPONSE_SERIES), len(series))
+    return figure
+
+
+def _draw_response(axes: "Axes", curve: ResponseCurve, id: object) -> None:
+    """Draw one series' response: as a line, or as a point for each category or setting."""
+    colour, label = _SERIES_COLOURS[curve.series], plot_label(id)
+    if curve.continuous:
+        axes.plot(curve.values, curve.forecasts, color=colour, label=label)
+    else:
+        places = np.arange(len(curve.values))
+        axes.plot(places, curve.forecasts, "o", color=colour, label=label)
+        slant = 45 if len(places) > _MOST_LEVEL_LABELS else 0
+        axes.set_xticks(places, list(map(plot_label, curve.values)), rotation=slant)
+        axes.margins(x=0.2)
+    axes.set(xlabel=plot_label(curve.name), ylabel=plot_label(f"forecast of {curve.target}"))
 
 
 def _series_plots(table: pd.DataFrame, panel: Panel, most: int) -> list[_SeriesPlot]:
