@@ -148,10 +148,10 @@ def explanation_table(
             scenarios = _Scenarios(group.ensemble_in(model), group.series, ahead, request, compute)
             shares = _split_forecast(model, scenarios, columns)
             parts[group.numbers, group.target] = np.moveaxis(shares, 0, -1)
-    parts = parts.reshape(len(table), len(names))
+    by_row = parts.reshape(len(table), len(names))
     # Taken as the rest, so that the sum is free of the rounding that differs from run to run.
-    table["baseline"] = table["forecast"] - parts.sum(axis=1)
-    return pd.concat([table, pd.DataFrame(parts, columns=names)], axis=1)
+    table["baseline"] = table["forecast"] - by_row.sum(axis=1)
+    return pd.concat([table, pd.DataFrame(by_row, columns=names)], axis=1)
 
 
 def input_effects(
@@ -193,9 +193,10 @@ def response_curves(
         for place in np.flatnonzero(block.numbers < most_series):
             group = _take(block, np.array([place]))
             scenarios = _latest_conditions(model, group, columns, request, compute)
-            names = int(group.numbers[0]), model.schema.targets[group.target]
+            number, target = int(group.numbers[0]), model.schema.targets[group.target]
             for column in columns:
-                curves.append(ResponseCurve(*names, column.name, *_response(scenarios, column)))
+                response = _response(scenarios, column)
+                curves.append(ResponseCurve(number, target, column.name, *response))
     return sorted(curves, key=lambda curve: curve.series)
 
 
@@ -215,7 +216,7 @@ def _input_columns(model: FittedForecaster) -> list[_InputColumn]:
 
 def _unused_names(names: tuple[str, ...], reserved: list[str]) -> list[str]:
     """Return the names, with `_input` added to a reserved one until it is unlike all others."""
-    result = []
+    result: list[str] = []
     for name in names:
         clashes = name in reserved
         while clashes and name in (*reserved, *names, *result):
@@ -369,7 +370,7 @@ def _latest_conditions(
     sources = rows - (ahead.ravel() // cycles + 1) * cycles
     for column in columns:
         if not column.past:
-            closes = series.closing[:, column.channels].any(axis=(1, 2))[numbers, None]
+            closes = np.asarray(series.closing[:, column.channels].any(axis=(1, 2)))[numbers, None]
             repeated = inputs.values[np.ix_(sources, column.channels)]
             values = np.where(closes, scenarios.reference(column)[numbers], repeated)
             series = scenarios.assign(series, column, rows, values)
@@ -417,6 +418,7 @@ def _slopes(scenarios: _Scenarios, column: _InputColumn) -> np.ndarray:
 
 def _response(scenarios: _Scenarios, column: _InputColumn) -> tuple[np.ndarray, np.ndarray, bool]:
     """Return an input's values, a single series' forecast at each, and whether they form a line."""
+    values: np.ndarray
     continuous = not (column.categories or scenarios.is_switch(column)[0])
     if column.categories:
         labels, values = np.array(column.categories), np.eye(len(column.categories))

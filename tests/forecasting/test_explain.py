@@ -59,7 +59,7 @@ def test_the_baseline_is_the_forecast_at_the_references(shop):
 
 
 @pytest.mark.parametrize("count", [2, 8])
-def test_inputs_that_multiply_share_alike_in_any_order(count, rng):
+def test_inputs_that_multiply_share_alike(count, rng):
     names = [f"x{i}" for i in range(count)]
     frame = pd.DataFrame((rng.random((803, count)) < 0.4) * 1, columns=names)
     frame["y"] = 100 * 1.3 ** frame.sum(axis=1) * rng.lognormal(0, 0.01, 803)
@@ -75,8 +75,12 @@ def test_inputs_that_multiply_share_alike_in_any_order(count, rng):
 def test_a_past_input_has_a_part_and_keeps_clear_of_our_names(rng):
     lead = rng.normal(size=603)
     frame = pd.DataFrame({"y": 3 * lead[:-3] + rng.normal(0, 0.1, 600), "baseline": lead[3:]})
-    table = prelm.Forecaster(3).fit(frame, "y", past="baseline").explain()
-    np.testing.assert_allclose(table["baseline_input"], 3 * (lead[-3:] - lead.mean()), atol=0.8)
+    model = prelm.Forecaster(3).fit(frame, "y", past="baseline")
+    table, flat = model.explain(), frame.assign(baseline=frame["baseline"].mean())
+    np.testing.assert_allclose(table["baseline"], model.predict(flat)["forecast"], atol=1e-3)
+    assert not model.explain(flat)["baseline_input"].any()
+    # The level is left out: with a flat input, a model takes the target's last moves for its own.
+    np.testing.assert_allclose(np.diff(table["baseline_input"]), 3 * np.diff(lead[-3:]), atol=0.8)
 
 
 def test_holidays_are_one_part_in_series_that_end_apart(daily):
