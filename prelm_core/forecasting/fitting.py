@@ -42,7 +42,7 @@ def fit_model(
     from those without cleaning them again.
     """
     panel = _drop_empty_series(panel)
-    sample = draw_sample(panel)
+    sample = draw_sample(panel, schema)
     model, cleaned_sample = fit_to_sample(sample, schema, job)
     stats = panel_stats(model, panel)
     if len(sample.observed) == len(panel.observed):
@@ -60,9 +60,9 @@ def fit_model(
     return model, groups if stores_every_row else None
 
 
-def draw_sample(panel: Panel) -> Panel:
+def draw_sample(panel: Panel, schema: Schema) -> Panel:
     """Return the series with the lowest sample keys, in that order; of very long ones, the end."""
-    order = np.argsort(sample_keys(panel.keys))
+    order = np.argsort(sample_keys(panel, len(schema.targets)))
     rows_so_far = np.cumsum(np.minimum(panel.lengths, LONGEST_SAMPLE)[order])
     count = int(np.searchsorted(rows_so_far, SAMPLE_ROWS, "right"))
     sample = panel.take(order[: max(1, count)])

@@ -40,6 +40,7 @@ if TYPE_CHECKING:
 # The draw counts rows in the files, which are not yet the series' steps, so it takes some to spare.
 _SPARE = 1.2
 _LEAST_SERIES_DRAWN = 4  # one series counts for at most this fraction of the sample
+_KEY_COLUMN = "__sample_key__"  # of drawn rows: the sample key of each one's series
 # A warning's words before its count, the count, the words after it, and its examples.
 _COUNTED_WARNING = re.compile(r"([a-z ]*)([\d,]+)( .*?)(?:: (.*?)(?: and [\d,]+ more)?\.)?")
 
@@ -77,7 +78,7 @@ def _fit_folder(
         paths = partitioning.write_partitions(folder, ids, Path(scratch))
         if not paths:
             raise InputError("the Parquet files have no rows.")
-        draws = (_draw_rows(ids, bucket) for bucket in _read_buckets(paths))
+        draws = (_draw_from_bucket(schema, ids, bucket) for bucket in _read_buckets(paths))
         sample = functools.reduce(lambda one, other: _merge_draws(ids, [one, other]), draws)
         model, end = _fit_drawn_rows(schema, job, sample)
         del sample  # its memory is needed for the second pass
@@ -94,7 +95,7 @@ def _fit_dask_frame(
     columns = [*map(str, frame.columns), *filter(None, [frame.index.name])]
     schema, ids = _find_id_columns(columns, schema, "the data")
     partitions = _partition_by_series(frame, ids)
-    draw = dask.delayed(functools.partial(_draw_rows, ids))
+    draw = dask.delayed(functools.partial(_draw_from_bucket, schema, ids))
     draws = [draw(partition) for partition in partitions]
     sample = combine_in_tree(draws, functools.partial(_merge_draws, ids))
     fit = RemoteFunction.of(functools.partial(_fit_drawn_rows, schema, job))
@@ -124,17 +125,45 @@ def _partition_by_series(frame: "dd.DataFrame", ids: list[str]) -> list["Delayed
     return list(frame.shuffle(ids, ignore_index=True, shuffle_method="tasks").to_delayed())
 
 
+def _draw_from_bucket(schema: Schema, ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
+    """Return a bucket's rows that may belong to the sample, with their series' sample keys."""
+    if not ids or frame.empty:
+        return frame
+    series_of_row, first_rows = _number_series(ids, frame)
+    names = [
+        "/".join(id_key(part).strip() for part in row)
+        for row in frame[ids].iloc[first_rows].itertuples(index=False)
+    ]
+    keys = _read_sample_keys(schema, frame).reindex(names, fill_value=0).to_numpy()
+    return _draw_rows(ids, frame.assign(**{_KEY_COLUMN: keys[series_of_row]}))
+
+
+def _read_sample_keys(schema: Schema, frame: pd.DataFrame) -> "pd.Series[float]":
+    """Return the sample keys of a bucket's series, by id; or none, if it cannot be read alone.
+
+    Series without a key are drawn first. They are then read with the others, which either settles
+    what a few rows could not, such as the frequency, or raises the error again.
+    """
+    try:
+        with collect_warnings():  # every row is read again, and reported then
+            panel, schema = read_panel(frame.reset_index(drop=True), schema)
+    except InputError:
+        return pd.Series([], dtype=float)
+    return pd.Series(sample_keys(panel, len(schema.targets)), panel.keys)
+
+
+def _number_series(ids: list[str], frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+    """Return the number of each row's series, and the first row of each series."""
+    series_of_row = frame.groupby(ids, sort=False, dropna=False, observed=True).ngroup().to_numpy()
+    return series_of_row, np.unique(series_of_row, return_index=True)[1]
+
+
 def _draw_rows(ids: list[str], frame: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of the series with the lowest sample keys: enough to hold the sample."""
     if not ids or frame.empty:
         return frame
-    series_of_row = frame.groupby(ids, sort=False, dropna=False, observed=True).ngroup().to_numpy()
-    first_rows = np.unique(series_of_row, return_index=True)[1]
-    keys = [
-        "/".join(id_key(part).strip() for part in row)
-        for row in frame[ids].iloc[first_rows].itertuples(index=False)
-    ]
-    order = np.argsort(sample_keys(pd.Index(keys)))
+    series_of_row, first_rows = _number_series(ids, frame)
+    order = np.argsort(frame[_KEY_COLUMN].to_numpy()[first_rows])
     sizes = np.bincount(series_of_row)[order].clip(max=SAMPLE_ROWS // _LEAST_SERIES_DRAWN)
     count = np.searchsorted(np.cumsum(sizes), _SPARE * SAMPLE_ROWS) + 1
     return frame[np.isin(series_of_row, order[:count])]
@@ -149,9 +178,10 @@ def _fit_drawn_rows(
     schema: Schema, job: FitJob, frame: pd.DataFrame
 ) -> tuple[FittedForecaster, int]:
     """Return the model of the sample, and the clock position at which the drawn rows end."""
+    frame = frame.drop(columns=_KEY_COLUMN, errors="ignore")
     with collect_warnings():  # every row is read again, and reported then
         panel, schema = read_panel(frame.reset_index(drop=True), schema)
-    model, _ = fit_to_sample(draw_sample(panel.with_values_only()), schema, job)
+    model, _ = fit_to_sample(draw_sample(panel.with_values_only(), schema), schema, job)
     return model, int(panel.ends.max())
 
 

@@ -16,6 +16,10 @@ _ROUNDING = 1e-14  # of the largest value: a series that moves less is constant
 _SWITCH_SHARE = 0.5  # an input from 0 to 1 is a switch if more of its values are exactly 0 or 1
 _SWITCH_DEVIATION = 0.5  # a switch means the same in every series, however seldom it is on
 
+_KEYED_VALUES = 100_000  # the latest, which give a sample key. A sample holds at least as many.
+_KEY_TURNS = 1000  # stretches a series' fingerprint, so that its fractional part is evenly spread
+_KEY_CELLS = 2**26  # a key has half its bits from the values, and half from the id
+
 
 @attrs.frozen
 class ChannelLayout:
@@ -52,7 +56,7 @@ class SeriesStats(RowAligned):
     input_deviation: np.ndarray  # (series, inputs)
     nonnegative: np.ndarray  # whether it has never been below 0
     group: np.ndarray  # the number of its ensemble
-    sample_key: np.ndarray  # a hash of its id, from 0 to 1: its place in any sample
+    sample_key: np.ndarray  # its place in any sample, which also identifies it: see `sample_keys`
     static: np.ndarray  # (series, features), standardized over the panel
     # (series, 2, columns): what it adds to the effects' slopes, as is and in logs; NaN until fitted
     slopes: np.ndarray
@@ -77,7 +81,7 @@ class SeriesStats(RowAligned):
             input_deviation=input_deviation,
             nonnegative=values.reduce(np.minimum) >= 0,
             group=np.zeros(len(panel), np.int64),
-            sample_key=sample_keys(panel.keys),
+            sample_key=sample_keys(panel, channels.targets),
             static=np.nan_to_num(features).clip(-_LARGEST_STATIC, _LARGEST_STATIC),
             slopes=np.full((len(panel), 2, effect_columns), np.nan),
         )
@@ -106,9 +110,30 @@ def static_scaling(static: np.ndarray) -> Scaling | None:
     return Scaling(features.means()[0], np.where(deviation > 0, deviation, 1))
 
 
-def sample_keys(keys: pd.Index) -> np.ndarray:
-    """Hash each id to a number from 0 to 1, which is the same wherever its rows are stored."""
-    return pd.util.hash_array(keys.to_numpy(object), categorize=False) / 2.0**64
+def sample_keys(panel: Panel, targets: int) -> np.ndarray:
+    """Return a number for each series that is as good as random, whatever its name and units.
+
+    It is the fractional part of a fingerprint of the targets. A hash of the id fills the last bits,
+    to tell apart series of the very same shape. Constant series all have one shape and may be many,
+    so their keys are above 1, and they cannot crowd the others out of a sample.
+    """
+    channels = (panel.channel(target).last(_KEYED_VALUES) for target in range(targets))
+    fingerprints = np.sum([_fingerprints(drop_gaps(each)) for each in channels], axis=0)
+    cells = np.floor(_KEY_TURNS * fingerprints % 1 * _KEY_CELLS)
+    hashes = pd.util.hash_array(panel.keys.to_numpy(object), categorize=False) / 2.0**64
+    return np.where(fingerprints == 0, 1 + hashes, (cells + hashes) / _KEY_CELLS)
+
+
+def _fingerprints(series: Ragged) -> np.ndarray:
+    """Return a sum of each series' changes with erratic weights, over the sum of their sizes.
+
+    Unlike a hash, it hardly moves when a change of units rounds the values differently.
+    """
+    changes = series.values - series.lagged(1)
+    weights = np.sin(np.arange(series.lengths.max(initial=0)) ** 2.0)[series.steps]
+    sizes = series.with_values(np.abs(changes)).reduce(np.add)
+    sums = series.with_values(weights * changes).reduce(np.add)
+    return np.asarray(sums / np.where(sizes > 0, sizes, 1))
 
 
 def drop_gaps(series: Ragged) -> Ragged:
