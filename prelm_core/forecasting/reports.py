@@ -90,8 +90,9 @@ def _ensemble_residuals(model: FittedForecaster, target: int, held_out: Residual
     """Return one ensemble's rows of `residuals_`, indexed by series number."""
     assert model.history is not None
     rows, steps = np.nonzero(~np.isnan(held_out.actual))
-    sample_keys = pd.Index(model.history.stats[target].sample_key)
-    numbers = sample_keys.get_indexer(held_out.sample_keys)[rows]
+    # Among thousands of series of one shape, two may share a key.
+    keys, firsts = np.unique(model.history.stats[target].sample_key, return_index=True)
+    numbers = firsts[np.searchsorted(keys, held_out.sample_keys[rows])]
     origins = held_out.times.stamps(rows, np.zeros_like(steps))
     times = held_out.times.stamps(rows, steps)
     if model.target_models[target].wall_clock:
