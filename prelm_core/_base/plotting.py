@@ -43,18 +43,21 @@ def plot_format(path: str | os.PathLike[str]) -> str:
 
 
 @contextlib.contextmanager
-def saved_figure(path: str | os.PathLike[str]) -> Iterator[Any]:
-    """Yield an empty Matplotlib Figure in the common style, and save it atomically at the end."""
+def saved_figure(path: str | os.PathLike[str] | None) -> Iterator[Any]:
+    """Yield an empty Matplotlib Figure in the common style, and save it atomically to any path."""
     import matplotlib
     from matplotlib.figure import Figure
 
-    suffix = plot_format(path)
+    suffix = None if path is None else plot_format(path)
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         figure = Figure(figsize=_FIGURE_INCHES, dpi=_DOTS_PER_INCH, layout="constrained")
         yield figure
-        with atomic_write(path) as stream:
-            figure.savefig(stream, format=suffix)
+        if path is None:
+            figure.draw_without_rendering()  # ticks are made lazily, and must get the style now
+        else:
+            with atomic_write(path) as stream:
+                figure.savefig(stream, format=suffix)
 
 
 def plot_label(text: object) -> str:

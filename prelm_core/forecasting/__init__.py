@@ -12,6 +12,7 @@ prediction     `predict`: from the series' final states to the table of forecast
 future         the times that are forecast, and the inputs known for them
 values         the point forecast and the quantiles, within what a series can be
 reports        `chosen_`, `residuals_` and `effects_`
+explanation    `explain`, the inputs' effects and their response curves
 evaluation/    `backtest` and `plot`
 record/        `save` and `load`
 

@@ -20,7 +20,7 @@ from .ensemble.ensemble import Ensemble
 from .future import future_steps
 from .model import FittedForecaster
 from .options import ForecastRequest
-from .prediction import FinalStates, _steps_ahead, forecasts
+from .prediction import FinalStates, forecasts, steps_after_last_value
 from .series.holidays import Holidays
 from .series.target_series import TargetSeries
 from .series_groups import SeriesGroup
@@ -144,7 +144,7 @@ def explanation_table(
     parts = np.zeros((len(steps), len(model.target_models), steps.shape[1], len(names)))
     for block, _ in states.blocks if names else []:
         for group in _split_by_end(block) if own_parts else [block]:
-            ahead = _steps_ahead(model, states.panel, group, steps[group.numbers])
+            ahead = steps_after_last_value(model, states.panel, group, steps[group.numbers])
             scenarios = _Scenarios(group.ensemble_in(model), group.series, ahead, request, compute)
             shares = _split_forecast(model, scenarios, columns)
             parts[group.numbers, group.target] = np.moveaxis(shares, 0, -1)

@@ -113,7 +113,7 @@ def _forecast_blocks(
 
     def fill(block: tuple[SeriesGroup, Histories]) -> None:
         group, histories = block
-        ahead = _steps_ahead(model, states.panel, group, steps[group.numbers])
+        ahead = steps_after_last_value(model, states.panel, group, steps[group.numbers])
         ensemble = group.ensemble_in(model)
         every_step = forecast_values(ensemble, histories, ahead.max() + 1, request, compute)
         values[group.numbers, group.target] = every_step[np.arange(len(ahead))[:, None], ahead]
@@ -122,7 +122,7 @@ def _forecast_blocks(
     return values
 
 
-def _steps_ahead(
+def steps_after_last_value(
     model: FittedForecaster, panel: Panel, group: SeriesGroup, steps: np.ndarray
 ) -> np.ndarray:
     """Convert the panel's `steps` (series, horizon) to steps after each series' last value.

@@ -2,7 +2,6 @@
 
 import math
 import os
-import tempfile
 from typing import TYPE_CHECKING
 
 import attrs
@@ -89,10 +88,6 @@ def plot_responses(
     curves: list[ResponseCurve], series: Panel, path: str | os.PathLike[str] | None
 ) -> "Figure":
     """Return a figure with a plot for each target and input. Save it, if there is a path."""
-    if path is None:
-        # Drawing the figure once fixes the common style in its ticks, which are made lazily.
-        with tempfile.TemporaryDirectory() as folder:
-            return plot_responses(curves, series, os.path.join(folder, "responses.png"))
     pairs = list(dict.fromkeys((curve.target, curve.name) for curve in curves))
     figure: Figure
     with saved_figure(path) as figure:
