@@ -84,15 +84,19 @@ class Preparation:
         log: bool,
         holidays: Holidays | None,
         options: ForecastOptions,
+        switches_only: bool = False,
     ) -> "Preparation":
-        """Fit the effects to the series as the steps before them leave it."""
+        """Fit the effects to the series as the steps before them leave it.
+
+        With `switches_only`, an input of many values, which could be extrapolated, has no effect.
+        """
         without_effects = cls(log, options.scale)
         standardized = without_effects.forward(series)
         length = upper_quartile(series.lengths)
         lag = max([1, *(season for season in seasons if _CYCLES_FOR_EFFECTS * season <= length)])
         unfitted = Effects(inputs=series.known_ahead_count, lag=lag, log=log)
         with_days = options.calendar is not False
-        effects = fit_effects(unfitted, series, standardized, holidays, with_days)
+        effects = fit_effects(unfitted, series, standardized, holidays, with_days, switches_only)
         return attrs.evolve(without_effects, effects=effects, seasons=seasons)
 
     @property

@@ -123,13 +123,18 @@ def fit_effects(
     values: Ragged,
     holidays: Holidays | None,
     with_days: bool,
+    switches_only: bool = False,
 ) -> Effects:
     """Fit inputs, then holidays, then special days, each to what those before it leave.
 
     `unfitted` gives the number of inputs, the lag and the log. `values` are the standardized
-    series.
+    series. With `switches_only`, the slopes of all other inputs are 0.
     """
-    effects, clock = _fit_inputs(unfitted, series, values), series.times.clock
+    ignored = np.zeros(unfitted.inputs, bool)
+    if switches_only:
+        past_inputs = series.inputs.padded(0, series.lengths).values[:, : unfitted.inputs]
+        ignored[list(continuous_columns(past_inputs))] = True
+    effects, clock = _fit_inputs(unfitted, series, values, ignored), series.times.clock
 
     def remainder() -> Ragged:
         return values.with_values(effects.forward(values.values, series))
@@ -146,9 +151,9 @@ def fit_effects(
         week = round(clock.steps_in(WEEK))
         effects = attrs.evolve(effects, days=find_special_days(remainder(), days, week))
     if effects.any and len(series) > 1:
-        effects = attrs.evolve(
-            effects, variances=estimate_slope_variances(*effects.changes(series, values))
-        )
+        variances = estimate_slope_variances(*effects.changes(series, values))
+        variances[np.flatnonzero(ignored[: effects.inputs])] = 0
+        effects = attrs.evolve(effects, variances=variances)
     return effects
 
 
@@ -163,16 +168,22 @@ def _comparable_rows(series: TargetSeries, lag: int) -> np.ndarray:
     return np.flatnonzero((series.values.steps >= lag) & series.known & np.roll(series.known, lag))
 
 
-def _fit_inputs(unfitted: Effects, series: TargetSeries, values: Ragged) -> Effects:
-    """Return the effects with the inputs' shared slopes; with none, if there are too few rows."""
-    if not unfitted.inputs:
-        return unfitted
+def _fit_inputs(
+    unfitted: Effects, series: TargetSeries, values: Ragged, ignored: np.ndarray
+) -> Effects:
+    """Return the effects with shared slopes, which are 0 for the `ignored` inputs.
+
+    With too few rows, there are none.
+    """
+    if ignored.all():
+        return attrs.evolve(unfitted, inputs=0)
     rows, lag = _comparable_rows(series, unfitted.lag), unfitted.lag
     rows = rows[:: len(rows) // _MOST_ROWS + 1]
     if len(rows) < _LEAST_ROWS:
         return attrs.evolve(unfitted, inputs=0)
     numbers, steps = values.series_of_row[rows], values.steps[rows]
     now, before = series.inputs_at(numbers, steps), series.inputs_at(numbers, steps - lag)
+    now[:, np.flatnonzero(ignored)] = before[:, np.flatnonzero(ignored)] = 0
     effects = attrs.evolve(unfitted, bent=continuous_columns(now[:, : unfitted.inputs]))
     weights = np.minimum(series.weights_at(rows), series.weights_at(rows - lag))
     roots = np.sqrt(weights / weights.mean())

@@ -92,6 +92,16 @@ class CrossValidation:
         share = self.scorer.last_value_share(_average(members, weights), last_value.forecasts)
         return [*members, last_value], np.append((1 - share) * weights, share)
 
+    def add_member(
+        self, members: list[ValidatedMember], weights: np.ndarray, spec: MemberSpec
+    ) -> tuple[list[ValidatedMember], np.ndarray]:
+        """Fit one more member, and weigh it against the average of all the others."""
+        if not self.scorer:
+            return members, weights
+        added = spec.fit(self.histories, self.folds, self.compute)
+        share = self.scorer.blend_share(_average(members, weights), added.forecasts)
+        return [*members, added], np.append((1 - share) * weights, share)
+
     def errors(self, members: list[ValidatedMember]) -> np.ndarray:
         """Return each member's held-out error, or 0 if nothing was held out."""
         scorer = self.scorer

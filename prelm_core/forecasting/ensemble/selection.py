@@ -23,6 +23,7 @@ from ..members.window_defaults import window_specs
 from ..members.window_network import WindowSpec
 from ..options import FitJob
 from ..preparation import Preparation
+from ..response.training import ResponseSpec
 from ..series.holidays import Holidays
 from ..series.target_series import TargetSeries
 from .cross_validation import CrossValidation
@@ -38,6 +39,7 @@ _HISTORY_LAGS = 4  # for a cell that would read its whole window
 _WINDOW_NETWORKS, _WINDOW_NETWORKS_FOR_MANY_ROWS = 8, 4  # how many are tried
 _MANY_ROWS = 6000  # from here on they are also screened
 _MANY_SERIES = 1000  # so many short ones teach the whole-history network all that windows know
+_ROWS_FOR_A_RESPONSE = 100  # with fewer, only a slope for each input can be learned
 _LEAST_WEIGHT = 0.03  # a member with less is dropped
 
 # Beyond so many, origins are taken every few steps.
@@ -74,6 +76,7 @@ def fit_ensembles(
 @serial_blas
 def _fit_ensemble(data: EnsembleData, rows_in_all_groups: int, job: FitJob) -> Ensemble:
     """Fit the ensemble of one group."""
+    data = attrs.evolve(data, responds=_uses_response_network(data, job))
     candidates = _propose_members(data, job)
     sampling = _choose_sampling(data, rows_in_all_groups, candidates.windows, job)
     histories = _encode_histories(data.series, candidates, sampling, job)
@@ -102,13 +105,26 @@ def _chooses_members(job: FitJob) -> bool:
     return job.options.members is None and not job.is_single_network
 
 
+def _uses_response_network(data: EnsembleData, job: FitJob) -> bool:
+    """Return whether the inputs are left to a response network, which held-out error must weigh.
+
+    If not, as where the user has fixed the members, slopes and window networks read them.
+    """
+    options = job.options
+    can_validate = not data.young and data.rows >= _ROWS_FOR_A_RESPONSE
+    is_free = options.window is None and not options.log and options.scale
+    return data.has_inputs and can_validate and is_free and _chooses_members(job)
+
+
 def _propose_members(data: EnsembleData, job: FitJob) -> _CandidateMembers:
     """Fit the preparations, and return the specs of the members that are worth trying."""
     options = job.options
 
     @functools.cache
     def prepare(log: bool) -> Preparation:
-        return Preparation.fit(data.series, data.seasons, log, data.holidays, options)
+        return Preparation.fit(
+            data.series, data.seasons, log, data.holidays, options, data.responds
+        )
 
     # The states are always in usual steps. Effects that were fitted in other units stay in.
     plain = prepare(False)
@@ -150,7 +166,9 @@ def _window_specs(
         count = job.options.members - beside_history
     elif job.is_single_network:
         count = 1
-    elif beside_history and not data.has_inputs and (data.young or many_and_short):
+    elif (
+        beside_history and (data.responds or not data.has_inputs) and (data.young or many_and_short)
+    ):
         count = 0
     else:
         count = _WINDOW_NETWORKS_FOR_MANY_ROWS if data.rows >= _MANY_ROWS else _WINDOW_NETWORKS
@@ -205,6 +223,9 @@ def _select_members(
         return validated, weights
     if history:
         validated, weights = validation.add_last_value(validated, weights)
+    if data.responds:
+        response = ResponseSpec(candidates.encoder.preparation, data, job.options)
+        validated, weights = validation.add_member(validated, weights, response)
     return _drop_light_members(validated, weights)
 
 

@@ -30,6 +30,7 @@ class EnsembleData:
     length: int  # the upper quartile of the series' lengths
     positive: bool  # whether every value is above 0
     harmonics: dict[str, int]  # how many of each calendar cycle the members see
+    responds: bool = False  # whether the inputs are left to a response network
 
     @classmethod
     def measure(

@@ -143,7 +143,8 @@ def _design(
     from_last = recipe.from_last or recipe.deseasonalize
     anchor = np.eye(1, window, window - 1)[0] if from_last else np.ones(window) / window
     room = min(_MOST_INPUT_COLUMNS, data.rows // _ROWS_FOR_AN_INPUT_COLUMN)
-    future_inputs_fit = data.known_ahead_count * data.direct_horizon <= room
+    continuous = continuous_columns(data.series.inputs.values)
+    future_inputs_fit = not data.responds and data.known_ahead_count * data.direct_horizon <= room
     return WindowDesign(
         direct_horizon=data.direct_horizon,
         window=window,
@@ -155,7 +156,7 @@ def _design(
         harmonics=data.harmonics,
         input_lags=_input_lags(data, window, room),
         inputs_ahead=data.known_ahead_count if future_inputs_fit else 0,
-        recurrent_inputs=continuous_columns(data.series.inputs.values)[:_RECURRENT_INPUTS],
+        recurrent_inputs=() if data.responds else continuous[:_RECURRENT_INPUTS],
         direct_gain=recipe.direct_gain / _neuron_emphasis(data),
         # Any short series seems to return to its own mean, which knows its future.
         sees_level=data.long and not recipe.long_window,
@@ -212,6 +213,8 @@ def _input_lags(data: EnsembleData, window: int, room: int) -> tuple[int, ...]:
 
     An input that is known ahead gets few, as its future values say more than its past.
     """
+    if data.responds:
+        return (0,) * data.series.inputs.values.shape[1]
     known = data.known_ahead_count
     past = data.series.inputs.values.shape[1] - known
     known_lags = np.clip(room // (_ROOM_FOR_A_KNOWN_LAG * max(known, 1)), 1, _KNOWN_LAGS)

@@ -13,7 +13,9 @@ from ..features.windows import WindowDesign
 from ..members.history_network import HistoryNetwork
 from ..members.member import EnsembleMember, LastValue
 from ..members.window_network import WindowNetwork
+from ..response.network import ResponseNetwork
 from .preparation import preparation_record, read_preparation
+from .response import read_response, response_record
 
 
 @functools.singledispatch
@@ -27,6 +29,7 @@ def read_member(record: RecordReader) -> EnsembleMember:
     readers: dict[str, Read[EnsembleMember]] = {
         "history network": _read_history_network,
         "window network": _read_window_network,
+        "response network": read_response,
         "last value": _read_last_value,
     }
     return record.by_tag(readers)
@@ -192,6 +195,11 @@ def _read_centring(record: RecordReader) -> Centring:
         lowest_level=record.value("lowest_level", float),
         highest_level=record.value("highest_level", float),
     )
+
+
+@member_record.register
+def _response_network_record(network: ResponseNetwork) -> Record:
+    return {TAG: "response network", **response_record(network)}
 
 
 @member_record.register
