@@ -5,7 +5,7 @@ The times are the next steps of the clock, less the holidays if the data has ope
 
 import numpy as np
 
-from .._base.errors import InputError, listing
+from .._base.errors import InputError, listing, warn
 from ..panel.clock import iso
 from ..panel.panel import Panel
 from ..reading.arguments import Data
@@ -16,6 +16,7 @@ from .series.holidays import holiday_dates, holidays_with_rows, local_days
 
 _SPARE_WEEKS = 5  # twice the horizon and so many weeks are sure to hold enough open days
 _LISTED_TIMES = 6  # in an error
+_FAR_OUTSIDE = 1  # widths of an input's range so far, beyond which a future value gets a warning
 
 
 def find_open_holidays(panel: Panel, targets: int, place: str) -> tuple[str, ...] | None:
@@ -69,7 +70,10 @@ def append_future(model: FittedForecaster, panel: Panel, future: Data) -> Panel:
 
 
 def check_future_inputs(model: FittedForecaster, panel: Panel, steps: np.ndarray) -> None:
-    """Raise an InputError if an input known ahead is missing at any `steps` (series, horizon)."""
+    """Raise an InputError if an input known ahead is missing at any `steps` (series, horizon).
+
+    Warn of one that is far outside its range so far.
+    """
     horizon, names = model.options.horizon, model.schema.channels(model.schema.exog)
     if not names:
         return
@@ -84,4 +88,19 @@ def check_future_inputs(model: FittedForecaster, panel: Panel, steps: np.ndarray
             f"the future lacks {listing(columns)} for {panel.label(series)} at {len(times):,} of "
             f"{horizon:,} times: {listing(times, _LISTED_TIMES)}. Give those rows in `future` "
             "(--future), or fit inputs that are not known ahead as `past` (--past)."
+        )
+    _warn_of_unseen_inputs(model, inputs)
+
+
+def _warn_of_unseen_inputs(model: FittedForecaster, future: np.ndarray) -> None:
+    """Warn of each input of `future` (series, horizon, inputs) far beyond all its stored values."""
+    stored = model.stored_panel
+    past = stored.rows.cut(0, stored.lengths).values[:, model.channels.known_ahead]
+    low, high = np.fmin.reduce(past), np.fmax.reduce(past)
+    beyond = np.maximum(low - future, future - high).max(axis=(0, 1))
+    names = model.schema.channel_names(model.schema.exog)
+    for i in np.flatnonzero((high > low) & (beyond > _FAR_OUTSIDE * (high - low))):
+        warn(
+            f"the future has values of {names[i]!r} far outside its recent range, {low[i]:g} to "
+            f"{high[i]:g}. The model has not learned what they do, so check their units."
         )

@@ -8,6 +8,8 @@ history_network  the whole-history network
 window_network   the window network
 window_defaults  which window networks are tried, and their sizes
 
+The member that reads the inputs has a package of its own, `response`.
+
 To add a kind of member, implement `EnsembleMember` and `MemberSpec`, try the spec in
 `ensemble.selection`, weigh it in `CrossValidation.weigh`, and give it a record in `record.members`.
 `weigh` takes the first member as the whole-history network, and averages all others as one group.

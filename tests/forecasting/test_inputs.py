@@ -1,0 +1,79 @@
+"""What a forecaster learns from its inputs, and what they must not do to it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import prelm_core as prelm
+
+PAST, HORIZON = 700, 14
+
+
+def days(y, **inputs):
+    return pd.DataFrame({"ds": pd.date_range("2021-01-01", periods=len(y)), "y": y, **inputs})
+
+
+def fit(frame, exog, **options):
+    return prelm.Forecaster(HORIZON, threads=1, **options).fit(frame[:PAST], "y", exog=exog)
+
+
+def future(frame):
+    return frame[PAST:].drop(columns="y")
+
+
+def error(model, frame, truth):
+    return np.abs(model.predict(future=future(frame)).forecast - truth[PAST:]).mean()
+
+
+@pytest.fixture(scope="module")
+def curved():
+    """A product of two inputs, a delayed third, and a model fitted to them."""
+    a, b, c, noise = np.random.default_rng(0).uniform(-1, 1, (4, PAST + HORIZON))
+    truth = 100 + 30 * a * b + 10 * np.roll(c, 3)
+    frame = days(truth + noise, a=a, b=b, c=c)
+    return frame, truth, fit(frame, ["a", "b", "c"])
+
+
+def test_an_interaction_and_a_delay_are_learned_by_the_neurons(curved):
+    frame, truth, model = curved
+    # The product alone has a mean size of 7.5, of which no sum of slopes explains any.
+    assert error(model, frame, truth) < 3.5
+    assert error(fit(frame, ["a", "b", "c"], hidden=0), frame, truth) > 4.5
+
+
+def test_a_saved_model_forecasts_the_same_and_takes_new_rows(curved, tmp_path):
+    frame, truth, model = curved
+    model.save(tmp_path / "model.prelm")
+    loaded = prelm.load(tmp_path / "model.prelm")
+    assert "response" in set(loaded.chosen_.member)
+    expected = model.predict(future=future(frame))
+    pd.testing.assert_frame_equal(loaded.predict(future=future(frame)), expected)
+
+    later = frame[PAST:].assign(ds=frame.ds[PAST:] + pd.Timedelta(days=HORIZON))
+    forecast = loaded.update(frame[PAST:]).predict(future=later.drop(columns="y")).forecast
+    assert np.abs(forecast - truth[PAST:])[3:].mean() < 3.5
+
+
+def test_an_input_far_outside_its_range_is_clipped_and_named(curved):
+    frame, _, model = curved
+    with pytest.warns(prelm.DataWarning, match="'c' far outside"):
+        far = model.predict(future=future(frame).assign(c=1000.0))
+    at_the_edge = model.predict(future=future(frame).assign(c=frame.c[:PAST].max()))
+    np.testing.assert_allclose(far.forecast, at_the_edge.forecast, rtol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore:the future has values")
+def test_an_input_that_only_shares_a_trend_is_not_extrapolated():
+    steps = np.arange(PAST + HORIZON)
+    truth = 100 + 0.02 * steps
+    index = np.where(steps < PAST, steps, 3.0 * steps)
+    frame = days(truth + np.random.default_rng(1).normal(size=len(steps)), index=index)
+    assert error(fit(frame, ["index"]), frame, truth) < 1
+
+
+def test_an_input_that_starts_late_and_has_gaps_is_learned():
+    x, noise, chance = np.random.default_rng(2).uniform(-1, 1, (3, PAST + HORIZON))
+    truth, steps = 50 + 20 * x, np.arange(len(x))
+    missing = (steps < 300) | ((chance > 0.9) & (steps < PAST))
+    frame = days(truth + noise, x=np.where(missing, np.nan, x))
+    assert error(fit(frame, ["x"]), frame, truth) < 3  # 10 without the input
