@@ -71,6 +71,7 @@ def test_an_input_that_only_shares_a_trend_is_not_extrapolated():
     assert error(fit(frame, ["index"]), frame, truth) < 1
 
 
+@pytest.mark.filterwarnings("ignore::prelm_core.DataWarning")
 def test_an_input_that_starts_late_and_has_gaps_is_learned():
     x, noise, chance = np.random.default_rng(2).uniform(-1, 1, (3, PAST + HORIZON))
     truth, steps = 50 + 20 * x, np.arange(len(x))

@@ -28,7 +28,7 @@ def leaky_means(series: Ragged, known: np.ndarray, span: float, compute: Compute
     rate = 1 / span
     rates = known * rate / (1 - (1 - rate) ** counts)
     means = np.empty(series.values.shape, compute.dtype)
-    for first in range(0, means.shape[1], _COLUMNS_IN_A_RUN):
+    for first in range(0, series.values.shape[1], _COLUMNS_IN_A_RUN):
         columns = slice(first, first + _COLUMNS_IN_A_RUN)
         rows = np.column_stack([series.values[:, columns], rates])
         engine = bind(_mean_reservoir(rows.shape[1] - 1), compute, SeriesJob.of(series))

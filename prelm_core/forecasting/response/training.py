@@ -14,6 +14,7 @@ from ..members.folds import ValidationFold
 from ..members.member import ValidatedMember
 from ..options import ForecastOptions
 from ..preparation import Preparation
+from ..series.calendar import calendar_harmonics
 from ..series.target_series import TargetSeries
 from .drive import BoundedScaling, Drive
 from .layers import draw_neurons, leaky_means, run_neurons
@@ -95,6 +96,14 @@ class ResponseSpec:
         data = self.data
         return _RIDGE_FLOOR * (data.direct_horizon / data.length) ** 2 / len(data.series) ** 0.5
 
+    @property
+    def _harmonics(self) -> dict[str, int]:
+        """The cycles that the response reads, so that it does not take a season for noise."""
+        data, clock = self.data, self.data.series.times.clock
+        if self.options.calendar is False:
+            return data.harmonics
+        return calendar_harmonics(clock, data.length) | data.harmonics
+
     def _neurons(self, count: int) -> int:
         """Return `count`, or 0 if the user wants no neurons."""
         return 0 if self.options.hidden == 0 else count
@@ -121,7 +130,7 @@ class ResponseSpec:
             spread=max(spread, _LEAST_SPREAD),
             span=span,
             seasons=tuple(sorted(seasons)),
-            drive=Drive.fit(series, data.harmonics),
+            drive=Drive.fit(series, self._harmonics),
         )
 
 
