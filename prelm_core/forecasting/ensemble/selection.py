@@ -39,7 +39,7 @@ _HISTORY_LAGS = 4  # for a cell that would read its whole window
 _WINDOW_NETWORKS, _WINDOW_NETWORKS_FOR_MANY_ROWS = 8, 4  # how many are tried
 _MANY_ROWS = 6000  # from here on they are also screened
 _MANY_SERIES = 1000  # so many short ones teach the whole-history network all that windows know
-_ROWS_FOR_A_RESPONSE = 100  # with fewer, only a slope for each input can be learned
+_ROWS_FOR_A_RESPONSE = 30  # with fewer, only a slope for each input can be learned
 _LEAST_WEIGHT = 0.03  # a member with less is dropped
 
 # Beyond so many, origins are taken every few steps.
