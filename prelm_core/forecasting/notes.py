@@ -15,13 +15,14 @@ _NOTES = {
     ValueStatus.LAUNCH: "dropped the zeros before {count:,} launch(es) in {name!r}",
     ValueStatus.SHOCK: "discounted {count:,} shock(s) in {name!r}, which --no-robust would keep",
     ValueStatus.CHANGE: "followed {count:,} lasting change(s) in {name!r}",
+    ValueStatus.OFF_SEASON: "found {count:,} yearly closure(s) in {name!r}, and expects them again",
 }
 
 
 def warn_of_cleaning(
     model: FittedForecaster, panel: Panel, groups: list[SeriesGroup], only_new: bool = False
 ) -> None:
-    """Warn of each target's launches, shocks and lasting changes, with their times.
+    """Warn of each target's launches, shocks, lasting changes and off-seasons, with their times.
 
     With `only_new`, nothing is said of rows that the model has learned.
     """

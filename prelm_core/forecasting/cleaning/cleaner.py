@@ -10,6 +10,7 @@ from ..series.holidays import Holidays
 from ..series.stats import drop_gaps
 from ..series.target_series import TargetSeries, ValueStatus
 from . import zeros
+from .clear_cases import are_clear
 from .disturbances import Disturbances, find_disturbances
 from .peers import PeerSeason
 from .restating import restate_level_shifts, restate_pattern_changes
@@ -31,6 +32,7 @@ class Cleaner:
     wall_clock: bool  # whether the series are laid on the local clock before they are cleaned
     closing: np.ndarray  # (inputs known ahead, 2): whether the value 0, or 1, means closed
     peers: PeerSeason | None = None
+    cautious: bool = True  # acts on clear cases only, and finds off-seasons; False before format 3
 
     def clean(self, series: TargetSeries) -> TargetSeries:
         """Return the series with an ordinary value at every step, and the status of each value."""
@@ -41,6 +43,9 @@ class Cleaner:
     def _clean_own_values(self, series: TargetSeries) -> TargetSeries:
         """Run the steps that need no other series."""
         series = self._mark_closures(series)
+        if self.cautious:
+            off_season = zeros.find_off_seasons(series, self.seasons)
+            series = series.mark(off_season, ValueStatus.OFF_SEASON)
         series = self._fill_gaps(series)
         if self.robust:
             series = self._remove_outliers_and_shifts(series)
@@ -65,7 +70,10 @@ class Cleaner:
         """Remove sudden disturbances, and then the gradual ones that those would have blurred."""
         exempt = self._is_near_a_holiday(series)
         for gradual in (False, True):
-            if found := find_disturbances(series, self.seasons, gradual, exempt):
+            found = find_disturbances(series, self.seasons, gradual, exempt)
+            if found and self.cautious:
+                found = found.take(are_clear(found, series, self.seasons))
+            if found:
                 series = self._remove_disturbances(series, found)
         return series
 
@@ -87,7 +95,8 @@ class Cleaner:
 
     def _restate_new_patterns(self, series: TargetSeries) -> TargetSeries:
         """Restate the past of each series whose seasonal pattern has changed."""
-        values, firsts = restate_pattern_changes(series.values, max(self.seasons, default=1))
+        season = max(self.seasons, default=1)
+        values, firsts = restate_pattern_changes(series.values, season, self.cautious)
         return series.with_values(values).mark(firsts[series.known[firsts]], ValueStatus.CHANGE)
 
     def _remeasure_stats(self, series: TargetSeries) -> TargetSeries:

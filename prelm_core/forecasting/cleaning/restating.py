@@ -16,7 +16,8 @@ _LEAST_NOISE = 1e-6  # of the shift
 
 _OLD_CYCLES, _NEW_CYCLES = 4, (2, 26)  # that a change of pattern needs before it, and after it
 _ACROSS, _OLDER = 3, 5  # cycles back from a new one: to its match before the change, and further
-_ABOVE_THE_USUAL = 4  # times the usual squared distance between two cycles' patterns
+# Times the usual squared distance between two cycles' patterns; the second is for older files.
+_CLEARLY_ABOVE_THE_USUAL, _ABOVE_THE_USUAL = 20, 4
 _SETTLED = 2  # times that between the new cycles themselves, and between the old ones
 _LEAST_CHANGE = 0.04  # of the pattern's own sum of squares, for series with hardly any noise
 _GROWTH = (0.5, 2.0)  # of a pattern within three cycles, which the smoothers can follow
@@ -73,7 +74,9 @@ def _chance_of_scaling(
     return expit(log_likelihood(ratios) - log_likelihood(np.ones_like(ratios)))
 
 
-def restate_pattern_changes(values: Ragged, season: int) -> tuple[np.ndarray, np.ndarray]:
+def restate_pattern_changes(
+    values: Ragged, season: int, cautious: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """Restate the past of each series whose seasonal pattern changed, for its latest change only.
 
     Returns the values, (rows,), and the row at which each new pattern begins.
@@ -84,8 +87,12 @@ def restate_pattern_changes(values: Ragged, season: int) -> tuple[np.ndarray, np
     # (series, cycles from the latest back, phases), and NaN before a series' start
     cycles = values.around(values.stops - 1, np.arange(1 - count * season, 1), outside=np.nan)
     cycles = cycles.reshape(len(values), count, season)[:, ::-1]
-    cycles = cycles - cycles.mean(axis=2, keepdims=True)
-    changed, ages = _find_pattern_changes(cycles)
+    levels = cycles.mean(axis=2)
+    cycles = cycles - levels[:, :, None]
+    if cautious:
+        changed, ages = _find_pattern_changes(cycles, levels, _CLEARLY_ABOVE_THE_USUAL)
+    else:
+        changed, ages = _find_pattern_changes(cycles, np.ones_like(levels), _ABOVE_THE_USUAL)
     cycles, age = cycles[changed], np.arange(count)[:, None] - ages[:, None, None]
     new = np.mean(cycles, axis=1, where=age < 0)
     old = np.mean(cycles, axis=1, where=(age > 0) & (age <= _OLD_CYCLES))
@@ -100,12 +107,15 @@ def restate_pattern_changes(values: Ragged, season: int) -> tuple[np.ndarray, np
     return _keep_nonnegative(values, restated), firsts
 
 
-def _find_pattern_changes(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _find_pattern_changes(
+    cycles: np.ndarray, levels: np.ndarray, margin: float
+) -> tuple[np.ndarray, np.ndarray]:
     """Return the series whose pattern changed, and how many whole cycles have followed.
 
-    `cycles` is (series, cycles from the latest back, phases). Two cycles on either side of a third
-    must differ in the same way, so that no odd cycle counts. The latest must still be like the new
-    ones. A pattern that only grew or shrank a little is the same.
+    `cycles` is (series, cycles from the latest back, phases), less their `levels`. Two cycles on
+    either side of a third must differ in the same way, by `margin` times the usual, so that no odd
+    cycle counts. The latest must still be like the new ones. A pattern that only grew or shrank a
+    little, or that grew with its level, is the same.
     """
 
     def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
@@ -119,7 +129,7 @@ def _find_pattern_changes(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         row_medians(distances), _LEAST_CHANGE * row_medians(products(cycles, cycles))
     )
     within = np.maximum(distances[:, :splits], distances[:, _ACROSS : splits + _ACROSS])
-    clear = (shared > _ABOVE_THE_USUAL * usual[:, None]) & (shared > _SETTLED * within)
+    clear = (shared > margin * usual[:, None]) & (shared > _SETTLED * within)
     clear &= ~np.isnan(cycles[:, -splits:, 0])
     changed = np.flatnonzero(clear.any(axis=1))
     split = np.where(clear, shared, 0)[changed].argmax(axis=1)
@@ -127,9 +137,10 @@ def _find_pattern_changes(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     latest = cycles[changed, 0]
     held = _squared_distance(latest, new) * _SETTLED < _squared_distance(latest, old)
     held &= _squared_distance(older, old) * _SETTLED < _squared_distance(older, new)
-    growth = np.clip(
-        np.sum(new * old, axis=1) / (_squared_distance(old, 0 * old) + 1e-300), *_GROWTH
-    )
+    new_level, old_level = (levels[changed, split + k] for k in (0, _ACROSS))
+    rise = np.maximum(new_level / np.where(old_level > 0, old_level, np.inf), 1)
+    growth = np.sum(new * old, axis=1) / (_squared_distance(old, 0 * old) + 1e-300)
+    growth = growth.clip(_GROWTH[0], _GROWTH[1] * rise)
     held &= _squared_distance(new, growth[:, None] * old) * _SETTLED > _squared_distance(new, old)
     return changed[held], split[held] + _NEW_CYCLES[0]
 

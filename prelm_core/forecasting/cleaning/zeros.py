@@ -3,14 +3,18 @@
 import numpy as np
 from scipy.special import gammaln
 
+from ...panel.clock import DAY, YEAR_DAYS
 from ...panel.ragged import Ragged
-from ..series.target_series import TargetSeries
+from ..series.target_series import TargetSeries, ValueStatus
 
 _BY_CHANCE = 1e-3  # zeros that are less likely than this have a cause
 _LAUNCH_BY_CHANCE = 1e-6  # the same for a launch; lower, as a slow mover's orders come in bursts
 _STRAY = 0.02  # this share of the closed steps may have sold something
 _LEAST_CLOSURES = 2  # steps, from which an input can be seen to mean closed
 _ZERO_CYCLES = 10  # a phase that was 0 in so many cycles is always 0
+_SHORTEST_OFF_SEASON = 1 / 12  # of a year
+_AS_A_YEAR_BEFORE = 0.75  # the share of the open steps, and of the closed, that must have been so
+_YEARS = 3  # that tell the chance of being closed on a date
 _SETTINGS = np.array([0.0, 1.0])  # the values of an input, either of which may mean closed
 
 
@@ -49,6 +53,54 @@ def is_closed(series: TargetSeries, numbers: np.ndarray, steps: np.ndarray) -> n
         return np.zeros(len(numbers), bool)
     settings = _input_settings(series, numbers, steps)
     return (settings & series.closing[numbers]).any(axis=(1, 2))
+
+
+def find_off_seasons(series: TargetSeries, seasons: tuple[int, ...]) -> np.ndarray:
+    """Return whether each row lies in a long run of zeros that comes every year, (rows,).
+
+    Where the year is among the `seasons`, the members learn such zeros, and none are returned.
+    """
+    values, year = series.values, steps_in_a_year(series)
+    zero = values.values == 0
+    if (
+        not zero.any()
+        or not max([1 / _SHORTEST_OFF_SEASON, *seasons]) < year < values.lengths.max()
+    ):
+        return np.zeros_like(zero)
+    active = series.known & ~zero
+    last, following = values.previous_true(active), values.next_true(active)
+    firsts = np.where(last < 0, values.per_row(values.starts), last + 1)
+    stops = np.where(following < 0, values.per_row(values.stops), following)
+    closed = stops - firsts >= _SHORTEST_OFF_SEASON * year
+    compared = values.steps >= year
+    closed_before = np.roll(closed, year) & compared
+    closed |= closed_before & (following < 0)  # this year's closure has only just begun
+
+    def mostly(rows: np.ndarray, among: np.ndarray) -> np.ndarray:
+        return series.count(rows & among) > _AS_A_YEAR_BEFORE * series.count(among)
+
+    yearly = mostly(closed_before, closed & compared) & mostly(~closed_before, ~closed & compared)
+    # The gaps between a slow mover's orders can match by chance, but it has no month of trade.
+    yearly &= series.count(active & compared) >= _SHORTEST_OFF_SEASON * year / 2
+    return closed & values.per_row(yearly)
+
+
+def chance_of_off_season(series: TargetSeries, steps: int) -> np.ndarray:
+    """Return the share of recent years that were closed on each future date, (series, steps)."""
+    values, closed = series.values, series.status == ValueStatus.OFF_SEASON
+    if not closed.any():
+        return np.zeros((len(series), steps))
+    year = steps_in_a_year(series)
+    back = np.arange(steps) % year - year * np.arange(1, _YEARS + 1)[:, None] + 1
+    years = values.with_values(closed * 1.0).around(values.stops - 1, back.ravel(), outside=np.nan)
+    years = years.reshape(len(series), _YEARS, steps)
+    return np.nansum(years, axis=1) / np.count_nonzero(~np.isnan(years), axis=1).clip(1)
+
+
+def steps_in_a_year(series: TargetSeries) -> int:
+    """Return the whole steps in a year, or 0 if the series have no dates."""
+    clock = series.times.clock
+    return round(clock.steps_in(DAY) * YEAR_DAYS) if clock.dated else 0
 
 
 def always_zero(series: TargetSeries, season: int, steps: int) -> np.ndarray:

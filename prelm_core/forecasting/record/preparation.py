@@ -17,6 +17,7 @@ def cleaner_record(cleaner: Cleaner) -> Record:
         "wall_clock": cleaner.wall_clock,
         "closing": cleaner.closing,
         "peers": optional(_peers_record, cleaner.peers),
+        "cautious": cleaner.cautious,
     }
 
 
@@ -29,6 +30,7 @@ def read_cleaner(record: RecordReader) -> Cleaner:
         wall_clock=record.value("wall_clock", bool),
         closing=record.array("closing"),
         peers=record.optional_record("peers", _read_peers),
+        cautious=record.value("cautious", bool, default=False),
     )
 
 

@@ -14,7 +14,7 @@ NEVER = np.iinfo(np.int64).min  # the position up to which a new series has been
 
 
 class ValueStatus(enum.IntEnum):
-    """What the cleaning made of a value. Those before MISSING are the data's within_span."""
+    """What the cleaning made of a value. Those before MISSING are the data's own."""
 
     ORDINARY = 0
     LAUNCH = 1  # the first after zeros that were dropped
@@ -24,6 +24,7 @@ class ValueStatus(enum.IntEnum):
     CLOSED = 5  # a zero while an input says closed
     BORROWED = 6  # put before a young series, from its panel's season
     FORECAST = 7  # fed back, to go beyond the direct horizon
+    OFF_SEASON = 8  # a zero in a long closure that comes every year
 
 
 @attrs.frozen(eq=False)
