@@ -89,12 +89,15 @@ class Preparation:
         """Fit the effects to the series as the steps before them leave it.
 
         With `switches_only`, an input of many values, which could be extrapolated, has no effect.
+        Nor has a switch, if it could be confused with a season too long to be differenced away.
         """
         without_effects = cls(log, options.scale)
         standardized = without_effects.forward(series)
         length = upper_quartile(series.lengths)
         lag = max([1, *(season for season in seasons if _CYCLES_FOR_EFFECTS * season <= length)])
-        unfitted = Effects(inputs=series.known_ahead_count, lag=lag, log=log)
+        confounded = lag < max(seasons, default=1)
+        inputs = 0 if switches_only and confounded else series.known_ahead_count
+        unfitted = Effects(inputs=inputs, lag=lag, log=log)
         with_days = options.calendar is not False
         effects = fit_effects(unfitted, series, standardized, holidays, with_days, switches_only)
         return attrs.evolve(without_effects, effects=effects, seasons=seasons)
