@@ -136,7 +136,9 @@ def fit_ours(task: Task, **options: Any) -> Forecast:
 
     def forecast(history: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
         # Targets missing at a series' end must not move its origin, so its times are looked up.
-        future = inputs.loc[test.index] if task.known else None
+        observed = history[task.targets].notna().any(axis=1)
+        trailing = ~observed[::-1].groupby(history["id"]).cummax()[::-1]
+        future = inputs.loc[history.index[trailing].union(test.index)] if task.known else None
         result = model.predict(history, future, quantiles=list(DECILES))
         deciles = result.set_index(["id", "time", "target"]).filter(like="q_")
         wanted = [
