@@ -50,11 +50,16 @@ def held_out_errors(
     return np.array([error(ridge) for ridge in ridges])
 
 
+def can_compare_ridges(fitted: Factor, held_out: Factor) -> bool:
+    """Return whether there are enough rows for held-out errors to tell ridges apart."""
+    return fitted.rows >= _LEAST_FITTED_ROWS and held_out.rows > 0
+
+
 def choose_ridge(
     fitted: Factor, held_out: Factor, targets: int, ridges: np.ndarray = RIDGES
 ) -> float:
     """Return the ridge with the least error on the held-out rows."""
-    if fitted.rows < _LEAST_FITTED_ROWS or not held_out.rows:
+    if not can_compare_ridges(fitted, held_out):
         return RIDGE_WITHOUT_EVIDENCE
     return float(ridges[np.argmin(held_out_errors(fitted, held_out, targets, ridges))])
 

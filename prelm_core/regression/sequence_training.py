@@ -16,12 +16,10 @@ from ..readout.factor import Factor, Solver
 from ..readout.recursive import select_targets
 from ..readout.ridge import solve_ridge
 from ..readout.scaling import Moments, Scaling
-from ..readout.selection import RIDGE_WITHOUT_EVIDENCE, RIDGES, held_out_errors
+from ..readout.selection import RIDGE_WITHOUT_EVIDENCE, RIDGES, can_compare_ridges, held_out_errors
 from ..recurrence.reservoir import Reservoir
 from .stream_factors import StreamFactors
 from .training import RegressionOptions
-
-_LEAST_FITTED_ROWS = 1.5  # a fit to one row is the same under every ridge
 
 
 @attrs.frozen(eq=False)
@@ -280,7 +278,7 @@ def _choose_shared_ridge(groups: list[TargetGroup]) -> float:
     errors = []
     for group in groups:
         early, late, targets = group.factors.early, group.factors.late, len(group.columns)
-        if early.rows < _LEAST_FITTED_ROWS or not late.rows:
+        if not can_compare_ridges(early, late):
             continue
         whole = early.merge(late)
         deviations = np.linalg.norm(whole.triangle[1:, -targets:], axis=0) / np.sqrt(whole.rows)

@@ -62,14 +62,9 @@ def read_clock(record: RecordReader) -> Clock:
 
 
 def panel_record(panel: Panel) -> Record:
-    times = panel.times
     return {
         "ids": panel.ids.tolist(),
-        "times": {
-            "clock": clock_record(times.clock),
-            "shifts": times.shifts,
-            "starts": times.starts,
-        },
+        "times": times_record(panel.times),
         "rows": rows_record(panel.rows),
         "observed": panel.observed,
         "lengths": panel.lengths,
@@ -80,7 +75,7 @@ def panel_record(panel: Panel) -> Record:
 def read_stored_panel(record: RecordReader) -> Panel:
     return Panel(
         ids=pd.Index(record.value("ids", list)),
-        times=record.record("times", _read_times),
+        times=record.record("times", read_times),
         rows=record.record("rows", read_rows),
         observed=record.array("observed"),
         lengths=record.array("lengths"),
@@ -88,6 +83,10 @@ def read_stored_panel(record: RecordReader) -> Panel:
     )
 
 
-def _read_times(record: RecordReader) -> Timeline:
+def times_record(times: Timeline) -> Record:
+    return {"clock": clock_record(times.clock), "shifts": times.shifts, "starts": times.starts}
+
+
+def read_times(record: RecordReader) -> Timeline:
     clock = record.record("clock", read_clock)
     return Timeline(clock, record.array("shifts"), record.array("starts"))

@@ -2,10 +2,9 @@
 
 import functools
 
-from ...panel.panel import Timeline
 from ...storage.network_records import read_reservoir, reservoir_record
 from ...storage.records import TAG, Record, RecordReader, optional
-from ...storage.table_records import clock_record, read_clock
+from ...storage.table_records import read_times, times_record
 from ..distribution.demand import Demand
 from ..distribution.quantiles import Distribution, Quantiles
 from ..distribution.residuals import Residuals
@@ -145,14 +144,9 @@ def _read_reversion(record: RecordReader) -> Reversion:
 
 
 def _residuals_record(residuals: Residuals) -> Record:
-    times = residuals.times
     return {
         "sample_keys": residuals.sample_keys,
-        "times": {
-            "clock": clock_record(times.clock),
-            "shifts": times.shifts,
-            "starts": times.starts,
-        },
+        "times": times_record(residuals.times),
         "forecasts": residuals.forecasts,
         "actual": residuals.actual,
     }
@@ -161,12 +155,7 @@ def _residuals_record(residuals: Residuals) -> Record:
 def _read_residuals(record: RecordReader) -> Residuals:
     return Residuals(
         sample_keys=record.array("sample_keys"),
-        times=record.record("times", _read_times),
+        times=record.record("times", read_times),
         forecasts=record.array("forecasts"),
         actual=record.array("actual"),
     )
-
-
-def _read_times(record: RecordReader) -> Timeline:
-    clock = record.record("clock", read_clock)
-    return Timeline(clock, record.array("shifts"), record.array("starts"))
