@@ -6,7 +6,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from ._base.errors import InputError
-from .legacy import format1
+from .legacy import format1, format2
 from .plugin.backend import Backend
 from .storage.archive import read_archive
 from .storage.model_file import read_arguments
@@ -23,11 +23,12 @@ if TYPE_CHECKING:
 
 # Each kind of model has a `save`, and a `_from_record(arguments, record)` that undoes it.
 _KINDS = ("RecurrentELM", "Forecaster", "Classifier", "SystemModel", "SequenceRegressor")
-# Each turns a record of that format into one of the next. Format 3 reads format 2 as it is.
-_MIGRATIONS = {1: format1.migrate}
+# Each turns a record of that format into one of the next.
+_MIGRATIONS = {1: format1.migrate, 2: format2.migrate}
 # The modules of `legacy` that read a tagged record, each with its function `read`.
 _LEGACY_RECORDS: dict[str, str] = {
     "conformal bands": "conformal_bands",
+    "format 2 cleaner": "cleaning.cleaner",
     "window predictor": "window_predictor",
 }
 _LONGEST_CAUSE = 200  # characters

@@ -31,6 +31,33 @@ def test_steady_fast_growth_is_left_alone(rate, week, rng):
     assert_left_alone(table(rng.poisson(20 * np.exp(rate * np.arange(63)) * np.resize(week, 63))))
 
 
+@pytest.mark.parametrize(("freq", "count", "rate"), [("YS", 18, 0.6), ("W", 40, 0.12)])
+@pytest.mark.parametrize("noise", [0, 0.03])
+def test_growth_is_left_alone_at_any_frequency_and_noise(freq, count, rate, noise, rng):
+    y = 10 * np.exp(rate * np.arange(count) + noise * rng.normal(size=count))
+    assert_left_alone(table(y, freq))
+
+
+def test_a_smooth_cycle_that_comes_early_is_no_outlier(rng):
+    hours = np.arange(720.0)
+    hours[-22:] += 2
+    y = 20 + 8 * np.sin(hours * np.pi / 12) + 0.02 * rng.normal(size=720)
+    assert_left_alone(table(y, "h"))
+
+
+def test_a_few_sales_among_zeros_are_no_outliers():
+    assert_left_alone(table(np.append(np.zeros(200), [50, 51]), "W"))
+
+
+@pytest.mark.parametrize(("freq", "zeros", "sales"), [("D", 12, 10), ("MS", 60, 4)])
+def test_unbroken_first_sales_are_a_launch(freq, zeros, sales, rng):
+    y = np.append(np.zeros(zeros), 50 + rng.normal(size=sales))
+    with pytest.warns(prelm.DataWarning, match="launch"):
+        result = prelm.Forecaster(4).fit(table(y, freq)).predict(level=80)
+    assert result["forecast"].between(45, 55).all()
+    assert (result["hi_80"] > result["lo_80"]).all()
+
+
 def test_a_spike_in_fast_growth_is_still_discounted(rng):
     y = rng.poisson(20 * np.exp(0.08 * np.arange(63)))
     y[59] *= 30

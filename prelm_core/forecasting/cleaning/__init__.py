@@ -20,4 +20,6 @@ disturbances  what each jump was: an outlier that ended, or a level shift
 clear_cases   which of those are clear enough to act on
 restating     the past, restated after a level shift or a new seasonal pattern
 peers         the season that a young series borrows from its panel
+
+`legacy.cleaning` builds on these modules, and must go on giving the same results.
 """

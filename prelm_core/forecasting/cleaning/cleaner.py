@@ -13,7 +13,7 @@ from . import zeros
 from .clear_cases import are_clear
 from .disturbances import Disturbances, find_disturbances
 from .peers import PeerSeason
-from .restating import restate_level_shifts, restate_pattern_changes
+from .restating import find_pattern_changes, restate_level_shifts, restate_pattern_changes
 
 LEAST_VALUES = 4  # that a fit needs
 
@@ -32,20 +32,21 @@ class Cleaner:
     wall_clock: bool  # whether the series are laid on the local clock before they are cleaned
     closing: np.ndarray  # (inputs known ahead, 2): whether the value 0, or 1, means closed
     peers: PeerSeason | None = None
-    cautious: bool = True  # acts on clear cases only, and finds off-seasons; False before format 3
 
     def clean(self, series: TargetSeries) -> TargetSeries:
         """Return the series with an ordinary value at every step, and the status of each value."""
-        series = drop_unused(series)
+        series = drop_unused(series, self._find_launches(series))
         series = self._clean_own_values(series)
         return self.peers.lend_to(series) if self.peers else series
+
+    def _find_launches(self, series: TargetSeries) -> np.ndarray:
+        """Return the step at which each series was launched, or 0."""
+        return zeros.find_launches(series.values)
 
     def _clean_own_values(self, series: TargetSeries) -> TargetSeries:
         """Run the steps that need no other series."""
         series = self._mark_closures(series)
-        if self.cautious:
-            off_season = zeros.find_off_seasons(series, self.seasons)
-            series = series.mark(off_season, ValueStatus.OFF_SEASON)
+        series = self._mark_off_seasons(series)
         series = self._fill_gaps(series)
         if self.robust:
             series = self._remove_outliers_and_shifts(series)
@@ -62,6 +63,10 @@ class Cleaner:
         ever_open = series.count(series.known & ~closed) > 0
         return series.mark(closed & values.per_row(ever_open), ValueStatus.CLOSED)
 
+    def _mark_off_seasons(self, series: TargetSeries) -> TargetSeries:
+        """Mark the long runs of zeros that come every year."""
+        return series.mark(zeros.find_off_seasons(series, self.seasons), ValueStatus.OFF_SEASON)
+
     def _fill_gaps(self, series: TargetSeries) -> TargetSeries:
         """Replace every value that is not the data's own with a seasonal estimate."""
         return series.with_values(fill_gaps(series.values, series.known, self.seasons))
@@ -70,12 +75,17 @@ class Cleaner:
         """Remove sudden disturbances, and then the gradual ones that those would have blurred."""
         exempt = self._is_near_a_holiday(series)
         for gradual in (False, True):
-            found = find_disturbances(series, self.seasons, gradual, exempt)
-            if found and self.cautious:
-                found = found.take(are_clear(found, series, self.seasons))
+            found = self._find_disturbances(series, gradual, exempt)
             if found:
                 series = self._remove_disturbances(series, found)
         return series
+
+    def _find_disturbances(
+        self, series: TargetSeries, gradual: bool, exempt: np.ndarray
+    ) -> Disturbances | None:
+        """Return the disturbances that are clear enough to act on, or None if there is no jump."""
+        found = find_disturbances(series, self.seasons, gradual, exempt)
+        return found.take(are_clear(found, series, self.seasons)) if found else None
 
     def _remove_disturbances(self, series: TargetSeries, found: Disturbances) -> TargetSeries:
         """Treat outliers and unconfirmed jumps as gaps, and restate the past of level shifts."""
@@ -96,8 +106,12 @@ class Cleaner:
     def _restate_new_patterns(self, series: TargetSeries) -> TargetSeries:
         """Restate the past of each series whose seasonal pattern has changed."""
         season = max(self.seasons, default=1)
-        values, firsts = restate_pattern_changes(series.values, season, self.cautious)
+        values, firsts = restate_pattern_changes(series.values, season, self._find_pattern_changes)
         return series.with_values(values).mark(firsts[series.known[firsts]], ValueStatus.CHANGE)
+
+    def _find_pattern_changes(self, cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the series whose pattern changed, and how many whole cycles have followed."""
+        return find_pattern_changes(cycles)
 
     def _remeasure_stats(self, series: TargetSeries) -> TargetSeries:
         """Remeasure the statistics of altered new series, and of any with a recent change."""
@@ -122,9 +136,10 @@ class Cleaner:
         return self.holidays.near(series.times.clock, ticks)
 
 
-def drop_unused(series: TargetSeries) -> TargetSeries:
+def drop_unused(series: TargetSeries, launches: np.ndarray | None = None) -> TargetSeries:
     """Drop the zeros before each series' launch, and mark the rows of weight 0 as missing."""
-    launches = zeros.find_launches(series.values)
+    if launches is None:
+        launches = zeros.find_launches(series.values)
     if launches.any():
         firsts = np.minimum(launches, np.maximum(series.lengths - LEAST_VALUES, 0))
         series = series.since(firsts)

@@ -9,24 +9,38 @@ from ...panel.ragged import Ragged
 from ..series.gaps import row_medians
 from ..series.target_series import TargetSeries
 from .disturbances import Disturbances
-from .variation import ComparisonCycle
-from .zeros import steps_in_a_year
+from .variation import ComparisonCycle, TypicalVariation
 
 _LONGEST_HIDDEN = 3  # steps for which a jump that is still open is treated as an outlier
+# The least sizes, in usual ranges of the latest values: of an outlier that has ended; of a jump
+# that is still open; and of one in a series that wanders, whose jumps tend to last.
+_LEAST_OUTLIER, _LEAST_OPEN_JUMP, _LEAST_OPEN_JUMP_IN_A_WALK = 0.5, 1.0, 3.0
 _SHIFT_CYCLES = 15  # on either side of a level shift, that it is compared with
 _GROWTH_CYCLES = 4  # before a jump, over which growth is measured
-_FAST_GROWTH = np.log(2)  # in a year
+_STEADY_GROWTH = 1.5  # the least growth rate, in its own median deviations
+_LEAST_DEVIATION = 0.01  # of the growth rate, for series with hardly any noise
 _OFF_THE_GROWTH = 6.0  # median deviations of the growth rate, beyond which a jump is no part of it
 
 
 def are_clear(found: Disturbances, series: TargetSeries, seasons: tuple[int, ...]) -> np.ndarray:
     """Return whether each disturbance is clear enough to be removed, (disturbances,)."""
     cycles = ComparisonCycle.for_series(series, seasons)
-    clear = found.ended | (found.lengths <= _LONGEST_HIDDEN)
+    clear = _are_large(found, TypicalVariation(series.values, found.rows, cycles))
+    clear &= found.ended | (found.lengths <= _LONGEST_HIDDEN)
     shifts = np.flatnonzero(found.lasting)
     if len(shifts):
         clear[shifts] = _are_unprecedented(found.take(shifts), series.values, cycles)
-    return clear & ~_continue_fast_growth(found, series, cycles)
+    return clear & ~_continue_growth(found, series.values, cycles.width)
+
+
+def _are_large(found: Disturbances, variation: TypicalVariation) -> np.ndarray:
+    """Return whether each jump falls to 0, or is large beside the range of the latest values.
+
+    One that is large only beside the noise is more often a season that has grown or moved.
+    """
+    least_if_open = np.where(variation.noisy, _LEAST_OPEN_JUMP, _LEAST_OPEN_JUMP_IN_A_WALK)
+    least_sizes = np.where(found.ended, _LEAST_OUTLIER, least_if_open) * variation.usual_range
+    return (np.abs(found.sizes) > least_sizes) | (variation.values.values[found.rows] == 0)  # type: ignore[no-any-return]
 
 
 def _are_unprecedented(shifts: Disturbances, values: Ragged, cycles: ComparisonCycle) -> np.ndarray:
@@ -36,24 +50,17 @@ def _are_unprecedented(shifts: Disturbances, values: Ragged, cycles: ComparisonC
     before = signs * values.around(shifts.rows, span - len(span), outside=np.nan)
     after = signs * _values_within(shifts, values, len(span))
     extreme_by_phase = np.fmax.reduce(before.reshape(len(shifts), -1, season), axis=1)
-    extreme = np.fmax.reduce(before, axis=1, keepdims=True)
-    # Until it has held at every phase, it may only be a usual peak at an unusual time.
-    whole_season = shifts.lengths[:, None] >= season
-    limits = np.where(whole_season, extreme_by_phase[:, span % season], extreme)
-    beyond = row_medians(after - limits) > 0
+    beyond = row_medians(after - extreme_by_phase[:, span % season]) > 0
     adjusted = after[:, season:] - after[:, :-season] if season > 1 else after
     largest_move = np.fmax.reduce(np.abs(np.diff(adjusted)), axis=1, initial=0)
     return beyond & (largest_move <= np.abs(shifts.sizes))  # type: ignore[no-any-return]
 
 
-def _continue_fast_growth(
-    found: Disturbances, series: TargetSeries, cycles: ComparisonCycle
-) -> np.ndarray:
-    """Return whether each jump is ordinary, as a ratio, in a series that grows fast and steadily.
+def _continue_growth(found: Disturbances, values: Ragged, width: int) -> np.ndarray:
+    """Return whether each jump is ordinary, as a ratio, in a series that grows steadily.
 
     The latest moves of such a series are always its largest.
     """
-    values, width = series.values, cycles.width
     back = np.arange(-(_GROWTH_CYCLES + 1) * width, 0)
     before = values.around(found.rows, back, outside=np.nan)
     table = np.hstack([before, _values_within(found, values, width)])
@@ -61,8 +68,8 @@ def _continue_fast_growth(
     earlier_rates, new_rates = np.split(logs[:, width:] - logs[:, :-width], [-width], axis=1)
     rate = row_medians(earlier_rates)
     deviation = row_medians(np.abs(earlier_rates - rate[:, None]))
-    year = steps_in_a_year(series) or np.inf  # without dates, any steady growth may be fast
-    growing = rate > np.maximum(deviation, _FAST_GROWTH * width / year)
+    deviation = np.maximum(deviation, _LEAST_DEVIATION * rate)
+    growing = rate > _STEADY_GROWTH * deviation
     return growing & (np.abs(row_medians(new_rates) - rate) < _OFF_THE_GROWTH * deviation)  # type: ignore[no-any-return]
 
 

@@ -12,20 +12,16 @@ from ...panel.ragged import Ragged, RowAligned
 from ..series.moving import moving_sums
 from ..series.target_series import TargetSeries
 
-# A jump exceeds each of these: so many times the size of the series' moves at that quantile.
-_STEP_THRESHOLDS = ((0.8, 4.5), (0.98, 2.0))
-_CYCLE_THRESHOLDS = ((0.5, 9.0),)
-_LEAST_ABOVE = 6  # moves above any of those quantiles, so that a shock does not set its own limit
+# A jump is so many times the size of the series' moves at that quantile: (quantile, times).
+_STEP_THRESHOLD, _CYCLE_THRESHOLD = (0.98, 3.0), (0.5, 9.0)
+_LEAST_ABOVE = 6  # moves above either quantile, so that a shock does not set its own limit
 _LEAST_JUMP = 0.5  # of the mean change from step to step, for series with hardly any noise
 _SPARSE_ZERO_SHARE, _MARGIN_IF_SPARSE = 0.3, 4.0  # with more zeros, a jump must be so much larger
-_NEARBY, _ABOVE_NEARBY = 36, 3.5  # earlier moves, and how many times their upper quartile it is
-_VISIBLE = 1 / 3  # of a jump must show in the values themselves, and not only beside other cycles
 _OTHER_CYCLES = (-2, -1, 1, 2)  # that a move is compared with
 
 _RARE, _EMPHASIS_ON_A_ZERO = 0.02, 3.0  # where zeros are so rare, a fall to 0 counts so many times
 _ALIKE = 0.5  # a recurrence has this share of a jump's size
-_UNDONE_STEPS = 3  # a move that undoes those of so many steps before it is no jump
-_EXPLAINED = 0.25  # nor is one of which an input explains this share
+_EXPLAINED = 0.25  # a move of which an input explains this share is no jump
 
 
 @attrs.frozen
@@ -62,35 +58,45 @@ class Jumps(RowAligned):
 def find_jumps(series: TargetSeries, seasons: tuple[int, ...], width: int) -> Jumps:
     """Return the jumps between the means of `width` values: one value, or whole seasons."""
     values, season = series.values, min(seasons, default=1)
-    plain = _moves(values, width)
-    moves = _unexpected_moves(plain, width, season)
+    moves = unexpected_moves(measure_moves(values, width), width, season)
     rows = np.arange(len(moves.values)) + moves.per_row(values.starts - moves.starts + width)
     sizes = np.abs(moves.values)
-    rules = _STEP_THRESHOLDS if width == 1 else _CYCLE_THRESHOLDS
-    thresholds = _jump_thresholds(series, moves.with_values(sizes * series.known[rows]), rules)
+    rule = _STEP_THRESHOLD if width == 1 else _CYCLE_THRESHOLD
+    thresholds = jump_thresholds(series, moves.with_values(sizes * series.known[rows]), rule)
     thresholds[moves.lengths < 2 * season] = np.inf  # some phase has no other cycle to go by
+    thresholds[series.count(values.values != 0) <= 2 * _LEAST_ABOVE] = np.inf  # too few sales
     to_zero = _rare_zeros(series)[rows] & (width == 1)
     sizes[to_zero] *= _EMPHASIS_ON_A_ZERO
     at = np.flatnonzero(sizes > moves.per_row(thresholds))
-    at = at[plain.values[at] / moves.values[at] > _VISIBLE]
-    at = at[~_undoes_a_move(moves, at) | to_zero[at]]
-    at = at[_stands_out(moves, at, width) | to_zero[at]]
-    at = at[~_recurs(moves, at, _recurrence_periods(series, seasons, width))]
-    if len(at) and series.inputs.values.shape[1]:
-        inputs = _moves(series.inputs.padded(0, series.lengths), width)
-        at = at[~_is_explained_by_inputs(moves, inputs, at, width, season)]
+    if width > 1:  # of the moves that overlap, the largest
+        at = at[sizes[at] >= largest_moves(moves, at, at - width, at + width)]
+    at = drop_explained(series, seasons, moves, at, width)
     return Jumps(
         rows[at], moves.values[at], sizes[at] / thresholds[moves.series_of_row[at]], to_zero[at]
     )
 
 
+def drop_explained(
+    series: TargetSeries, seasons: tuple[int, ...], moves: Ragged, at: np.ndarray, width: int
+) -> np.ndarray:
+    """Return `at` without the moves that recur, or that an input explains."""
+    at = at[~_recurs(moves, at, _recurrence_periods(series, seasons, width))]
+    if not len(at) or not series.inputs.values.shape[1]:
+        return at
+    inputs = measure_moves(series.inputs.padded(0, series.lengths), width)
+    return at[~_is_explained_by_inputs(moves, inputs, at, width, min(seasons, default=1))]
+
+
 def _rare_zeros(series: TargetSeries) -> np.ndarray:
-    """Return whether each row is a zero in a series that has very few."""
-    zero = series.values.values == 0
-    return zero & series.values.per_row(series.count(zero) < _RARE * series.lengths + _LEAST_ABOVE)
+    """Return whether each row is a zero in a series that has very few, and seldom falls to 0."""
+    values, usual = series.values, _RARE * series.lengths
+    zero = values.values == 0
+    falls = series.count(zero & (values.lagged(1) != 0))
+    rare = (series.count(zero) < usual + _LEAST_ABOVE) & (falls <= usual + 1)
+    return zero & values.per_row(rare)
 
 
-def _unexpected_moves(moves: Ragged, width: int, season: int) -> Ragged:
+def unexpected_moves(moves: Ragged, width: int, season: int) -> Ragged:
     """Return the moves less the season's own; or, for moves of whole seasons, less the trend."""
     if width == 1 or not len(moves.values):
         return moves.with_values(moves.values - _usual_moves(moves, season))
@@ -100,7 +106,7 @@ def _unexpected_moves(moves: Ragged, width: int, season: int) -> Ragged:
     return moves.with_values(moves.values - moves.per_row(trends))
 
 
-def _moves(values: Ragged, width: int) -> Ragged:
+def measure_moves(values: Ragged, width: int) -> Ragged:
     """Return the mean of the next `width` values less that of the last, wherever both exist."""
     changes = values.with_values(values.values - values.lagged(width))
     sums = changes.values if width == 1 else moving_sums(changes, width) / width
@@ -124,12 +130,11 @@ def _usual_moves(moves: Ragged, lag: int) -> np.ndarray:
     return (lower + upper) / 2
 
 
-def _jump_thresholds(
-    series: TargetSeries, sizes: Ragged, rules: tuple[tuple[float, float], ...]
-) -> np.ndarray:
+def jump_thresholds(series: TargetSeries, sizes: Ragged, *rules: tuple[float, float]) -> np.ndarray:
     """Return the size above which a move is a jump, for each series.
 
-    It is infinite where a series has too few values, or too few that are not 0.
+    Each rule is a quantile of the moves' `sizes` and a factor, and the highest counts. The result
+    is infinite where a series has too few values, or too few that are not 0.
     """
     values, ordered = series.values, sizes.sorted()
     count = sizes.lengths - series.count(~series.known)
@@ -146,22 +151,6 @@ def _jump_thresholds(
     )
     thresholds = np.maximum(thresholds * np.where(sparse, _MARGIN_IF_SPARSE, 1), _LEAST_JUMP * step)
     return np.where(judged & (step > 0), thresholds, np.inf)
-
-
-def _undoes_a_move(moves: Ragged, at: np.ndarray) -> np.ndarray:
-    """Return whether each move is the way back from one that was too small to be a jump."""
-    earlier = moves.around(at, np.arange(-_UNDONE_STEPS, 0), outside=0).sum(axis=1)
-    return earlier / moves.values[at] < -_ALIKE
-
-
-def _stands_out(moves: Ragged, at: np.ndarray, width: int) -> np.ndarray:
-    """Return whether each move stands out from a volatile spell, or from the moves it overlaps."""
-    sizes = np.abs(moves.values[at])
-    if width == 1:
-        firsts = np.maximum(at - _NEARBY, moves.starts[moves.series_of_row[at]])
-        nearby = np.abs(moves.around(firsts, np.arange(_NEARBY), outside=0))
-        return sizes > _ABOVE_NEARBY * np.quantile(nearby, 0.75, axis=1)
-    return sizes >= _largest_moves(moves, at, at - width, at + width)
 
 
 def _recurrence_periods(
@@ -184,13 +173,13 @@ def _recurs(moves: Ragged, at: np.ndarray, periods: list[RecurrencePeriod]) -> n
     for period in periods if len(at) else ():
         centres = at + np.round(period.length * np.array(_OTHER_CYCLES))[:, None].astype(int)
         off = round(period.tolerance)
-        largest = np.array([_largest_moves(moves, at, each - off, each + off) for each in centres])
+        largest = np.array([largest_moves(moves, at, each - off, each + off) for each in centres])
         cases = np.sum(largest > _ALIKE * np.abs(moves.values[at]), axis=0)
         recurs |= cases >= period.cases
     return recurs
 
 
-def _largest_moves(
+def largest_moves(
     moves: Ragged, at: np.ndarray, firsts: np.ndarray, lasts: np.ndarray
 ) -> np.ndarray:
     """Return the largest move in each jump's direction from row `firsts` to `lasts`, or 0."""
@@ -210,7 +199,7 @@ def _is_explained_by_inputs(
     explained, numbers = np.zeros(len(at), bool), moves.series_of_row[at]
     offsets = np.arange(-width, width + 1)
     for column in inputs.values.T:
-        input_moves = _unexpected_moves(moves.with_values(column), width, season)
+        input_moves = unexpected_moves(moves.with_values(column), width, season)
         input_move, near = input_moves.values[at], input_moves.around(at, offsets, outside=0)
         power = moves.with_values(input_moves.values**2).reduce(np.add)[numbers] - (near**2).sum(
             axis=1

@@ -3,11 +3,12 @@
 So every member follows at once, and still has the whole history to learn from.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import expit
 
 from ...panel.ragged import Ragged, ranges
-from ..series.gaps import row_medians
 from .disturbances import Disturbances
 
 _LEAST_GAIN = 0.01  # a series that falls to 0 keeps a trace of its past
@@ -15,14 +16,15 @@ _LEAST_MOVES = 96  # on either side of a shift, which tell if the swings grew to
 _LEAST_NOISE = 1e-6  # of the shift
 
 _OLD_CYCLES, _NEW_CYCLES = 4, (2, 26)  # that a change of pattern needs before it, and after it
-_ACROSS, _OLDER = 3, 5  # cycles back from a new one: to its match before the change, and further
-# Times the usual squared distance between two cycles' patterns; the second is for older files.
-_CLEARLY_ABOVE_THE_USUAL, _ABOVE_THE_USUAL = 20, 4
-_SETTLED = 2  # times that between the new cycles themselves, and between the old ones
+_ACROSS = 3  # cycles back from a new one, to its match before the change
+_ABOVE_THE_USUAL = 20  # times the squared distance between neighbouring cycles on either side
+_NEARER = 2  # times, in squared distance, that the latest cycle is to the new pattern
 _LEAST_CHANGE = 0.04  # of the pattern's own sum of squares, for series with hardly any noise
-_GROWTH = (0.5, 2.0)  # of a pattern within three cycles, which the smoothers can follow
 _SHORTEST_PATTERN = 4  # steps; a shorter season is not searched for a change
 _LOWEST = 0.1  # a nonnegative series is restated to no less than this share of its lowest value
+
+PatternFinder = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
+"""A function with the argument and the result of `find_pattern_changes`."""
 
 
 def restate_level_shifts(values: Ragged, shifts: Disturbances, season: int) -> np.ndarray:
@@ -75,7 +77,7 @@ def _chance_of_scaling(
 
 
 def restate_pattern_changes(
-    values: Ragged, season: int, cautious: bool
+    values: Ragged, season: int, find_changes: PatternFinder
 ) -> tuple[np.ndarray, np.ndarray]:
     """Restate the past of each series whose seasonal pattern changed, for its latest change only.
 
@@ -87,12 +89,8 @@ def restate_pattern_changes(
     # (series, cycles from the latest back, phases), and NaN before a series' start
     cycles = values.around(values.stops - 1, np.arange(1 - count * season, 1), outside=np.nan)
     cycles = cycles.reshape(len(values), count, season)[:, ::-1]
-    levels = cycles.mean(axis=2)
-    cycles = cycles - levels[:, :, None]
-    if cautious:
-        changed, ages = _find_pattern_changes(cycles, levels, _CLEARLY_ABOVE_THE_USUAL)
-    else:
-        changed, ages = _find_pattern_changes(cycles, np.ones_like(levels), _ABOVE_THE_USUAL)
+    cycles = cycles - cycles.mean(axis=2, keepdims=True)
+    changed, ages = find_changes(cycles)
     cycles, age = cycles[changed], np.arange(count)[:, None] - ages[:, None, None]
     new = np.mean(cycles, axis=1, where=age < 0)
     old = np.mean(cycles, axis=1, where=(age > 0) & (age <= _OLD_CYCLES))
@@ -107,47 +105,31 @@ def restate_pattern_changes(
     return _keep_nonnegative(values, restated), firsts
 
 
-def _find_pattern_changes(
-    cycles: np.ndarray, levels: np.ndarray, margin: float
-) -> tuple[np.ndarray, np.ndarray]:
+def find_pattern_changes(cycles: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the series whose pattern changed, and how many whole cycles have followed.
 
-    `cycles` is (series, cycles from the latest back, phases), less their `levels`. Two cycles on
-    either side of a third must differ in the same way, by `margin` times the usual, so that no odd
-    cycle counts. The latest must still be like the new ones. A pattern that only grew or shrank a
-    little, or that grew with its level, is the same.
+    `cycles` is (series, cycles from the latest back, phases), less their levels. Two cycles on
+    either side of a third must differ in the same way, so that no odd cycle counts, and by far more
+    than neighbours on the same side do. The latest must still be like the new ones.
     """
-
-    def products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-        return np.einsum("ijk,ijk->ij", one, other)
-
-    moves, changes = cycles[:, :-_ACROSS] - cycles[:, _ACROSS:], np.diff(cycles, axis=1)
     splits = cycles.shape[1] - _OLD_CYCLES - _NEW_CYCLES[0]
-    shared = products(moves[:, :splits], moves[:, 1 : splits + 1])
-    distances = products(changes, changes)
-    usual = np.maximum(
-        row_medians(distances), _LEAST_CHANGE * row_medians(products(cycles, cycles))
-    )
-    within = np.maximum(distances[:, :splits], distances[:, _ACROSS : splits + _ACROSS])
-    clear = (shared > margin * usual[:, None]) & (shared > _SETTLED * within)
+    moves, changes = cycles[:, :-_ACROSS] - cycles[:, _ACROSS:], np.diff(cycles, axis=1)
+    shared = _products(moves[:, :splits], moves[:, 1 : splits + 1])
+    distances = _products(changes, changes)
+    neighbours = [distances[:, back : back + splits] for back in (0, _ACROSS, _ACROSS + 1)]
+    least = _LEAST_CHANGE * _products(cycles, cycles)[:, :splits]
+    clear = shared > _ABOVE_THE_USUAL * np.maximum(np.mean(neighbours, axis=0), least)
     clear &= ~np.isnan(cycles[:, -splits:, 0])
     changed = np.flatnonzero(clear.any(axis=1))
     split = np.where(clear, shared, 0)[changed].argmax(axis=1)
-    new, old, older = (cycles[changed, split + k] for k in (0, _ACROSS, _OLDER))
-    latest = cycles[changed, 0]
-    held = _squared_distance(latest, new) * _SETTLED < _squared_distance(latest, old)
-    held &= _squared_distance(older, old) * _SETTLED < _squared_distance(older, new)
-    new_level, old_level = (levels[changed, split + k] for k in (0, _ACROSS))
-    rise = np.maximum(new_level / np.where(old_level > 0, old_level, np.inf), 1)
-    growth = np.sum(new * old, axis=1) / (_squared_distance(old, 0 * old) + 1e-300)
-    growth = growth.clip(_GROWTH[0], _GROWTH[1] * rise)
-    held &= _squared_distance(new, growth[:, None] * old) * _SETTLED > _squared_distance(new, old)
+    latest, new, old = (cycles[changed, age] for age in (0, split, split + _ACROSS))
+    held = _NEARER * np.square(latest - new).sum(axis=1) < np.square(latest - old).sum(axis=1)
     return changed[held], split[held] + _NEW_CYCLES[0]
 
 
-def _squared_distance(one: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Return the squared distance between the matching rows of two tables."""
-    return np.square(one - other).sum(axis=1)
+def _products(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Return the inner products of the matching cycles of two arrays, (series, cycles)."""
+    return np.einsum("ijk,ijk->ij", one, other)  # type: ignore[no-any-return]
 
 
 def _keep_nonnegative(values: Ragged, restated: np.ndarray) -> np.ndarray:

@@ -9,6 +9,7 @@ from ..series.target_series import TargetSeries, ValueStatus
 
 _BY_CHANCE = 1e-3  # zeros that are less likely than this have a cause
 _LAUNCH_BY_CHANCE = 1e-6  # the same for a launch; lower, as a slow mover's orders come in bursts
+_LONGER_THAN_A_BURST = 4  # values, with no 0 since the first of them
 _STRAY = 0.02  # this share of the closed steps may have sold something
 _LEAST_CLOSURES = 2  # steps, from which an input can be seen to mean closed
 _ZERO_CYCLES = 10  # a phase that was 0 in so many cycles is always 0
@@ -18,8 +19,11 @@ _YEARS = 3  # that tell the chance of being closed on a date
 _SETTINGS = np.array([0.0, 1.0])  # the values of an input, either of which may mean closed
 
 
-def find_launches(values: Ragged) -> np.ndarray:
-    """Return each series' launch: its first step that is not 0, if too late for chance; else 0."""
+def find_launches(values: Ragged, steady_count: float = _LONGER_THAN_A_BURST) -> np.ndarray:
+    """Return each series' launch: its first step that is not 0, if too late for chance; else 0.
+
+    Less evidence is needed if at least `steady_count` values have followed, with no 0 among them.
+    """
     if values.values[values.starts].all():
         return np.zeros(len(values), np.int64)
     active = np.abs(values.values) > 0
@@ -29,7 +33,8 @@ def find_launches(values: Ragged) -> np.ndarray:
     log_chance = _log_arrangements(values.lengths - firsts, count) - _log_arrangements(
         values.lengths, count
     )
-    return firsts * (log_chance < np.log(_LAUNCH_BY_CHANCE))
+    steady = (count == values.lengths - firsts) & (count >= steady_count)
+    return firsts * (log_chance < np.log(np.where(steady, _BY_CHANCE, _LAUNCH_BY_CHANCE)))
 
 
 def closing_in_a_panel(series: TargetSeries) -> np.ndarray:
@@ -60,7 +65,7 @@ def find_off_seasons(series: TargetSeries, seasons: tuple[int, ...]) -> np.ndarr
 
     Where the year is among the `seasons`, the members learn such zeros, and none are returned.
     """
-    values, year = series.values, steps_in_a_year(series)
+    values, year = series.values, _steps_in_a_year(series)
     zero = values.values == 0
     if (
         not zero.any()
@@ -90,14 +95,14 @@ def chance_of_off_season(series: TargetSeries, steps: int) -> np.ndarray:
     values, closed = series.values, series.status == ValueStatus.OFF_SEASON
     if not closed.any():
         return np.zeros((len(series), steps))
-    year = steps_in_a_year(series)
+    year = _steps_in_a_year(series)
     back = np.arange(steps) % year - year * np.arange(1, _YEARS + 1)[:, None] + 1
     years = values.with_values(closed * 1.0).around(values.stops - 1, back.ravel(), outside=np.nan)
     years = years.reshape(len(series), _YEARS, steps)
     return np.nansum(years, axis=1) / np.count_nonzero(~np.isnan(years), axis=1).clip(1)
 
 
-def steps_in_a_year(series: TargetSeries) -> int:
+def _steps_in_a_year(series: TargetSeries) -> int:
     """Return the whole steps in a year, or 0 if the series have no dates."""
     clock = series.times.clock
     return round(clock.steps_in(DAY) * YEAR_DAYS) if clock.dated else 0

@@ -10,6 +10,7 @@ from ...storage.table_records import (
     read_columns,
     read_stored_panel,
 )
+from ..cleaning.cleaner import Cleaner
 from ..model import FittedForecaster, StoredHistory, TargetModel
 from ..options import ForecastOptions
 from ..series.stats import SeriesStats
@@ -84,8 +85,12 @@ def _read_target(record: RecordReader) -> TargetModel:
         seasons=record.value("seasons", tuple[int, ...]),
         centres=record.array("centres"),
         ensembles=record.records("ensembles", read_ensemble),
-        cleaner=record.optional_record("mending", read_cleaner),
+        cleaner=record.optional_record("mending", _read_tagged_cleaner),
     )
+
+
+def _read_tagged_cleaner(record: RecordReader) -> Cleaner:
+    return record.by_tag({"cleaner": read_cleaner})
 
 
 def _history_record(history: StoredHistory) -> Record:

@@ -1,6 +1,8 @@
 """The records of a target's cleaning, a member's preparation and the effects of inputs."""
 
-from ...storage.records import Record, RecordReader, optional
+import functools
+
+from ...storage.records import TAG, Record, RecordReader, optional
 from ..cleaning.cleaner import Cleaner
 from ..cleaning.peers import PeerSeason
 from ..effects.regression import Effects
@@ -8,16 +10,17 @@ from ..preparation import Preparation
 from ..series.holidays import Holidays
 
 
+@functools.singledispatch
 def cleaner_record(cleaner: Cleaner) -> Record:
     """Return the record that docs/model-files.md calls *mending*."""
     return {
+        TAG: "cleaner",
         "seasons": cleaner.seasons,
         "robust": cleaner.robust,
         "holidays": optional(_holidays_record, cleaner.holidays),
         "wall_clock": cleaner.wall_clock,
         "closing": cleaner.closing,
         "peers": optional(_peers_record, cleaner.peers),
-        "cautious": cleaner.cautious,
     }
 
 
@@ -30,7 +33,6 @@ def read_cleaner(record: RecordReader) -> Cleaner:
         wall_clock=record.value("wall_clock", bool),
         closing=record.array("closing"),
         peers=record.optional_record("peers", _read_peers),
-        cautious=record.value("cautious", bool, default=False),
     )
 
 
