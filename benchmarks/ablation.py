@@ -50,7 +50,6 @@ WITHOUT: dict[str, dict[str, Any]] = {
         )
     },
     "the last value": {"ensemble.scoring.ValidationScorer.last_value_share": lambda *_: 0},
-    "the reversion to the usual season": {"ensemble.reversion._LEAST_GAIN": _NEVER},
     "the calendar": {"calendar": False},
     "groups": {"groups._MOST_GROUPS": 1},
     "the band's features": {

@@ -66,3 +66,12 @@ def test_a_special_day_is_named_by_its_distance_from_easter(daily):
     frame.loc[frame["date"].isin(good_fridays), "value"] += 20
     effects = prelm.Forecaster(7, members=1).fit(frame).effects_.set_index("name")["effect"]
     assert effects["Easter -2"] == pytest.approx(20, abs=2)
+
+
+def test_a_chance_profile_of_two_cycles_is_not_trusted(rng):
+    values = 100 + rng.normal(size=(80, 31))
+    frame = pd.DataFrame({"id": np.arange(80).repeat(25), "y": values[:, :25].ravel()})
+    table = prelm.Forecaster(6, season=12).fit(frame, "y", id="id").predict(level=80)
+    actual = values[:, 25:].ravel()
+    assert np.abs(table["forecast"] - actual).mean() < 1  # the true mean's error is 0.8
+    assert ((table["lo_80"] < actual) & (actual < table["hi_80"])).mean() > 0.7

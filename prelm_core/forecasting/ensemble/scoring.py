@@ -9,14 +9,11 @@ from ..features.histories import Histories
 from ..members.folds import ValidationFold
 from ..members.training_pairs import LEAST_SEASONAL_CHANGE
 
-# A window network's weight is the least error over its own, to this power. Errors from one stretch
-# of time are believed less than those from all of it.
-_SHARPNESS_OF_FOLDS, _SHARPNESS_OF_THE_LATEST = 9, 4
+_SHARPNESS = 6  # a window network's weight is the least error over its own, to this power
 _SETTLED_CYCLES, _SETTLED_STEPS = 2, 4  # a scored origin has seen so many; steps if no season
 _BLEND_SHARES = np.linspace(0, 1, 11)  # that are tried
 _MOST_CASES = 100  # that are believed, as the future is never quite like the past
 _LAST_VALUE_MARGIN = 0.04  # the others must beat the last value by this to have all the weight
-_VOLATILE = 10  # at an origin whose scale is over so many error units, the unit grows with it
 _LEAST_ERROR, _LEAST_WEIGHT = 1e-9, 1e-12  # keep ratios and sums away from 0
 
 
@@ -27,7 +24,6 @@ class ValidationScorer:
     actual: np.ndarray  # (origins, direct horizon); NaN where nothing is scored
     units: np.ndarray  # (origins,): what each origin's errors are divided by
     cases: float  # how many of the origins are independent
-    folds: int
 
     @classmethod
     def for_origins(
@@ -42,9 +38,9 @@ class ValidationScorer:
         # Each series counts alike, however many of its origins are scored.
         counts = np.bincount(origins.series[settled], minlength=len(scored.series)).clip(1)
         weights = np.concatenate([fold.stands_for for fold in folds]) / counts[origins.series]
-        units = _error_units(scored) * weights.mean() / weights
+        units = _error_units(scored)[origins.series] * weights.mean() / weights
         blocks = np.column_stack([origins.series, origins.seen // direct_horizon])[settled]
-        return cls(actual, units, len(np.unique(blocks, axis=0)), len(folds))
+        return cls(actual, units, len(np.unique(blocks, axis=0)))
 
     def error(self, forecasts: np.ndarray) -> float:
         """Return the mean absolute scaled error of the forecasts."""
@@ -54,8 +50,7 @@ class ValidationScorer:
     def inverse_error_weights(self, forecasts: list[np.ndarray]) -> np.ndarray:
         """Return a weight for each set of forecasts, which falls as a power of its error."""
         errors = np.array([self.error(each) for each in forecasts]) + _LEAST_ERROR
-        sharpness = _SHARPNESS_OF_FOLDS if self.folds > 1 else _SHARPNESS_OF_THE_LATEST
-        weights = np.maximum((errors.min() / errors) ** sharpness, _LEAST_WEIGHT)
+        weights = np.maximum((errors.min() / errors) ** _SHARPNESS, _LEAST_WEIGHT)
         return weights / weights.sum()
 
     def blend_gain(self, first: np.ndarray, second: np.ndarray) -> float:
@@ -90,10 +85,8 @@ class ValidationScorer:
 
 
 def _error_units(histories: Histories) -> np.ndarray:
-    """Return the unit of each origin's errors: as for MASE, its series' mean seasonal change."""
-    states, series_of_origin = histories.states, histories.origins.series
-    lag, values = states.season, states.values
+    """Return the unit of each series' errors: as for MASE, its mean seasonal change."""
+    lag, values = histories.states.season, histories.states.values
     changes = values.with_values(np.abs(values.values - values.lagged(lag))).reduce(np.add)
     mean_changes = changes / np.maximum(values.lengths - lag, 1) + LEAST_SEASONAL_CHANGE
-    usual_steps = histories.series.stats.step[series_of_origin, 0]
-    return usual_steps * np.maximum(mean_changes[series_of_origin], states.scale / _VOLATILE)
+    return histories.series.stats.step[:, 0] * mean_changes

@@ -11,6 +11,7 @@ from ..series.moving import moving_sums
 from ..series.target_series import Origins
 
 PROFILE_CYCLES = 12  # how far back a seasonal profile looks
+BORROWING_CYCLES = 3  # the origins within a series' first so many get the profile at their end
 
 # The rates of the exponential averages that are tried as a window's level.
 _ANCHOR_RATES = np.array([0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.65, 0.8, 1])
@@ -58,8 +59,7 @@ class SeasonalProfile:
         """Return the profile as each origin knew it, (origins, steps); step 0 is the next one."""
         season, half = self.season, self.season // 2
         starts, lengths = self.mean.starts[origins.series], self.mean.lengths[origins.series]
-        # The first origins of a series borrow the profile of its first two cycles.
-        borrowed = np.minimum(half + 2 * season - 1, lengths - 1 - half)
+        borrowed = np.minimum(half + (BORROWING_CYCLES - 1) * season - 1, lengths - 1 - half)
         last_known = np.maximum(origins.seen - 1 - half, borrowed)
         first_phase = (origins.seen - 1 - last_known) % season
         phases = first_phase[:, None] + steps % season

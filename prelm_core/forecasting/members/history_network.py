@@ -135,10 +135,11 @@ class HistorySpec:
         threads, direct_horizon = compute.thread_count(), self.data.direct_horizon
         gating = self._draw_gating(histories)
         numbers, steps = self._sample_pairs(histories)
-        unbalanced = TrainingPairs.build(
+        pairs = TrainingPairs.build(
             histories, numbers, steps, gating, self.options.forgetting, compute.dtype
         )
-        pairs = unbalanced.balance(histories.origins.series[numbers])
+        weight_scale = 1 / pairs.weights.mean()
+        pairs = attrs.evolve(pairs, weights=weight_scale * pairs.weights)
         choices = self._penalty_choices(pairs.features, gating.plain_gates, bool(folds))
         penalties, fold_coefficients, gram = _cross_validate(
             pairs, numbers, steps, folds, choices, threads
@@ -154,7 +155,7 @@ class HistorySpec:
             penalties=penalties,
             sample_coefficients=coefficients,
             pairs_per_origin=int(np.clip(round(len(numbers) / len(histories)), 1, direct_horizon)),
-            weight_scale=len(numbers) / unbalanced.weights.sum(),
+            weight_scale=weight_scale,
             typical_error=max(median_error, _LEAST_TYPICAL_ERROR),
             factor=factor_from_gram(np.pad(gram, (0, 1))),  # the sample asks for no correction
             coefficients=coefficients,

@@ -49,11 +49,6 @@ class TrainingPairs:
         """Return some of the pairs."""
         return TrainingPairs(self.features.take(pairs), self.targets[pairs], self.weights[pairs])
 
-    def balance(self, series_of_pair: np.ndarray) -> "TrainingPairs":
-        """Reweight the pairs to a mean of 1, with each series counting by the root of its pairs."""
-        weights = self.weights / np.sqrt(np.bincount(series_of_pair)[series_of_pair])
-        return attrs.evolve(self, weights=weights / weights.mean())
-
     def gram(self, threads: int) -> np.ndarray:
         """Return the weighted Gram matrix of the features, (width, width)."""
 
