@@ -30,6 +30,7 @@ class WindowRecipe:
     season_decay: float | None = None
     log: bool = False  # whether it takes logs, where all values are above 0
     from_last: bool = False  # anchored at the last value, and not at the window's mean
+    sees_level: bool = False  # as every kind does whose window is fixed, in a long series
 
 
 # The first is the one that a single network gets, and the first two screen the others.
@@ -39,7 +40,7 @@ _RECIPES = [
     WindowRecipe(log=True, from_last=True),
     WindowRecipe(season_decay=0.9),
     WindowRecipe(season_decay=0.6, log=True),
-    WindowRecipe(from_last=True),
+    WindowRecipe(from_last=True, sees_level=True),
     WindowRecipe(season_decay=0.75),
     WindowRecipe(season_decay=0.45, log=True),
 ]
@@ -115,7 +116,7 @@ def _design(
         recurrent_inputs=() if data.responds else continuous[:_RECURRENT_INPUTS],
         direct_gain=_DIRECT_GAIN,
         # Any short series seems to return to its own mean, which knows its future.
-        sees_level=data.long and decay is None and not recipe.log,
+        sees_level=data.long and (recipe.sees_level or fixed_window is not None),
         statics=data.series.stats.static.shape[1],
     )
 
