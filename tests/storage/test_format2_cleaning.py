@@ -9,15 +9,16 @@ import pytest
 import prelm_core as prelm
 
 MODEL = Path(__file__).parent / "version2/events.prelm"
+SEASON = 11  # the model's
 # For each kind of event, the sum of the forecasts that the release gave.
 EXPECTED = {
-    "last spike": 1298.5215,
-    "open jump": 1278.4705,
-    "pattern": 1254.019,
-    "ramp": 1315.6817,
-    "spell": 1284.4216,
-    "spike": 1260.4239,
-    "step": 1314.5693,
+    "last spike": 1585.1677,
+    "open jump": 1573.4837,
+    "pattern": 1462.7744,
+    "ramp": 1618.5471,
+    "spell": 1523.646,
+    "spike": 1521.0976,
+    "step": 1620.5014,
 }
 
 
@@ -30,12 +31,12 @@ def forecast_totals(model):
         "open jump": steps > 124,
         "step": steps > 115,
         "ramp": np.clip((steps - 105) / 5, 0, 1),
-        "pattern": (steps > 100) * (3 - steps % 7) / 3,
+        "pattern": (steps > 92) * (5 - steps % SEASON) / 5,
     }
     times = pd.date_range("2024-06-01", periods=len(steps), tz="Europe/Berlin")
     for kind, event in events.items():
-        for size in (-40, -15, 8, 12, 20, 45):
-            y = 50 + 5 * (steps % 7) + 2 * np.cos(steps**2 + size) + size * event
+        for size in (-40, -15, 4, 8, 12, 20, 45):
+            y = 50 + 3 * (steps % SEASON) + np.cos(steps**2 + size) + size * event
             parts.append(pd.DataFrame({"t": times, "y": y, "open": True, "size": 1, "kind": kind}))
     frame = pd.concat(part.assign(id=10 + number) for number, part in enumerate(parts))
     past = frame["t"] < times[130]
