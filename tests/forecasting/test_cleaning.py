@@ -65,6 +65,13 @@ def test_a_spike_in_fast_growth_is_still_discounted(rng):
         fit(table(y))
 
 
+def test_a_spike_in_noisy_growth_is_still_discounted(rng):
+    y = 100 * np.exp(0.03 * np.arange(72) + 0.2 * rng.normal(size=72))
+    y[68] = 3.5 * 100 * np.exp(0.03 * 68) + 1000
+    with pytest.warns(prelm.DataWarning, match="shock.*2021-09-01"):
+        fit(table(y, "MS"))
+
+
 def test_a_jump_that_is_open_for_hours_is_no_longer_hidden(rng):
     y = 100 + 30 * np.sin(np.arange(720) * np.pi / 12) + 2 * rng.normal(size=720)
     y[-10:] += 80

@@ -20,6 +20,7 @@ _GROWTH_CYCLES = 4  # before a jump, over which growth is measured
 _STEADY_GROWTH = 1.5  # the least growth rate, in its own median deviations
 _LEAST_DEVIATION = 0.01  # of the growth rate, for series with hardly any noise
 _OFF_THE_GROWTH = 6.0  # median deviations of the growth rate, beyond which a jump is no part of it
+_MOST_OFF_THE_GROWTH = np.log(2)  # nor is one to twice the expected value, however noisy the rate
 
 
 def are_clear(found: Disturbances, series: TargetSeries, seasons: tuple[int, ...]) -> np.ndarray:
@@ -70,7 +71,8 @@ def _continue_growth(found: Disturbances, values: Ragged, width: int) -> np.ndar
     deviation = row_medians(np.abs(earlier_rates - rate[:, None]))
     deviation = np.maximum(deviation, _LEAST_DEVIATION * rate)
     growing = rate > _STEADY_GROWTH * deviation
-    return growing & (np.abs(row_medians(new_rates) - rate) < _OFF_THE_GROWTH * deviation)  # type: ignore[no-any-return]
+    tolerance = np.minimum(_OFF_THE_GROWTH * deviation, _MOST_OFF_THE_GROWTH)
+    return growing & (np.abs(row_medians(new_rates) - rate) < tolerance)  # type: ignore[no-any-return]
 
 
 def _values_within(found: Disturbances, values: Ragged, steps: int) -> np.ndarray:
