@@ -49,7 +49,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
             np.ones(len(trials)) / len(trials)
         )
     },
-    "the last value": {"ensemble.scoring.ValidationScorer.last_value_share": lambda *_: 0},
+    "the last value and the usual season": {"ensemble.selection._simple_members": lambda *_: []},
     "the calendar": {"calendar": False},
     "groups": {"groups._MOST_GROUPS": 1},
     "the band's features": {

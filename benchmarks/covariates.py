@@ -1,11 +1,11 @@
 """Forecasts with inputs: six tasks of fev-bench, and three more beside LightGBM.
 
-`python -m benchmarks.covariates DATA` scores them all. Each model is fitted once, before the first
-origin, and is told only the horizon and the columns' roles.
+`python -m benchmarks.covariates DATA` writes their table in docs/accuracy.md. Each model is fitted
+once, before the first origin, and is told only the horizon and the columns' roles.
 """
 
-import argparse
-import time
+import sys
+import timeit
 import warnings
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -17,11 +17,13 @@ import pandas as pd
 
 import prelm_core as prelm
 
-from .pages import table
+from .pages import hardware, publish, table
 
 DECILES = np.arange(1, 10) / 10
 _JUNK_INPUTS = ("noise 1", "noise 2", "trend", "walk 1", "walk 2")
 _INPUT_LAGS = (0, 1, 3)  # that LightGBM sees
+_MEAN_SPANS = (4, 24, 168)  # of the target, which it sees too
+_RACE_ROWS = 20_000
 
 Forecast = Callable[[pd.DataFrame, pd.DataFrame], np.ndarray]
 """From the history and the rows to forecast, to their deciles (rows, targets, 9)."""
@@ -41,6 +43,17 @@ class Task:
     cutoffs: list[pd.Timestamp]  # the last time that each origin sees
     metric: str  # "SQL", "MAE" or "WAPE"
     published: pd.Series | None = None
+
+    def earlier(self) -> "Task":
+        """Return the task without its test part, and with origins in what came before that.
+
+        They are as far apart as the test's, and leave at least half of the times for the fit.
+        """
+        frame = self.frame[self.frame["timestamp"] <= self.cutoffs[0]]
+        times = np.unique(frame["timestamp"])
+        last_seen = np.arange(len(times) - 1 - self.horizon, len(times) // 2, -self.horizon)
+        cutoffs = list(times[last_seen[: len(self.cutoffs)][::-1]])
+        return attrs.evolve(self, frame=frame, cutoffs=cutoffs, published=None)
 
     def without_inputs(self) -> "Task":
         return attrs.evolve(self, known=[], static=[])
@@ -169,31 +182,44 @@ def fit_naive(task: Task) -> Forecast:
     return forecast
 
 
-def _tree_features(task: Task, frame: pd.DataFrame) -> pd.DataFrame:
-    """Return lagged inputs, the calendar, and the target's values and means a horizon earlier."""
+def _tree_features(task: Task, ahead: np.ndarray) -> pd.DataFrame:
+    """Return what LightGBM sees of each row, from an origin that is `ahead` (rows,) steps earlier.
+
+    That is lagged inputs, the calendar, and the target's latest values and means at the origin.
+    """
+    frame = task.frame.reset_index(drop=True)
     by_series, times = frame.groupby("id"), frame["timestamp"].dt
+    known = by_series[task.targets[0]].ffill().groupby(frame["id"])
+    steps = by_series.cumcount().to_numpy()
+
+    def earlier(values: pd.Series, lags: np.ndarray) -> pd.Series:
+        return pd.Series(values.to_numpy()[np.arange(len(frame)) - lags]).where(lags <= steps)
+
+    latest = [known.shift(lag) for lag in (0, 1, 2)]
+    latest += [known.rolling(span, min_periods=1).mean().droplevel(0) for span in _MEAN_SPANS]
+    same_phase = -(-ahead // task.season) * task.season
     parts = [by_series[task.known].shift(lag) for lag in _INPUT_LAGS]
-    parts += [times.hour, times.day_of_week, times.day_of_year]
-    known = by_series[task.targets[0]].shift(task.horizon).groupby(frame["id"])
-    parts += [known.shift(lag) for lag in (0, 1, 2, task.horizon)]
-    parts += [known.rolling(span, min_periods=1).mean().droplevel(0) for span in (4, 24, 168)]
-    return pd.concat(parts, axis=1, ignore_index=True)
+    parts += [times.hour, times.day_of_week, times.day_of_year, pd.Series(ahead)]
+    parts += [earlier(values, ahead) for values in latest] + [earlier(latest[0], same_phase)]
+    return pd.concat(parts, axis=1, ignore_index=True).set_index(task.frame.index)
 
 
 def fit_lightgbm(task: Task, objective: str) -> Forecast:
-    """Fit 400 trees at a rate of 0.05 to the first target."""
+    """Fit 400 trees at a rate of 0.05 to the first target, with a random origin for each row."""
     import lightgbm
 
     history, _ = next(task.origins())
-    target = history[task.targets[0]]
+    target = history[task.targets[0]].dropna()
+    ahead = np.random.default_rng(0).integers(1, task.horizon + 1, len(task.frame))
     model = lightgbm.LGBMRegressor(
         n_estimators=400, learning_rate=0.05, objective=objective, verbose=-1
     )
-    model.fit(_tree_features(task, history)[target.notna()], target.dropna())
-    features = _tree_features(task, task.frame)  # no row sees a target within a horizon before it
+    model.fit(_tree_features(task, ahead).loc[target.index], target)
 
     def forecast(history: pd.DataFrame, test: pd.DataFrame) -> np.ndarray:
-        return model.predict(features.loc[test.index])[:, None, None].repeat(len(DECILES), axis=2)
+        steps = (test.groupby("id").cumcount() + 1).reindex(task.frame.index, fill_value=1)
+        features = _tree_features(task, steps.to_numpy()).loc[test.index]
+        return model.predict(features)[:, None, None].repeat(len(DECILES), axis=2)
 
     return forecast
 
@@ -206,47 +232,51 @@ VARIANTS: dict[str, Callable[[Task], tuple[Task, dict[str, Any]]]] = {
 }
 
 
-def score_row(task: Task, variants: list[str], peers: bool) -> list[str]:
-    """Return a task's scores, the peer's, and the processor time of our first fit."""
-    scores, seconds = [], []
-    for variant in variants:
-        changed, options = VARIANTS[variant](task)
-        start = time.process_time()
-        forecast = fit_ours(changed, **options)
-        seconds.append(time.process_time() - start)
-        scores.append(changed.score(forecast))
-    if task.published is not None:
-        peer = f"Chronos-2 {task.published.chronos2_sql:.3f}"
-    elif peers:
-        peer = f"LightGBM {min(task.score(fit_lightgbm(task, loss)) for loss in ('l1', 'l2')):.4f}"
+def score_row(task: Task) -> list[str]:
+    """Return a task's score, the ratio of each variant's to it, and the peer's."""
+    ours, *others = (
+        changed.score(fit_ours(changed, **options))
+        for changed, options in (variant(task) for variant in VARIANTS.values())
+    )
+    if task.published is None:
+        peer = min(task.score(fit_lightgbm(task, loss)) for loss in ("l1", "l2"))
     else:
-        peer = ""
-    cells = [f"{score:.4f}" for score in scores]
-    return [f"`{task.name}`, {task.metric}", *cells, peer, f"{seconds[0]:.1f}"]
+        peer = task.published.chronos2_sql
+        # Seasonal naive has one value at every decile, so its SQL is its MASE.
+        if not np.isclose(task.score(fit_naive(task)), task.published.naive_mase, rtol=0.005):
+            raise ValueError(f"seasonal naive does not give its published MASE on {task.name}")
+    ratios = [f"{other / ours:.2f}" for other in others]
+    return [
+        f"`{task.name}`, {task.metric}",
+        f"{ours:.4f}",
+        f"{peer:.4f}",
+        f"{ours / peer:.3f}",
+        *ratios,
+    ]
 
 
-def _shortened(task: Task, origins: int | None, series: int | None) -> Task:
-    """Return the task with only its first origins, and with series from all over it."""
-    ids = task.frame["id"].unique()
-    frame = task.frame[task.frame["id"].isin(ids[:: -(-len(ids) // (series or len(ids)))])]
-    return attrs.evolve(task, frame=frame, cutoffs=task.cutoffs[:origins])
+def race(task: Task) -> str:
+    """Return a sentence on the wall time of a fit to the task's last rows, beside LightGBM's."""
+    history, _ = next(task.origins())
+    task = attrs.evolve(task, frame=task.frame.loc[history.index[-_RACE_ROWS] :])
+
+    def seconds(fit: Callable[..., Forecast], *arguments: str) -> float:
+        return min(timeit.repeat(lambda: fit(task, *arguments), number=1, repeat=3))
+
+    return (
+        f"A fit to {_RACE_ROWS:,} hours of `{task.name}` takes {seconds(fit_ours):.1f} s, with its "
+        f"quantiles. LightGBM takes {seconds(fit_lightgbm, 'l1'):.1f} s for the median alone. "
+        f"{hardware('lightgbm')}"
+    )
+
+
+def run(folder: Path) -> None:
+    tasks = load_tasks(folder)
+    header = ["task", "ours", "peer", "over the peer", *list(VARIANTS)[1:]]
+    publish("accuracy.md", "inputs", table(header, map(score_row, tasks)))
+    publish("accuracy.md", "inputs race", race(tasks[1]))
 
 
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("--only", action="append", help="a task's name")
-    parser.add_argument("--variant", action="append", choices=list(VARIANTS))
-    parser.add_argument("--origins", type=int, help="score only the first so many")
-    parser.add_argument("--series", type=int, help="use only about so many")
-    parser.add_argument("--no-peers", action="store_true")
-    given = parser.parse_args()
     warnings.simplefilter("ignore", prelm.DataWarning)
-    variants = given.variant or list(VARIANTS)
-    print(table(["task", *variants, "peer", "fit, CPU s"], []))
-    for task in load_tasks(given.data):
-        if not given.only or task.name in given.only:
-            row = score_row(
-                _shortened(task, given.origins, given.series), variants, not given.no_peers
-            )
-            print("| " + " | ".join(row) + " |", flush=True)
+    run(Path(sys.argv[1]))

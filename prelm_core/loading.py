@@ -29,6 +29,7 @@ _MIGRATIONS = {1: format1.migrate, 2: format2.migrate}
 _LEGACY_RECORDS: dict[str, str] = {
     "conformal bands": "conformal_bands",
     "format 2 cleaner": "cleaning.cleaner",
+    "reversion": "reversion",
     "window predictor": "window_predictor",
 }
 _LONGEST_CAUSE = 200  # characters

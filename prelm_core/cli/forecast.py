@@ -14,6 +14,8 @@ from .output import PLOTTED_LEVELS, check_outputs, say, write_table
 if TYPE_CHECKING:
     import pandas as pd
 
+_SIMPLE_MEMBERS = ("last value", "usual season")  # which are no networks
+
 
 def forecast(
     file: options.File,
@@ -127,7 +129,7 @@ def _summarize_fit(members: "pd.DataFrame") -> str:
     """Return one line that counts the members of each kind, and lists the networks' settings."""
     counts = members["member"].value_counts(sort=False)
     kinds = [_describe_members(kind, count) for kind, count in counts.items()]
-    networks = members[members["member"] != "last value"]
+    networks = members[~members["member"].isin(_SIMPLE_MEMBERS)]
     settings = []
     for name in ("architecture", "hidden", "season", "calendar"):
         values = sorted(networks[name].unique())
@@ -137,6 +139,6 @@ def _summarize_fit(members: "pd.DataFrame") -> str:
 
 def _describe_members(kind: str, count: int) -> str:
     """Return a phrase such as "3 window networks"."""
-    if kind == "last value":
-        return "the last value"
+    if kind in _SIMPLE_MEMBERS:
+        return f"the {kind}"
     return f"{count} {kind} {'networks' if count > 1 else 'network'}"

@@ -8,6 +8,7 @@ import pandas as pd
 from ..engine.compute import Compute
 from .distribution.residuals import Residuals
 from .effects.special_days import describe_key
+from .ensemble.ensemble import Ensemble
 from .explanation import input_effects
 from .model import FittedForecaster
 from .options import ForecastRequest
@@ -70,7 +71,7 @@ def effect_table(
         ensemble, target = group.ensemble_in(model), model.schema.targets[group.target]
         effects = [
             *input_effects(model, group, request, compute),
-            *_calendar_effects(ensemble.preparations[0], group.series),
+            *_calendar_effects(ensemble, group.series),
         ]
         for name, kind, sizes in effects:
             cells = states.panel.ids[group.numbers], target, name, kind, sizes
@@ -103,8 +104,19 @@ def _ensemble_residuals(model: FittedForecaster, target: int, held_out: Residual
     return pd.DataFrame(dict(zip(_RESIDUAL_COLUMNS, cells)), index=numbers)
 
 
-def _calendar_effects(preparation: Preparation, series: TargetSeries) -> Iterator[_Effect]:
-    """Yield what each holiday, each day around one and each special day adds."""
+def _calendar_effects(ensemble: Ensemble, series: TargetSeries) -> Iterator[_Effect]:
+    """Yield what each holiday, each day around one and each special day adds to the forecast."""
+    totals: dict[tuple[str, str], np.ndarray] = {}
+    weights = ensemble.weights_for(series)
+    for member, weight in zip(ensemble.members, weights):
+        if member.preparation:
+            for name, kind, sizes in _effects_in_a_member(member.preparation, series):
+                totals[name, kind] = totals.get((name, kind), 0) + weight * sizes
+    return ((name, kind, sizes) for (name, kind), sizes in totals.items())
+
+
+def _effects_in_a_member(preparation: Preparation, series: TargetSeries) -> Iterator[_Effect]:
+    """Yield what each such day adds to the forecast of a member with this preparation."""
     effects, found = preparation.effects, []
     if effects.holidays and effects.holiday_slopes is not None:
         for name, size in effects.holidays.effects(effects.holiday_slopes).items():

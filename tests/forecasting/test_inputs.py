@@ -78,3 +78,64 @@ def test_an_input_that_starts_late_and_has_gaps_is_learned():
     missing = (steps < 300) | ((chance > 0.9) & (steps < PAST))
     frame = days(truth + noise, x=np.where(missing, np.nan, x))
     assert error(fit(frame, ["x"]), frame, truth) < 3  # 10 without the input
+
+
+def mailings(rng, lift=30.0):
+    """Weekly sales that a mailing lifts three days later, and the sales without their noise."""
+    mail = (rng.random(PAST + HORIZON) < 0.15) * 1.0
+    mail[PAST + 2] = 1
+    truth = 100 + 10 * np.sin(2 * np.pi * np.arange(len(mail)) / 7) + lift * np.roll(mail, 3)
+    return days(truth + 2 * rng.normal(size=len(mail)), mail=mail), truth
+
+
+def test_a_delayed_lift_is_learned_whole_and_makes_no_special_days(rng):
+    frame, truth = mailings(rng)
+    # A forecast without the lift would miss by 30 on one day in seven.
+    assert error(fit(frame, ["mail"]), frame, truth) < 1.2
+
+
+def test_inputs_of_noise_or_a_trend_hardly_move_the_forecast(curved, rng):
+    frame, truth, _ = curved
+    junk = {"noise": rng.normal(size=len(frame)), "trend": np.arange(len(frame))}
+    junk["walk"] = rng.normal(size=len(frame)).cumsum()
+    with_junk = frame.assign(**junk)
+    model = fit(with_junk, ["a", "b", "c", *junk])
+    other_junk = future(with_junk).assign(noise=2.0, trend=0, walk=junk["walk"].max())
+    moves = (
+        model.predict(future=other_junk).forecast - model.predict(future=future(with_junk)).forecast
+    )
+    # The noise in the values has a mean size of 0.5, and the real inputs' effects one of 9.
+    assert np.abs(moves).mean() < 0.5 and error(model, with_junk, truth) < 3.5
+
+
+def test_an_update_learns_that_an_input_does_more_than_it_did(rng):
+    price, noise = rng.uniform(-1, 1, (2, PAST + HORIZON))
+    truth = 100 + np.where(np.arange(len(price)) < 150, 5, 15) * price
+    frame = days(truth + noise, price=price)
+    model = prelm.Forecaster(HORIZON, threads=1, forgetting=0.99).fit(
+        frame[:150], "y", exog="price"
+    )
+    stale = np.abs(model.predict(frame[:PAST], future(frame)).forecast - truth[PAST:]).mean()
+    # The slope of 5 misses by 5 on average.
+    assert stale > 3 and error(model.update(frame[150:PAST]), frame, truth) < 1.5
+
+
+def test_a_panel_under_two_years_is_not_harmed_by_inputs_that_trend(rng):
+    weeks, horizon, stores = 70, 20, 30
+    steps = np.arange(weeks + horizon)
+    truth = 100 + 30 * (steps % 52 == 10) + 10 * np.sin(2 * np.pi * steps / 52)
+    frame = pd.DataFrame(
+        {
+            "id": np.repeat(np.arange(stores), len(steps)),
+            "ds": np.tile(pd.date_range("2021-01-03", periods=len(steps), freq="W"), stores),
+            "y": np.tile(truth, stores) + rng.normal(size=stores * len(steps)),
+            "prices": np.tile(np.exp(steps / 30), stores),
+            "rate": np.tile(rng.normal(size=len(steps)).cumsum(), stores),
+        }
+    )
+    seen = np.tile(steps < weeks, stores)
+    model = prelm.Forecaster(horizon, season=52, threads=1)
+    model.fit(frame[seen], "y", id="id", exog=["prices", "rate"])
+    forecasts = model.predict(future=frame[~seen].drop(columns="y")).forecast
+    # The season alone moves by 10 to either side.
+    assert np.abs(forecasts - np.tile(truth[weeks:], stores)).mean() < 3

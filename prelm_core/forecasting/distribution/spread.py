@@ -13,12 +13,17 @@ _STEP_PRIORS = {
     "inverse step": (0.0, 2.0),
     "log level": (0.0, 10.0),
     "log phase error": (0.0, 1.0),
+    "move": (0.0, 10.0),
+    "size of the move": (0.0, 10.0),
+    "height": (0.0, 10.0),
+    "size of the height": (0.0, 10.0),
 }
 _DESCRIPTOR_PRIOR = (0.0, 40.0)
 _LEAST_UNIT = 0.1  # of a series' usual step, which keeps a quiet spell from closing the band
 _LEAST_PHASE_ERROR = 0.03  # of the mean over the phases
 _LARGEST_RATIO = 8.0  # of an error to its expected size, so that an accident teaches little
 _LARGEST_INPUT = 3.0  # regressors are clipped here, so that an unusual origin has a limited say
+_LARGE_MOVE = 3  # recent steps, beyond which a forecast's move tells little more
 _TINY = 1e-9
 _SCALE_MARGIN = 1.25  # times the largest scale among the held-out origins
 _ROUNDS, _STEP_SIZE = 12, 0.7  # of Fisher scoring
@@ -26,7 +31,7 @@ _ROUNDS, _STEP_SIZE = 12, 0.7  # of Fisher scoring
 
 @attrs.frozen(eq=False)
 class Spread:
-    """A gamma regression of the absolute error on the step, the level and a series' descriptors."""
+    """A gamma regression of the absolute error on the step, the forecast and the descriptors."""
 
     descriptor_mean: np.ndarray
     coefficients: np.ndarray  # on the regressors that differ by step, and then on the descriptors
@@ -95,12 +100,17 @@ class _SpreadRegressors:
         cls, histories: Histories, centre: np.ndarray, descriptor_mean: np.ndarray
     ) -> "_SpreadRegressors":
         steps = 1 + np.arange(centre.shape[1])
+        moves, heights = _moves_and_heights(histories, centre)
         columns = {
             "one": np.ones(centre.shape),
             "log step": np.log(steps),
             "inverse step": 1 / steps,
             "log level": _log_levels(histories, centre),
             "log phase error": _log_phase_errors(histories, len(steps)),
+            "move": moves,
+            "size of the move": np.abs(moves),
+            "height": heights,
+            "size of the height": np.square(heights),
         }
         by_step = np.stack(np.broadcast_arrays(*(columns[name] for name in _STEP_PRIORS)), axis=2)
         descriptors = histories.states.descriptors - descriptor_mean
@@ -145,6 +155,19 @@ def _log_levels(histories: Histories, centre: np.ndarray) -> np.ndarray:
     level = states.height * states.scale * _usual_steps(histories)
     ratios = (np.abs(centre) + units[:, None]) / (level + units)[:, None]
     return np.log(ratios).clip(-_LARGEST_INPUT, _LARGEST_INPUT) * (level > 0)[:, None]
+
+
+def _moves_and_heights(histories: Histories, centre: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far the forecast is from the origin's level, and from the series' mean.
+
+    Both are (origins, steps), and are squeezed into the range from -1 to 1.
+    """
+    states, usual_steps = histories.states, _usual_steps(histories)[:, None]
+    means = histories.series.stats.mean[histories.origins.series, :1]
+    heights = (centre - means) / usual_steps
+    moves = (heights - states.anchor[:, None]) * usual_steps / _units(histories)[:, None]
+    swings = 1 + states.seasonal_change[:, None]
+    return np.tanh(moves / _LARGE_MOVE), np.tanh(heights / swings)
 
 
 def _log_phase_errors(histories: Histories, steps: int) -> np.ndarray:

@@ -75,6 +75,8 @@ class Effects:
 
     def slopes_of(self, own: np.ndarray) -> np.ndarray:
         """Return each series' slopes, (series, columns), given its `SeriesStats.slopes`."""
+        if self.variances is None:
+            return np.tile(self.shared, (len(own), 1))
         return self.shared + np.nan_to_num(own[:, int(self.log), : len(self.shared)])
 
     def columns(self, series: TargetSeries, numbers: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -3,6 +3,5 @@
 selection         the fit of an ensemble, stage by stage
 cross_validation  the members' forecasts at held-out origins, and their weights
 scoring           the validation score of such forecasts
-reversion         a pull of the combined forecast towards the long-run season
 ensemble          the fitted ensemble, which forecasts and goes on learning
 """

@@ -13,9 +13,7 @@ from ..features.histories import Histories
 from ..members.ensemble_data import EnsembleData
 from ..members.folds import ValidationFold, make_folds
 from ..members.history_network import HistoryNetwork
-from ..members.member import LastValue, MemberSpec, ValidatedMember
-from ..preparation import Preparation
-from .reversion import Reversion
+from ..members.member import EnsembleMember, MemberSpec, ValidatedMember
 from .scoring import ValidationScorer
 
 _SCREENED = 2  # window networks that are tried first; the others are tried only if these help
@@ -38,9 +36,12 @@ class CrossValidation:
 
     @classmethod
     def split(cls, histories: Histories, data: EnsembleData, compute: Compute) -> "CrossValidation":
-        """Divide the origins into folds, unless the series are too short to hold any out."""
+        """Divide the origins into folds, unless the series are too short to hold any out.
+
+        Folds of young series cannot test a season, so they are made only to test inputs.
+        """
         direct_horizon = data.direct_horizon
-        folds = [] if data.young else make_folds(histories, direct_horizon)
+        folds = [] if data.young and not data.responds else make_folds(histories, direct_horizon)
         if not folds:
             return cls(histories, folds, direct_horizon, compute, histories, None)
         scored = histories.take(np.concatenate([fold.scored for fold in folds]))
@@ -81,16 +82,15 @@ class CrossValidation:
         share = self.scorer.blend_share(first.forecasts, _average(windows, window_weights))
         return np.append(1 - share, share * window_weights)
 
-    def add_last_value(
-        self, members: list[ValidatedMember], weights: np.ndarray
+    def add_simple_member(
+        self, members: list[ValidatedMember], weights: np.ndarray, member: EnsembleMember
     ) -> tuple[list[ValidatedMember], np.ndarray]:
-        """Return the members and their weights, with the last-value member appended."""
+        """Append a member that needs no fit. It gets weight unless the others clearly beat it."""
         if not self.scorer:
             return members, weights
-        member = LastValue(self.direct_horizon)
-        last_value = ValidatedMember(member, member.predict(self.scored, self.compute))
-        share = self.scorer.last_value_share(_average(members, weights), last_value.forecasts)
-        return [*members, last_value], np.append((1 - share) * weights, share)
+        added = ValidatedMember(member, member.predict(self.scored, self.compute))
+        share = self.scorer.simple_share(_average(members, weights), added.forecasts)
+        return [*members, added], np.append((1 - share) * weights, share)
 
     def add_member(
         self, members: list[ValidatedMember], weights: np.ndarray, spec: MemberSpec
@@ -107,23 +107,13 @@ class CrossValidation:
         scorer = self.scorer
         return np.array([scorer.error(each.forecasts) if scorer else 0 for each in members])
 
-    def fit_reversion(
-        self, members: list[ValidatedMember], weights: np.ndarray, preparation: Preparation
-    ) -> Reversion | None:
-        """Return the reversion to the long-run season, if it clearly helps the members' average."""
-        if not self.scorer:
-            return None
-        return Reversion.fit(self.scored, preparation, _average(members, weights), self.scorer)
-
     def fit_distribution(
-        self, members: list[ValidatedMember], weights: np.ndarray, reversion: Reversion | None
+        self, members: list[ValidatedMember], weights: np.ndarray
     ) -> tuple[Quantiles, Residuals | None]:
         """Return the distribution of the ensemble's held-out errors, and the errors themselves."""
         if not self.scorer:
             return Quantiles.guessed(self.histories, self.direct_horizon), None
         forecasts, actual = _average(members, weights), self.scorer.actual
-        if reversion:
-            forecasts = reversion.apply(self.scored, forecasts)
         quantiles = Quantiles.fitted(self.scored, forecasts, actual, self.scorer.cases)
         return quantiles, Residuals.of(self.scored, forecasts, actual)
 

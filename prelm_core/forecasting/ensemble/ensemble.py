@@ -1,5 +1,7 @@
 """A fitted ensemble: the weighted average of members for one group of series."""
 
+from typing import Protocol
+
 import attrs
 import numpy as np
 
@@ -15,16 +17,21 @@ from ..features.states import StateEncoder
 from ..members.folds import OriginSampling
 from ..members.member import EnsembleMember
 from ..preparation import Preparation
+from ..response.network import ResponseNetwork
 from ..series.target_series import Origins, TargetSeries
-from .reversion import Reversion
 
 _LARGEST_FORECAST = 1e30  # usual steps, so that a forecast which is fed back still fits in float32
 _LOG_FLOOR = 0.1  # of a positive series' least value: a forecast that is fed back stays above it
-_WARM_UPS = (
-    4  # so many are stored, as the origins of a shorter series start before its warm-up ends
-)
+_WARM_UPS = 4  # are stored, as the origins of a shorter series start before its warm-up ends
 
 Factors = dict[int, Factor]  # by the member's number
+
+
+class Adjustment(Protocol):
+    """A last change to the members' average. No new fit has one, but a model of format 2 may."""
+
+    def apply(self, histories: Histories, forecasts: np.ndarray) -> np.ndarray:
+        """Return the adjusted forecasts, (origins, direct horizon)."""
 
 
 @attrs.frozen(eq=False)
@@ -38,7 +45,7 @@ class Ensemble:
     encoder: StateEncoder | None  # None only in a model from format 1
     distribution: Distribution
     demand: Demand | None = None  # None only in a model from format 1
-    reversion: Reversion | None = None
+    adjustment: Adjustment | None = None
     residuals: Residuals | None = None  # None if nothing could be held out, or from format 1
 
     @property
@@ -86,15 +93,14 @@ class Ensemble:
         `from_scratch` means that these rows replace the fit's sample. A member that keeps its fit
         to the sample then gets no factor.
         """
+        origins = self.sampling.origins(series, targets=self.sampling.direct_horizon)
         numbers = [
             number
             for number, member in enumerate(self.members)
             if not (from_scratch and member.keeps_sample_fit)
+            and (len(origins) or isinstance(member, ResponseNetwork))  # which learns from any row
         ]
-        origins = self.sampling.origins(series, targets=self.sampling.direct_horizon)
-        if not (numbers and len(origins)):
-            return {}
-        if from_scratch:  # the members that are left read no states
+        if from_scratch or not len(origins):  # the members that are left read no states
             histories = Histories(series, origins, None)
         else:
             histories = self.histories(series, origins, compute)
@@ -113,21 +119,25 @@ class Ensemble:
         ]
         return attrs.evolve(self, members=tuple(members))
 
-    def _forecast_directly(self, histories: Histories, compute: Compute) -> np.ndarray:
-        """Return the weighted average of the suitable members, (series, direct horizon)."""
-        suited = np.array([member.suits(histories.series) for member in self.members])
-        weights = self.weights[:, None] * suited
+    def weights_for(self, series: TargetSeries) -> np.ndarray:
+        """Return each member's weight, (members, series), among those that suit the series."""
+        weights = self.weights[:, None] * [member.suits(series) for member in self.members]
         if not weights.any(axis=0).all():
             raise InputError(
                 "the model takes logs, and a series has values of 0 or less. Fit it with "
                 "log=False (--no-log)."
             )
+        return weights / weights.sum(axis=0)
+
+    def _forecast_directly(self, histories: Histories, compute: Compute) -> np.ndarray:
+        """Return the weighted average of the suitable members, (series, direct horizon)."""
+        weights = self.weights_for(histories.series)
 
         def predict(member: EnsembleMember) -> np.ndarray:
             return member.predict(histories, compute)
 
         forecasts = list(ordered_map(predict, self.members, compute.thread_count(), "forecasting"))
-        combined = np.einsum("mn,mnh->nh", weights / weights.sum(axis=0), forecasts)
+        combined = np.einsum("mn,mnh->nh", weights, forecasts)
         if not (np.abs(combined) < _LARGEST_FORECAST * histories.series.stats.step[:, :1]).all():
             raise InputError("the forecast grows beyond all bounds. Use a shorter horizon.")
-        return self.reversion.apply(histories, combined) if self.reversion else combined
+        return self.adjustment.apply(histories, combined) if self.adjustment else combined

@@ -13,7 +13,7 @@ _SHARPNESS = 6  # a window network's weight is the least error over its own, to 
 _SETTLED_CYCLES, _SETTLED_STEPS = 2, 4  # a scored origin has seen so many; steps if no season
 _BLEND_SHARES = np.linspace(0, 1, 11)  # that are tried
 _MOST_CASES = 100  # that are believed, as the future is never quite like the past
-_LAST_VALUE_MARGIN = 0.04  # the others must beat the last value by this to have all the weight
+_SIMPLE_MARGIN = 0.04  # the others must beat a simple forecast by this to have all the weight
 _LEAST_ERROR, _LEAST_WEIGHT = 1e-9, 1e-12  # keep ratios and sums away from 0
 
 
@@ -67,10 +67,10 @@ class ValidationScorer:
         likelihoods = (errors.min() / errors) ** min(self.cases, _MOST_CASES)
         return float(np.average(_BLEND_SHARES, weights=likelihoods))
 
-    def last_value_share(self, others: np.ndarray, last_value: np.ndarray) -> float:
-        """Return the last value's weight: 1 if the others are no better, 0 if they clearly are."""
-        gain = 1 - (self.error(others) + _LEAST_ERROR) / (self.error(last_value) + _LEAST_ERROR)
-        return float(np.clip(1 - gain / _LAST_VALUE_MARGIN, 0, 1))
+    def simple_share(self, others: np.ndarray, simple: np.ndarray) -> float:
+        """Return a simple forecast's weight: 1 if the others are no better, 0 if clearly so."""
+        gain = 1 - (self.error(others) + _LEAST_ERROR) / (self.error(simple) + _LEAST_ERROR)
+        return float(np.clip(1 - gain / _SIMPLE_MARGIN, 0, 1))
 
     @functools.cached_property
     def _actual_and_weights(self) -> tuple[np.ndarray, np.ndarray]:

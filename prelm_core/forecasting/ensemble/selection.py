@@ -18,8 +18,9 @@ from ..features.states import RESERVOIR_CHANNELS, StateEncoder
 from ..members.ensemble_data import EnsembleData
 from ..members.folds import OriginSampling
 from ..members.history_network import HistoryNetwork, HistorySpec, gate_count
-from ..members.member import ValidatedMember
-from ..members.window_defaults import window_specs
+from ..members.member import EnsembleMember, ValidatedMember
+from ..members.simple import LastValue, UsualSeason
+from ..members.window_defaults import RECIPES, window_specs
 from ..members.window_network import WindowSpec
 from ..options import FitJob
 from ..preparation import Preparation
@@ -36,8 +37,7 @@ _HISTORY_LEAK = (0.02, 1)  # of that cell: time constants of 1 to 50 steps
 _HISTORY_NEURONS = 64
 _HISTORY_LAGS = 4  # for a cell that would read its whole window
 
-_WINDOW_NETWORKS, _WINDOW_NETWORKS_FOR_MANY_ROWS = 8, 4  # how many are tried
-_MANY_ROWS = 6000  # from here on they are also screened
+_MANY_ROWS = 6000  # from here on, the window networks are screened
 _MANY_SERIES = 1000  # so many short ones teach the whole-history network all that windows know
 _ROWS_FOR_A_RESPONSE = 30  # with fewer, only a slope for each input can be learned
 _LEAST_WEIGHT = 0.03  # a member with less is dropped
@@ -83,10 +83,7 @@ def _fit_ensemble(data: EnsembleData, rows_in_all_groups: int, job: FitJob) -> E
     validation = CrossValidation.split(histories, data, job.compute)
     validated, weights = _select_members(validation, candidates, data, job)
     preparation = candidates.encoder.preparation
-    reversion = None
-    if _chooses_members(job):
-        reversion = validation.fit_reversion(validated, weights, preparation)
-    quantiles, residuals = validation.fit_distribution(validated, weights, reversion)
+    quantiles, residuals = validation.fit_distribution(validated, weights)
     return Ensemble(
         members=tuple(each.member for each in validated),
         weights=weights,
@@ -95,7 +92,6 @@ def _fit_ensemble(data: EnsembleData, rows_in_all_groups: int, job: FitJob) -> E
         encoder=_drop_unused_reservoir(candidates.encoder, validated),
         distribution=quantiles,
         demand=Demand.fitted(validation.scored, preparation, data.direct_horizon),
-        reversion=reversion,
         residuals=residuals,
     )
 
@@ -111,9 +107,9 @@ def _uses_response_network(data: EnsembleData, job: FitJob) -> bool:
     If not, as where the user has fixed the members, slopes and window networks read them.
     """
     options = job.options
-    can_validate = not data.young and data.rows >= _ROWS_FOR_A_RESPONSE
+    has_rows = data.rows >= _ROWS_FOR_A_RESPONSE
     is_free = options.window is None and not options.log and options.scale
-    return data.has_inputs and can_validate and is_free and _chooses_members(job)
+    return data.has_inputs and has_rows and is_free and _chooses_members(job)
 
 
 def _propose_members(data: EnsembleData, job: FitJob) -> _CandidateMembers:
@@ -171,7 +167,7 @@ def _window_specs(
     ):
         count = 0
     else:
-        count = _WINDOW_NETWORKS_FOR_MANY_ROWS if data.rows >= _MANY_ROWS else _WINDOW_NETWORKS
+        count = len(RECIPES)
     cell = job.architecture or registry.architecture(_WINDOW_CELL)
     return list(itertools.islice(window_specs(data, cell, job.options, prepare), count))
 
@@ -221,12 +217,23 @@ def _select_members(
     weights = validation.weigh(validated)
     if not chooses:
         return validated, weights
-    if history:
-        validated, weights = validation.add_last_value(validated, weights)
+    for member in _simple_members(candidates.encoder, data) if history else []:
+        validated, weights = validation.add_simple_member(validated, weights, member)
     if data.responds:
         response = ResponseSpec(candidates.encoder.preparation, data, job.options)
         validated, weights = validation.add_member(validated, weights, response)
     return _drop_light_members(validated, weights)
+
+
+def _simple_members(encoder: StateEncoder, data: EnsembleData) -> list[EnsembleMember]:
+    """Return the members that need no fit: the usual season if there is one, and the last value.
+
+    In a tie, as where all held-out values were 0, the later one gets the weight.
+    """
+    last_value = LastValue(data.direct_horizon)
+    if not data.seasons or data.young:
+        return [last_value]
+    return [UsualSeason(encoder.preparation, data.direct_horizon), last_value]
 
 
 def _drop_light_members(

@@ -1,6 +1,7 @@
 """The members of an ensemble, and how each is fitted.
 
-member           the interfaces of a member and of its spec, and the last-value member
+member           the interfaces of a member and of its spec
+simple           the last value and the usual season
 ensemble_data    the series that an ensemble is fitted to, and their sizes
 folds            the origins that are learned from, and the folds that hold some out
 training_pairs   the rows of the whole-history network

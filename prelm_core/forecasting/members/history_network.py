@@ -140,7 +140,8 @@ class HistorySpec:
         )
         weight_scale = 1 / pairs.weights.mean()
         pairs = attrs.evolve(pairs, weights=weight_scale * pairs.weights)
-        choices = self._penalty_choices(pairs.features, gating.plain_gates, bool(folds))
+        can_choose = bool(folds) and not self.data.young  # young folds cannot test the season
+        choices = self._penalty_choices(pairs.features, gating.plain_gates, can_choose)
         penalties, fold_coefficients, gram = _cross_validate(
             pairs, numbers, steps, folds, choices, threads
         )
@@ -179,14 +180,14 @@ class HistorySpec:
         return sample_pairs(histories, self.data.direct_horizon, wanted, self.options.seed)
 
     def _penalty_choices(
-        self, features: GatedRows, plain_gates: int, has_folds: bool
+        self, features: GatedRows, plain_gates: int, can_choose: bool
     ) -> list[np.ndarray]:
         """Return the vectors of penalties, each (width,), among which the folds choose."""
         if self.options.ridge is not None:
             penalty = max(self.options.ridge * len(features.base), _LEAST_PENALTY)
             return [np.full(features.width, penalty)]
         is_plain = np.arange(features.width) < plain_gates * features.candidates.shape[1]
-        ridges = _RIDGES if has_folds else [_RIDGES_WITHOUT_FOLDS]
+        ridges = _RIDGES if can_choose else [_RIDGES_WITHOUT_FOLDS]
         return [np.where(is_plain, plain, other).astype(float) for plain, other in ridges]
 
 

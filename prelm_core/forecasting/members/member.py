@@ -1,4 +1,4 @@
-"""The interfaces of an ensemble member and of its spec, and the simplest member: the last value."""
+"""The interfaces of an ensemble member and of its spec."""
 
 from typing import ClassVar, Protocol, Self
 
@@ -59,34 +59,3 @@ class MemberSpec(Protocol):
         self, histories: Histories, folds: list[ValidationFold], compute: Compute
     ) -> ValidatedMember:
         """Forecast each fold's scored origins from a fit without that fold, then fit to all."""
-
-
-@attrs.frozen
-class LastValue:
-    """An EnsembleMember that repeats the last value, which nothing beats on a random walk."""
-
-    keeps_sample_fit: ClassVar[bool] = True
-    lookback: ClassVar[int] = 1
-    preparation: ClassVar[None] = None
-    direct_horizon: int
-
-    def suits(self, series: TargetSeries) -> np.ndarray:
-        """Return True for every series."""
-        return np.ones(len(series), bool)
-
-    def predict(self, histories: Histories, compute: Compute) -> np.ndarray:
-        """Return the last value before each origin at every step, (origins, direct horizon)."""
-        last = histories.series.values.values[histories.series.rows_at(histories.origins)]
-        return last[:, None].repeat(self.direct_horizon, axis=1)
-
-    def reduce(self, histories: Histories, forgetting: float, compute: Compute) -> Factor:
-        """Return an empty factor, as there is nothing to learn."""
-        return Factor.empty(1)
-
-    def update(self, factor: Factor, old_weight: float) -> "LastValue":
-        """Return the member as it is."""
-        return self
-
-    def describe(self) -> dict[str, object]:
-        """Return the member's row of `Forecaster.chosen_`."""
-        return {"member": "last value", "window": 1}

@@ -34,15 +34,12 @@ class WindowRecipe:
 
 
 # The first is the one that a single network gets, and the first two screen the others.
-_RECIPES = [
+RECIPES = [
     WindowRecipe(),
     WindowRecipe(season_decay=0.85, log=True),
     WindowRecipe(log=True, from_last=True),
     WindowRecipe(season_decay=0.9),
-    WindowRecipe(season_decay=0.6, log=True),
-    WindowRecipe(from_last=True, sees_level=True),
-    WindowRecipe(season_decay=0.75),
-    WindowRecipe(season_decay=0.45, log=True),
+    WindowRecipe(sees_level=True),
 ]
 _SEEDS_FOR_AN_ENSEMBLE = 1000  # so no two networks of any two seeds draw the same weights
 
@@ -74,7 +71,7 @@ def window_specs(
     `prepare` returns the fitted preparation with or without a log.
     """
     program = cell.program()
-    for number, recipe in enumerate(itertools.cycle(_RECIPES)):
+    for number, recipe in enumerate(itertools.cycle(RECIPES)):
         log = (recipe.log and data.positive) if options.log is None else bool(options.log)
         design = _design(recipe, data, options.window, prepare(log))
         hidden = options.hidden

@@ -9,8 +9,7 @@ from ..distribution.demand import Demand
 from ..distribution.quantiles import Distribution, Quantiles
 from ..distribution.residuals import Residuals
 from ..distribution.spread import Ceiling, Spread
-from ..ensemble.ensemble import Ensemble
-from ..ensemble.reversion import Reversion
+from ..ensemble.ensemble import Adjustment, Ensemble
 from ..features.states import StateEncoder
 from ..members.folds import OriginSampling
 from .members import member_record, read_member
@@ -27,7 +26,7 @@ def ensemble_record(ensemble: Ensemble) -> Record:
         "smoothing": optional(_encoder_record, ensemble.encoder),
         "distribution": distribution_record(ensemble.distribution),
         "demand": optional(_demand_record, ensemble.demand),
-        "reversion": optional(_reversion_record, ensemble.reversion),
+        "reversion": optional(adjustment_record, ensemble.adjustment),
         "residuals": optional(_residuals_record, ensemble.residuals),
     }
 
@@ -42,7 +41,7 @@ def read_ensemble(record: RecordReader) -> Ensemble:
         encoder=record.optional_record("smoothing", _read_encoder),
         distribution=record.record("distribution", _read_distribution),
         demand=record.optional_record("demand", _read_demand),
-        reversion=record.optional_record("reversion", _read_reversion),
+        adjustment=record.optional_record("reversion", _read_adjustment),
         residuals=record.optional_record("residuals", _read_residuals),
     )
 
@@ -135,12 +134,14 @@ def _read_demand(record: RecordReader) -> Demand:
     return Demand(record.record("preparation", read_preparation), record.array("coefficients"))
 
 
-def _reversion_record(reversion: Reversion) -> Record:
-    return {"preparation": preparation_record(reversion.preparation), "shares": reversion.shares}
+@functools.singledispatch
+def adjustment_record(adjustment: Adjustment) -> Record:
+    """Return the tagged record of an adjustment. Every kind is in `legacy`."""
+    raise TypeError(f"a {type(adjustment).__name__} has no record")
 
 
-def _read_reversion(record: RecordReader) -> Reversion:
-    return Reversion(record.record("preparation", read_preparation), record.array("shares"))
+def _read_adjustment(record: RecordReader) -> Adjustment:
+    return record.by_tag({})
 
 
 def _residuals_record(residuals: Residuals) -> Record:

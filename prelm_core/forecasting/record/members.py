@@ -11,7 +11,8 @@ from ..features.gated import Gates, Gating
 from ..features.window_transforms import Centring
 from ..features.windows import WindowDesign
 from ..members.history_network import HistoryNetwork
-from ..members.member import EnsembleMember, LastValue
+from ..members.member import EnsembleMember
+from ..members.simple import LastValue, UsualSeason
 from ..members.window_network import WindowNetwork
 from ..response.network import ResponseNetwork
 from .preparation import preparation_record, read_preparation
@@ -31,6 +32,7 @@ def read_member(record: RecordReader) -> EnsembleMember:
         "window network": _read_window_network,
         "response network": read_response,
         "last value": _read_last_value,
+        "usual season": _read_usual_season,
     }
     return record.by_tag(readers)
 
@@ -209,3 +211,13 @@ def _last_value_record(member: LastValue) -> Record:
 
 def _read_last_value(record: RecordReader) -> LastValue:
     return LastValue(record.value("reach", int))
+
+
+@member_record.register
+def _usual_season_record(member: UsualSeason) -> Record:
+    preparation = preparation_record(member.preparation)
+    return {TAG: "usual season", "preparation": preparation, "reach": member.direct_horizon}
+
+
+def _read_usual_season(record: RecordReader) -> UsualSeason:
+    return UsualSeason(record.record("preparation", read_preparation), record.value("reach", int))

@@ -10,15 +10,16 @@ from ..series.target_series import TargetSeries
 from .layers import leaky_means
 
 _INPUT_BEND = 3  # deviations, beyond which an input counts by its logarithm
-_INPUT_LAGS = 7  # the neurons read the first, and the direct link all
+_INPUT_LAGS = range(1, 8)  # the neurons read the first, and the direct link all
 _INPUT_SPANS = (3, 20)  # of the inputs' leaky means, in steps
+_COLUMNS_OF_AN_INPUT = 2 + len(_INPUT_LAGS) + len(_INPUT_SPANS)  # with itself and its next value
 _MOST_HARMONICS = {"day": 2, "week": 3, "year": 1}
 _WAVE_GAIN = 1.4  # gives a sine a deviation of 1
 _LARGEST_TRAIT = 3  # deviations
 _ROUNDING = 1e-9
-# How the neurons' connections are shared among the inputs, their neighbours in time, the calendar
-# and the traits.
-_SHARES = (3, 3, 3, 2)
+# How the neurons' connections are shared among the calendar, the traits, the inputs, and the
+# inputs' neighbours in time.
+_SHARES = (3, 2, 3, 3)
 
 
 @attrs.frozen(eq=False)
@@ -49,13 +50,16 @@ class Drive:
     inputs: BoundedScaling
     traits: BoundedScaling
     harmonics: dict[str, int]
+    # Each input's share of the neurons' connections, among those known ahead. One with 0 is unread.
+    relevance: np.ndarray
 
     @classmethod
     def fit(cls, series: TargetSeries, harmonics: dict[str, int]) -> "Drive":
         """Measure the inputs beside the series' values, and keep the lowest of the harmonics."""
         inputs = BoundedScaling.fit(series.inputs.padded(0, series.lengths).values)
         lowest = {name: min(n, _MOST_HARMONICS.get(name, n)) for name, n in harmonics.items()}
-        return cls(inputs, BoundedScaling.fit(_traits(series)), lowest)
+        relevance = np.ones(series.known_ahead_count)
+        return cls(inputs, BoundedScaling.fit(_traits(series)), lowest, relevance)
 
     def scale_inputs(self, series: TargetSeries, ahead: int) -> Ragged:
         """Return all inputs, (rows, inputs), up to `ahead` steps after each series' last value."""
@@ -71,22 +75,27 @@ class Drive:
         Also returns the share of the neurons' connections for each of the columns that they read.
         """
         inputs = self.scale_inputs(series, ahead)
-        now = inputs.with_values(inputs.values[:, : series.known_ahead_count].astype(compute.dtype))
-        rows = np.arange(len(now.values))
+        used = np.flatnonzero(self.relevance)
+        now = inputs.with_values(inputs.values[:, used].astype(compute.dtype))
+        rows, firsts = np.arange(len(now.values)), now.per_row(now.starts)
         following = now.values[np.minimum(rows + 1, now.per_row(now.stops - 1))]
         means = [leaky_means(now, rows >= 0, span, compute) for span in _INPUT_SPANS]
+        last, *far = (now.values[np.maximum(rows - lag, firsts)] for lag in _INPUT_LAGS)
+        near = [last, following, *means]
+        waves = calendar_waves(series, now.series_of_row, now.steps, self.harmonics)
         traits = self.traits.apply(_traits(series))[:, self.traits.high > self.traits.low]
-        groups = [
-            now.values,
-            np.hstack([now.lagged(1), following, *means]),
-            calendar_waves(series, now.series_of_row, now.steps, self.harmonics),
-            traits.clip(-_LARGEST_TRAIT, _LARGEST_TRAIT)[now.series_of_row],
-        ]
-        widths = np.array([group.shape[1] for group in groups])
-        shares = np.repeat(_SHARES / np.maximum(widths, 1), widths)
-        firsts = now.per_row(now.starts)
-        far = [now.values[np.maximum(rows - lag, firsts)] for lag in range(2, _INPUT_LAGS + 1)]
-        return now.with_values(np.hstack(groups + far, dtype=compute.dtype)), shares
+        traits = traits.clip(-_LARGEST_TRAIT, _LARGEST_TRAIT)[now.series_of_row]
+        columns = np.hstack([waves, traits, now.values, *near, *far], dtype=compute.dtype)
+
+        groups = [np.ones(waves.shape[1]), np.ones(traits.shape[1]), self.relevance[used]]
+        groups.append(np.tile(self.relevance[used], len(near)))
+        shares = [share * group / group.sum() for share, group in zip(_SHARES, groups)]
+        return now.with_values(columns), np.concatenate(shares)
+
+    def owners(self, width: int) -> np.ndarray:
+        """Return the number of the input behind each of `width` columns, or -1 if there is none."""
+        of_inputs = np.tile(np.flatnonzero(self.relevance), _COLUMNS_OF_AN_INPUT)
+        return np.append(np.full(width - len(of_inputs), -1), of_inputs)
 
 
 def calendar_waves(

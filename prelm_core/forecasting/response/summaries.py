@@ -21,7 +21,8 @@ class ForecastPairs(RowAligned):
     series: np.ndarray  # the number of each pair's series
     last: np.ndarray  # the last step that its origin sees
     ahead: np.ndarray  # how many steps its target is after that, from 1
-    readout: np.ndarray
+    readout: np.ndarray  # the number of the forecast readout
+    response: np.ndarray  # the column of the responses
 
 
 @attrs.frozen(eq=False)

@@ -6,8 +6,8 @@ import numpy as np
 from ..._base.threads import ordered_map
 from ...engine.compute import Compute
 from ...panel.clock import DAY, WEEK
-from ...panel.ragged import Ragged, offsets_of, ranges
-from ...recurrence.reservoir import Reservoir
+from ...panel.ragged import offsets_of
+from ..effects.regression import Effects, fit_effects
 from ..features.histories import Histories
 from ..members.ensemble_data import EnsembleData
 from ..members.folds import ValidationFold
@@ -17,23 +17,26 @@ from ..preparation import Preparation
 from ..series.calendar import calendar_harmonics
 from ..series.target_series import TargetSeries
 from .drive import BoundedScaling, Drive
-from .layers import draw_neurons, leaky_means, run_neurons
-from .network import NetworkDraw, ResponseDesign, ResponseNetwork, ResponseSignals, all_pairs
-from .readouts import BLOCKS, fit_readouts
+from .input_response import PERIODS_IN_A_BLOCK, InputResponse, ResponseSample, measure_relevance
+from .layers import draw_neurons
+from .network import NetworkDraw, ResponseNetwork, all_pairs, row_weights
+from .readouts import BLOCKS, MOST_ROWS, BlockedRows, RidgeChoice, fit_readouts
+from .signals import ResponseDesign, ResponseSignals
 from .summaries import ForecastPairs
 
 _DRIFT_SPANS = (1, 6, 40)  # level spans; slower changes count as drift. There is a draw for each.
 _RESPONSE_NEURONS, _FORECAST_NEURONS = 400, 200
+_PILOT_NEURONS, _PILOT_DRIFT_SPAN = 100, 3  # of the response that shows which inputs matter
+_RELEVANCE_POWER = 0.5  # of an input's gain, which gives its share of the neurons' connections
 _RESPONSE_SHARE = 10  # the forecast neurons read the coming response as often as so many columns
-_MOST_ROWS = 20_000  # that a readout is fitted to
 _RIDGE_FLOOR = 3  # times (horizon / length)²: a few horizons cannot vouch for a small ridge
+_NEURON_SHRINKAGE = 40  # how much higher that floor is for its neurons
 _LEAST_LEVEL_SPAN = 12  # steps; the level remembers a day if that is more
 _CLOCK_SEASONS = (DAY, WEEK, 52 * WEEK)  # offered beside the seasons that were found
 _LONGEST_CLOCK_SEASON, _LEAST_CYCLES = 400, 1.3
 _LEAST_WARM_UP = 7  # steps before an origin, where no season is longer
 _LEAST_DEVIATION = 0.1  # added to that of each column that the forecast neurons read
 _LEAST_SPREAD = 0.1  # usual steps
-_LEAST_WEIGHT = 1e-12
 
 
 @attrs.frozen(eq=False)
@@ -48,28 +51,27 @@ class ResponseSpec:
         self, histories: Histories, folds: list[ValidationFold], compute: Compute
     ) -> ValidatedMember:
         """Fit each draw, and forecast each scored target by readouts that left out its block."""
-        series, design = histories.series, self._design(histories.series)
-        signals, blocks = ResponseSignals(design, series, compute), _time_blocks(series)
+        series, periods = histories.series, _time_periods(histories.series)
+        blocks = periods // PERIODS_IN_A_BLOCK
+        weights = row_weights(series, self.options.forgetting)
+        first_signals = ResponseSignals(self._first_design(series), series, compute)
+        design = self._refine_design(first_signals, weights, periods)
+        signals = ResponseSignals(design, series, compute)
         scored = histories.take(np.concatenate([fold.scored for fold in folds]))
         held_out = _with_own_blocks(all_pairs(scored, design.direct_horizon), series, blocks)
-        ages = series.values.per_row(series.lengths + series.ages) - 1 - series.values.steps
-        weights = series.weights_at(np.arange(len(ages))) * self.options.forgetting**ages
-        weights = np.maximum(weights, _LEAST_WEIGHT)
 
         def fit_draw(drift_span: int) -> tuple[NetworkDraw, np.ndarray]:
             random = np.random.default_rng([self.options.seed, drift_span])
-            neurons = draw_neurons(signals.shares, self._neurons(_RESPONSE_NEURONS), random)
-            span = drift_span * design.span
-            readouts = _fit_response(signals, neurons, span, weights, blocks, random)
-            responses = signals.respond(neurons, readouts)
+            sample = ResponseSample.draw(signals.target, weights, periods, random)
+            response = self._fit_response(signals, sample, _RESPONSE_NEURONS, drift_span, random)
+            responses = response.at(signals.drive.values, compute)
             past_responses = signals.summarize(responses[signals.past_rows])
 
             pairs = _with_own_blocks(_sample_pairs(series, design, random), series, blocks)
             level, links, columns = signals.describe(pairs, responses, past_responses)
             shares = np.append(_RESPONSE_SHARE, np.ones(columns.shape[1] - 1))
             unfitted = NetworkDraw(
-                response_neurons=neurons,
-                response_readouts=readouts,
+                response=response,
                 scaling=BoundedScaling.fit(columns, _LEAST_DEVIATION),
                 forecast_neurons=draw_neurons(shares, self._neurons(_FORECAST_NEURONS), random),
                 forecast_readouts=np.empty(0),
@@ -77,11 +79,13 @@ class ResponseSpec:
             )
             rows = _target_rows(pairs, series)
             features = unfitted.features(links, columns, compute)
-            changes = signals.target.values[rows, 0] - level
-            forecast_readouts, ridge = fit_readouts(
-                features, changes, weights[rows], pairs.readout, self._ridge_floor
+            changes = signals.target.values[rows] - level[:, None]
+            table = np.hstack([features, changes], dtype=compute.dtype)
+            fit = fit_readouts(
+                BlockedRows(table, links.shape[1], weights[rows], pairs.readout),
+                RidgeChoice(self.options.ridge, self._ridge_floor, _NEURON_SHRINKAGE),
             )
-            draw = attrs.evolve(unfitted, forecast_readouts=forecast_readouts, ridge=ridge)
+            draw = attrs.evolve(unfitted, forecast_readouts=fit.readouts, ridge=fit.penalties[0])
             forecasts = draw.forecast(signals, held_out, responses, past_responses)
             return _keep_final_readouts(draw), forecasts
 
@@ -89,6 +93,48 @@ class ResponseSpec:
         draws, forecasts = zip(*fits)
         scaled = np.mean(forecasts, axis=0).reshape(-1, design.direct_horizon)
         return ValidatedMember(ResponseNetwork(design, draws), design.restore(scaled, scored))
+
+    def _fit_response(
+        self,
+        signals: ResponseSignals,
+        sample: ResponseSample,
+        hidden: int,
+        drift_span: int,
+        random: np.random.Generator,
+    ) -> InputResponse:
+        """Fit a response network, whose drift is slower than `drift_span` level spans."""
+        steps, ridge = drift_span * signals.design.span, self.options.ridge
+        return InputResponse.fit(signals, sample, self._neurons(hidden), steps, ridge, random)
+
+    def _refine_design(
+        self, signals: ResponseSignals, weights: np.ndarray, periods: np.ndarray
+    ) -> ResponseDesign:
+        """Fit a small pilot response, and return the design with what that shows.
+
+        An input that does not lower the pilot's held-out error is dropped. Holidays and special
+        days are fitted to what the pilot leaves, so no day is credited with what an input did.
+        """
+        design, series = signals.design, signals.series
+        random = np.random.default_rng([self.options.seed, 0])
+        sample = ResponseSample.draw(signals.target, weights, periods, random)
+        pilot = self._fit_response(signals, sample, _PILOT_NEURONS, _PILOT_DRIFT_SPAN, random)
+        gains = measure_relevance(pilot, signals, sample)
+        drive = attrs.evolve(design.drive, relevance=gains**_RELEVANCE_POWER)
+
+        response = pilot.at(signals.drive.values[signals.past_rows], signals.compute)[:, BLOCKS:]
+        level = signals.smooth(signals.target.values - response, _DRIFT_SPANS[-1] * design.span)
+        remainder = design.unscale(signals.target.values) - design.unscale(level + response)
+        effects = fit_effects(
+            Effects(lag=self.preparation.effects.lag),
+            series,
+            series.values.with_values(remainder[:, 0]),
+            self.data.holidays,
+            with_days=self.options.calendar is not False,
+        )
+        # The series' own slopes belong to the other members' preparation.
+        effects = attrs.evolve(effects, variances=None)
+        preparation = attrs.evolve(self.preparation, effects=effects)
+        return attrs.evolve(design, preparation=preparation, drive=drive)
 
     @property
     def _ridge_floor(self) -> float:
@@ -108,13 +154,10 @@ class ResponseSpec:
         """Return `count`, or 0 if the user wants no neurons."""
         return 0 if self.options.hidden == 0 else count
 
-    def _design(self, series: TargetSeries) -> ResponseDesign:
-        """Choose the scaling, the level's span and the seasons."""
+    def _first_design(self, series: TargetSeries) -> ResponseDesign:
+        """Choose the scaling, the level's span and the seasons. All inputs count alike."""
         data, clock = self.data, series.times.clock
-        effects = attrs.evolve(
-            self.preparation.effects, inputs=0, bent=(), slopes=None, variances=None
-        )
-        preparation = attrs.evolve(self.preparation, effects=effects)
+        preparation = attrs.evolve(self.preparation, effects=Effects())
         values = preparation.forward(series)
         spread = float(np.median(values.with_values(np.abs(values.values)).means()))
         seasons, span = set(data.seasons), _LEAST_LEVEL_SPAN
@@ -134,42 +177,16 @@ class ResponseSpec:
         )
 
 
-def _fit_response(
-    signals: ResponseSignals,
-    neurons: Reservoir | None,
-    drift_span: int,
-    weights: np.ndarray,
-    blocks: np.ndarray,
-    random: np.random.Generator,
-) -> np.ndarray:
-    """Return the response's readouts, fitted to the latest rows of some series.
+def _time_periods(series: TargetSeries) -> np.ndarray:
+    """Return each row's period of time, (rows,). Series that share a date hold it out together.
 
-    One filter takes the drift out of the target and of every feature, so an input earns nothing by
-    a trend that it shares with the target.
-    """
-    target, order = signals.target, random.permutation(len(signals.target))
-    lengths = np.minimum(target.lengths[order], _MOST_ROWS)
-    count = np.searchsorted(np.cumsum(lengths), _MOST_ROWS, "right")
-    lengths = lengths[:count]
-    rows = ranges(target.stops[order[:count]] - lengths, lengths)
-    drive, known = signals.drive.values[signals.past_rows[rows]], signals.known[rows]
-    table = np.hstack([target.values[rows], drive, run_neurons(neurons, drive, signals.compute)])
-    drift = leaky_means(Ragged(table, offsets_of(lengths)), known, drift_span, signals.compute)
-    changes, rows = (table - drift)[known], rows[known]
-    if not changes[:, 1:].size:
-        return np.zeros((table.shape[1] - 1, BLOCKS + 1))
-    return fit_readouts(changes[:, 1:], changes[:, 0], weights[rows], blocks[rows], 0)[0]
-
-
-def _time_blocks(series: TargetSeries) -> np.ndarray:
-    """Return each row's block of time, (rows,). Series that share a date hold it out together.
-
-    A series too long to be fitted whole has its earlier rows in the first block.
+    A series too long to be fitted whole has its earlier rows in the first period.
     """
     values = series.values
     positions = values.per_row(series.times.starts) + values.steps
-    recent = series.known & (values.per_row(values.lengths) - values.steps <= _MOST_ROWS)
-    edges = np.quantile(positions[recent], np.arange(1, BLOCKS) / BLOCKS)
+    recent = series.known & (values.per_row(values.lengths) - values.steps <= MOST_ROWS)
+    count = BLOCKS * PERIODS_IN_A_BLOCK
+    edges = np.quantile(positions[recent], np.arange(1, count) / count)
     return np.searchsorted(edges, positions)
 
 
@@ -179,16 +196,16 @@ def _sample_pairs(
     """Draw pairs whose target is known and recent, and whose origin has a season behind it."""
     values, horizon = series.values, design.direct_horizon
     warm_ups = np.minimum(values.lengths // 2, max([*design.seasons, _LEAST_WARM_UP]))
-    firsts = values.per_row(np.maximum(warm_ups, values.lengths - _MOST_ROWS))
+    firsts = values.per_row(np.maximum(warm_ups, values.lengths - MOST_ROWS))
     if not (series.known & (values.steps > firsts)).any():
         firsts = np.zeros_like(firsts)
     available = np.clip(values.steps - firsts, 0, horizon) * series.known
     offsets = offsets_of(available)
-    drawn = np.sort(random.choice(offsets[-1], min(offsets[-1], _MOST_ROWS), replace=False))
+    drawn = np.sort(random.choice(offsets[-1], min(offsets[-1], MOST_ROWS), replace=False))
     rows = np.searchsorted(offsets, drawn, "right") - 1
     ahead = drawn - offsets[rows] + 1
     last = values.steps[rows] - ahead
-    return ForecastPairs(values.series_of_row[rows], last, ahead, np.zeros_like(rows))
+    return ForecastPairs(values.series_of_row[rows], last, ahead, *np.zeros((2, len(rows)), int))
 
 
 def _target_rows(pairs: ForecastPairs, series: TargetSeries) -> np.ndarray:
@@ -200,13 +217,14 @@ def _with_own_blocks(
     pairs: ForecastPairs, series: TargetSeries, blocks: np.ndarray
 ) -> ForecastPairs:
     """Give each pair the readout that leaves out its target's block."""
-    return attrs.evolve(pairs, readout=blocks[_target_rows(pairs, series)])
+    own = blocks[_target_rows(pairs, series)]
+    return attrs.evolve(pairs, readout=own, response=own)
 
 
 def _keep_final_readouts(draw: NetworkDraw) -> NetworkDraw:
     """Return the draw with only the readouts that saw all rows."""
     return attrs.evolve(
         draw,
-        response_readouts=draw.response_readouts[:, BLOCKS:].copy(),
+        response=attrs.evolve(draw.response, readouts=draw.response.first_readout[:, None]),
         forecast_readouts=draw.forecast_readouts[:, BLOCKS:].copy(),
     )
