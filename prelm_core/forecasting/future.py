@@ -3,6 +3,8 @@
 The times are the next steps of the clock, less the holidays if the data has open days only.
 """
 
+import itertools
+
 import numpy as np
 
 from .._base.errors import InputError, listing, warn
@@ -13,10 +15,12 @@ from ..reading.reader import read_panel
 from ..reading.schema import ROW_ORDER
 from .model import FittedForecaster
 from .series.holidays import holiday_dates, holidays_with_rows, local_days
+from .series_groups import SeriesGroup
 
 _SPARE_WEEKS = 5  # twice the horizon and so many weeks are sure to hold enough open days
 _LISTED_TIMES = 6  # in an error
-_FAR_OUTSIDE = 1  # widths of an input's range so far, beyond which a future value gets a warning
+_FAR_OUTSIDE = 0.25  # widths of an input's range, beyond which a future value gets a warning
+_ROUNDING = 1e-6  # deviations
 
 
 def find_open_holidays(panel: Panel, targets: int, place: str) -> tuple[str, ...] | None:
@@ -70,10 +74,7 @@ def append_future(model: FittedForecaster, panel: Panel, future: Data) -> Panel:
 
 
 def check_future_inputs(model: FittedForecaster, panel: Panel, steps: np.ndarray) -> None:
-    """Raise an InputError if an input known ahead is missing at any `steps` (series, horizon).
-
-    Warn of one that is far outside its range so far.
-    """
+    """Raise an InputError if an input known ahead is missing at any `steps` (series, horizon)."""
     horizon, names = model.options.horizon, model.schema.channels(model.schema.exog)
     if not names:
         return
@@ -89,18 +90,21 @@ def check_future_inputs(model: FittedForecaster, panel: Panel, steps: np.ndarray
             f"{horizon:,} times: {listing(times, _LISTED_TIMES)}. Give those rows in `future` "
             "(--future), or fit inputs that are not known ahead as `past` (--past)."
         )
-    _warn_of_unseen_inputs(model, inputs)
 
 
-def _warn_of_unseen_inputs(model: FittedForecaster, future: np.ndarray) -> None:
-    """Warn of each input of `future` (series, horizon, inputs) far beyond all its stored values."""
-    stored = model.stored_panel
-    past = stored.rows.cut(0, stored.lengths).values[:, model.channels.known_ahead]
-    low, high = np.fmin.reduce(past), np.fmax.reduce(past)
-    beyond = np.maximum(low - future, future - high).max(axis=(0, 1))
+def warn_of_unseen_inputs(model: FittedForecaster, groups: list[SeriesGroup]) -> None:
+    """Warn of each input whose future values are far outside the range that the fit saw."""
     names = model.schema.channel_names(model.schema.exog)
-    for i in np.flatnonzero((high > low) & (beyond > _FAR_OUTSIDE * (high - low))):
+    unseen = np.zeros(len(names), bool)
+    for group in groups if names else []:
+        series, fitted = group.series, group.ensemble_in(model).input_range
+        low, high = series.past_input_range() if fitted is None else fitted
+        ahead = series.inputs.steps >= series.inputs.per_row(series.lengths)
+        future = series.inputs.values[ahead, : len(names)]
+        beyond = np.maximum(low - future, future - high)
+        unseen |= (beyond > _FAR_OUTSIDE * (high - low) + _ROUNDING).any(axis=0)
+    for name in itertools.compress(names, unseen):
         warn(
-            f"the future has values of {names[i]!r} far outside its recent range, {low[i]:g} to "
-            f"{high[i]:g}. The model has not learned what they do, so check their units."
+            f"the future has values of {name!r} far outside the range that the fit saw, and the "
+            "model has not learned what they do. Check their units, or fit again with such values."
         )

@@ -13,7 +13,7 @@ from ..reading.arguments import Data
 from ..reading.reader import read_panel
 from .cleaning.cleaner import LEAST_VALUES
 from .features.histories import Histories
-from .future import append_future, check_future_inputs, future_steps
+from .future import append_future, check_future_inputs, future_steps, warn_of_unseen_inputs
 from .model import FittedForecaster, target_lengths
 from .notes import warn_of_cleaning
 from .options import MOST_HORIZON, ForecastRequest
@@ -89,6 +89,7 @@ def forecasts(
     _check_horizon(model, panel, request)
     steps = future_steps(model, panel)
     check_future_inputs(model, panel, steps)
+    warn_of_unseen_inputs(model, [group for group, _ in states.blocks])
     _check_recent_values(model, panel)
     _warn_of_short_series(model, states)
     values = _forecast_blocks(model, states, steps, request, compute)

@@ -120,6 +120,37 @@ def test_an_update_learns_that_an_input_does_more_than_it_did(rng):
     assert stale > 3 and error(model.update(frame[150:PAST]), frame, truth) < 1.5
 
 
+def test_an_input_is_learned_from_few_rows_or_only_the_latest(rng):
+    x, noise = rng.normal(size=(2, PAST + HORIZON))
+    truth = 100 + 15 * x
+    late = days(truth + noise, x=np.where(np.arange(len(x)) < 0.8 * PAST, np.nan, x))
+    with pytest.warns(prelm.DataWarning, match="missing in long gaps"):
+        assert error(fit(late, ["x"]), late, truth) < 4  # 12 without the input
+    short = prelm.Forecaster(HORIZON, threads=1).fit(late[PAST - 50 : PAST], "y", exog="x")
+    assert error(short, late, truth) < 4
+
+
+def test_rows_of_little_weight_do_not_choose_the_members(rng):
+    x, noise = rng.normal(size=(2, PAST + HORIZON))
+    old = np.arange(len(x)) < 0.75 * PAST
+    truth = 100 + np.where(old, -15, 15) * x
+    frame = days(truth + noise, x=x, w=np.where(old, 1e-6, 1))
+    model = prelm.Forecaster(HORIZON, threads=1).fit(frame[:PAST], "y", exog="x", weight="w")
+    assert error(model, frame, truth) < 3
+
+
+def test_the_order_of_the_inputs_changes_no_forecast(curved):
+    frame, _, model = curved
+    reordered = fit(frame, ["c", "a", "b"]).predict(future=future(frame)).forecast
+    np.testing.assert_allclose(reordered, model.predict(future=future(frame)).forecast, atol=0.05)
+
+
+def test_an_input_that_was_constant_is_named_when_it_first_moves(rng):
+    frame = days(100 + rng.normal(size=PAST + HORIZON), offer=0.0)
+    with pytest.warns(prelm.DataWarning, match="'offer' far outside"):
+        fit(frame, ["offer"]).predict(future=future(frame).assign(offer=1.0))
+
+
 def test_a_panel_under_two_years_is_not_harmed_by_inputs_that_trend(rng):
     weeks, horizon, stores = 70, 20, 30
     steps = np.arange(weeks + horizon)

@@ -75,3 +75,12 @@ def test_a_chance_profile_of_two_cycles_is_not_trusted(rng):
     actual = values[:, 25:].ravel()
     assert np.abs(table["forecast"] - actual).mean() < 1  # the true mean's error is 0.8
     assert ((table["lo_80"] < actual) & (actual < table["hi_80"])).mean() > 0.7
+
+
+def test_a_series_that_was_steady_in_the_fit_is_followed_when_it_starts_to_grow(rng):
+    steps = np.arange(607)
+    truth = 100 + 10 * np.sin(2 * np.pi * steps / 7) + 0.2 * np.maximum(steps - 400, 0)
+    noisy = truth + 3 * rng.normal(size=len(steps))
+    frame = pd.DataFrame({"ds": pd.date_range("2021", periods=len(steps)), "y": noisy})
+    model = prelm.Forecaster(7, threads=1).fit(frame[:400], "y").update(frame[400:600])
+    assert np.abs(model.predict().forecast - truth[600:]).mean() < 8  # it has grown by 40

@@ -13,11 +13,14 @@ from ..features.histories import Histories
 from ..members.ensemble_data import EnsembleData
 from ..members.folds import ValidationFold, make_folds
 from ..members.history_network import HistoryNetwork
-from ..members.member import EnsembleMember, MemberSpec, ValidatedMember
+from ..members.member import MemberSpec, ValidatedMember
+from ..members.simple import SimpleMember
+from ..options import FitJob
 from .scoring import ValidationScorer
 
 _SCREENED = 2  # window networks that are tried first; the others are tried only if these help
 _LEAST_GAIN = 0.003  # the share of the held-out error that they must take away
+_CLEAR_GAIN = 0.04  # by which the networks must beat a simple member to have all the weight
 
 
 @attrs.frozen(eq=False)
@@ -35,17 +38,17 @@ class CrossValidation:
     scorer: ValidationScorer | None  # None if nothing could be held out
 
     @classmethod
-    def split(cls, histories: Histories, data: EnsembleData, compute: Compute) -> "CrossValidation":
+    def split(cls, histories: Histories, data: EnsembleData, job: FitJob) -> "CrossValidation":
         """Divide the origins into folds, unless the series are too short to hold any out.
 
         Folds of young series cannot test a season, so they are made only to test inputs.
         """
-        direct_horizon = data.direct_horizon
+        direct_horizon, compute = data.direct_horizon, job.compute
         folds = [] if data.young and not data.responds else make_folds(histories, direct_horizon)
         if not folds:
             return cls(histories, folds, direct_horizon, compute, histories, None)
         scored = histories.take(np.concatenate([fold.scored for fold in folds]))
-        scorer = ValidationScorer.for_origins(scored, folds, direct_horizon)
+        scorer = ValidationScorer.for_origins(scored, folds, direct_horizon, job.options.forgetting)
         return cls(histories, folds, direct_horizon, compute, scored, scorer)
 
     def fit(self, specs: Sequence[MemberSpec]) -> list[ValidatedMember]:
@@ -83,13 +86,14 @@ class CrossValidation:
         return np.append(1 - share, share * window_weights)
 
     def add_simple_member(
-        self, members: list[ValidatedMember], weights: np.ndarray, member: EnsembleMember
+        self, members: list[ValidatedMember], weights: np.ndarray, member: SimpleMember
     ) -> tuple[list[ValidatedMember], np.ndarray]:
         """Append a member that needs no fit. It gets weight unless the others clearly beat it."""
         if not self.scorer:
             return members, weights
         added = ValidatedMember(member, member.predict(self.scored, self.compute))
-        share = self.scorer.simple_share(_average(members, weights), added.forecasts)
+        gain = self.scorer.gain(_average(members, weights), added.forecasts)
+        share = member.most_weight * float(np.clip(1 - gain / _CLEAR_GAIN, 0, 1))
         return [*members, added], np.append((1 - share) * weights, share)
 
     def add_member(

@@ -47,6 +47,7 @@ class Ensemble:
     demand: Demand | None = None  # None only in a model from format 1
     adjustment: Adjustment | None = None
     residuals: Residuals | None = None  # None if nothing could be held out, or from format 1
+    input_range: np.ndarray | None = None  # see `past_input_range`; None before format 3
 
     @property
     def preparations(self) -> list[Preparation]:

@@ -13,7 +13,6 @@ _SHARPNESS = 6  # a window network's weight is the least error over its own, to 
 _SETTLED_CYCLES, _SETTLED_STEPS = 2, 4  # a scored origin has seen so many; steps if no season
 _BLEND_SHARES = np.linspace(0, 1, 11)  # that are tried
 _MOST_CASES = 100  # that are believed, as the future is never quite like the past
-_SIMPLE_MARGIN = 0.04  # the others must beat a simple forecast by this to have all the weight
 _LEAST_ERROR, _LEAST_WEIGHT = 1e-9, 1e-12  # keep ratios and sums away from 0
 
 
@@ -27,7 +26,7 @@ class ValidationScorer:
 
     @classmethod
     def for_origins(
-        cls, scored: Histories, folds: list[ValidationFold], direct_horizon: int
+        cls, scored: Histories, folds: list[ValidationFold], direct_horizon: int, forgetting: float
     ) -> "ValidationScorer":
         """Return the scorer for the folds' scored origins, which `scored` holds in their order."""
         origins = scored.origins
@@ -35,9 +34,14 @@ class ValidationScorer:
         cycles = [_SETTLED_CYCLES * cycle.season for cycle in scored.states.cycles]
         settled = origins.seen >= min(max(cycles, default=_SETTLED_STEPS), np.median(origins.seen))
         actual = np.where(settled[:, None], scored.actual(direct_horizon), np.nan)
+        # A first cycle cannot show the season's worth, and counts only if it is all there is.
+        in_first_cycle = origins.seen[:, None] + np.arange(direct_horizon) < scored.states.season
+        if not np.isnan(actual[~in_first_cycle]).all():
+            actual[in_first_cycle] = np.nan
         # Each series counts alike, however many of its origins are scored.
         counts = np.bincount(origins.series[settled], minlength=len(scored.series)).clip(1)
         weights = np.concatenate([fold.stands_for for fold in folds]) / counts[origins.series]
+        weights *= scored.series.faded_weights(forgetting)[scored.series.rows_at(origins) + 1]
         units = _error_units(scored)[origins.series] * weights.mean() / weights
         blocks = np.column_stack([origins.series, origins.seen // direct_horizon])[settled]
         return cls(actual, units, len(np.unique(blocks, axis=0)))
@@ -67,10 +71,9 @@ class ValidationScorer:
         likelihoods = (errors.min() / errors) ** min(self.cases, _MOST_CASES)
         return float(np.average(_BLEND_SHARES, weights=likelihoods))
 
-    def simple_share(self, others: np.ndarray, simple: np.ndarray) -> float:
-        """Return a simple forecast's weight: 1 if the others are no better, 0 if clearly so."""
-        gain = 1 - (self.error(others) + _LEAST_ERROR) / (self.error(simple) + _LEAST_ERROR)
-        return float(np.clip(1 - gain / _SIMPLE_MARGIN, 0, 1))
+    def gain(self, forecasts: np.ndarray, others: np.ndarray) -> float:
+        """Return the share of the others' error that the forecasts are better by."""
+        return 1 - (self.error(forecasts) + _LEAST_ERROR) / (self.error(others) + _LEAST_ERROR)
 
     @functools.cached_property
     def _actual_and_weights(self) -> tuple[np.ndarray, np.ndarray]:

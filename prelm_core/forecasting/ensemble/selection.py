@@ -18,9 +18,9 @@ from ..features.states import RESERVOIR_CHANNELS, StateEncoder
 from ..members.ensemble_data import EnsembleData
 from ..members.folds import OriginSampling
 from ..members.history_network import HistoryNetwork, HistorySpec, gate_count
-from ..members.member import EnsembleMember, ValidatedMember
-from ..members.simple import LastValue, UsualSeason
-from ..members.window_defaults import RECIPES, window_specs
+from ..members.member import ValidatedMember
+from ..members.simple import LastValue, SimpleMember, UsualSeason
+from ..members.window_defaults import window_specs
 from ..members.window_network import WindowSpec
 from ..options import FitJob
 from ..preparation import Preparation
@@ -37,7 +37,8 @@ _HISTORY_LEAK = (0.02, 1)  # of that cell: time constants of 1 to 50 steps
 _HISTORY_NEURONS = 64
 _HISTORY_LAGS = 4  # for a cell that would read its whole window
 
-_MANY_ROWS = 6000  # from here on, the window networks are screened
+_WINDOW_NETWORKS, _WINDOW_NETWORKS_FOR_MANY_ROWS = 8, 4  # how many are tried
+_MANY_ROWS = 6000  # from here on they are also screened
 _MANY_SERIES = 1000  # so many short ones teach the whole-history network all that windows know
 _ROWS_FOR_A_RESPONSE = 30  # with fewer, only a slope for each input can be learned
 _LEAST_WEIGHT = 0.03  # a member with less is dropped
@@ -80,7 +81,7 @@ def _fit_ensemble(data: EnsembleData, rows_in_all_groups: int, job: FitJob) -> E
     candidates = _propose_members(data, job)
     sampling = _choose_sampling(data, rows_in_all_groups, candidates.windows, job)
     histories = _encode_histories(data.series, candidates, sampling, job)
-    validation = CrossValidation.split(histories, data, job.compute)
+    validation = CrossValidation.split(histories, data, job)
     validated, weights = _select_members(validation, candidates, data, job)
     preparation = candidates.encoder.preparation
     quantiles, residuals = validation.fit_distribution(validated, weights)
@@ -93,6 +94,7 @@ def _fit_ensemble(data: EnsembleData, rows_in_all_groups: int, job: FitJob) -> E
         distribution=quantiles,
         demand=Demand.fitted(validation.scored, preparation, data.direct_horizon),
         residuals=residuals,
+        input_range=data.series.past_input_range(),
     )
 
 
@@ -167,7 +169,7 @@ def _window_specs(
     ):
         count = 0
     else:
-        count = len(RECIPES)
+        count = _WINDOW_NETWORKS_FOR_MANY_ROWS if data.rows >= _MANY_ROWS else _WINDOW_NETWORKS
     cell = job.architecture or registry.architecture(_WINDOW_CELL)
     return list(itertools.islice(window_specs(data, cell, job.options, prepare), count))
 
@@ -225,15 +227,12 @@ def _select_members(
     return _drop_light_members(validated, weights)
 
 
-def _simple_members(encoder: StateEncoder, data: EnsembleData) -> list[EnsembleMember]:
-    """Return the members that need no fit: the usual season if there is one, and the last value.
-
-    In a tie, as where all held-out values were 0, the later one gets the weight.
-    """
+def _simple_members(encoder: StateEncoder, data: EnsembleData) -> list[SimpleMember]:
+    """Return the members that need no fit: the usual season if there is one, and the last value."""
     last_value = LastValue(data.direct_horizon)
     if not data.seasons or data.young:
         return [last_value]
-    return [UsualSeason(encoder.preparation, data.direct_horizon), last_value]
+    return [UsualSeason(encoder.preparation, min(data.seasons), data.direct_horizon), last_value]
 
 
 def _drop_light_members(
@@ -243,10 +242,16 @@ def _drop_light_members(
 
     The heaviest network without a log always stays, for series that are not positive.
     """
-    without_log = [each.member.describe().get("log") is False for each in validated]
     stays = weights >= _LEAST_WEIGHT
-    stays[np.argmax(weights + without_log)] = True
+    without_log = np.array([_is_network_without_log(each) for each in validated])
+    stays[np.argmax(np.where(without_log, weights, -1) if without_log.any() else weights)] = True
     return list(itertools.compress(validated, stays)), weights[stays] / weights[stays].sum()
+
+
+def _is_network_without_log(validated: ValidatedMember) -> bool:
+    member = validated.member
+    takes_logs = member.preparation is not None and member.preparation.log
+    return not (takes_logs or isinstance(member, SimpleMember))
 
 
 def _drop_unused_reservoir(encoder: StateEncoder, validated: list[ValidatedMember]) -> StateEncoder:

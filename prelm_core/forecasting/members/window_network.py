@@ -21,7 +21,6 @@ from .folds import ValidationFold
 from .member import ValidatedMember
 
 _RIDGES = 10.0 ** np.arange(-7, 3.1, 0.5)  # for each row; the folds choose among these
-_LEAST_RIDGE = 0.2  # summed over the rows
 _CENTRING_ROWS = 1000  # on at most so many, the centring is fitted
 _NO_ROWS = 1e-9  # a total weight below this teaches nothing
 
@@ -34,10 +33,10 @@ class WindowNetwork:
     architecture: str
     design: WindowDesign
     features: WindowFeatures
+    drifts: bool  # whether the intercept escapes the ridge
     ridge: float
     factor: Factor  # of [1 | features | targets]
     coefficients: np.ndarray  # (1 + features, direct horizon)
-    drifts: bool = False  # whether the intercept escapes the ridge, as in some older model files
 
     @property
     def lookback(self) -> int:
@@ -115,6 +114,8 @@ class WindowSpec:
     options: ForecastOptions
     design: WindowDesign
     chooses_anchor: bool  # whether the weights that give a window's level are fitted
+    least_ridge: float  # summed over the rows
+    drifts: bool  # whether the intercept escapes the ridge
 
     def fit(
         self, histories: Histories, folds: list[ValidationFold], compute: Compute
@@ -158,7 +159,7 @@ class WindowSpec:
         """Return the ridges among which the folds choose, for so many rows."""
         if self.options.ridge is not None:
             return np.array([self.options.ridge])
-        least = _LEAST_RIDGE / max(rows, 1)
+        least = self.least_ridge * self.design.direct_gain**2 / max(rows, 1)
         return _RIDGES[min(least, _RIDGES[-1]) <= _RIDGES]
 
     def _draw_network(
@@ -173,7 +174,7 @@ class WindowSpec:
         if len(origins):
             features = features.with_first_stage(WindowRows(windows, origins), compute)
         return WindowNetwork(
-            self.architecture, design, features, ridge, Factor.empty(0), np.empty(0)
+            self.architecture, design, features, self.drifts, ridge, Factor.empty(0), np.empty(0)
         )
 
 
@@ -186,5 +187,7 @@ def _best_ridge(
     targets, errors = network.design.direct_horizon, np.zeros(len(ridges))
     for training, held_out in splits:
         if training.rows > _NO_ROWS:
-            errors += held_out_errors(training, held_out, targets, ridges, shrink_intercept=True)
+            errors += held_out_errors(
+                training, held_out, targets, ridges, shrink_intercept=not network.drifts
+            )
     return float(ridges[errors.argmin()])

@@ -28,6 +28,7 @@ def ensemble_record(ensemble: Ensemble) -> Record:
         "demand": optional(_demand_record, ensemble.demand),
         "reversion": optional(adjustment_record, ensemble.adjustment),
         "residuals": optional(_residuals_record, ensemble.residuals),
+        "input_range": ensemble.input_range,
     }
 
 
@@ -43,6 +44,7 @@ def read_ensemble(record: RecordReader) -> Ensemble:
         demand=record.optional_record("demand", _read_demand),
         adjustment=record.optional_record("reversion", _read_adjustment),
         residuals=record.optional_record("residuals", _read_residuals),
+        input_range=record.optional_array("input_range"),
     )
 
 

@@ -215,9 +215,17 @@ def _read_last_value(record: RecordReader) -> LastValue:
 
 @member_record.register
 def _usual_season_record(member: UsualSeason) -> Record:
-    preparation = preparation_record(member.preparation)
-    return {TAG: "usual season", "preparation": preparation, "reach": member.direct_horizon}
+    return {
+        TAG: "usual season",
+        "preparation": preparation_record(member.preparation),
+        "season": member.season,
+        "reach": member.direct_horizon,
+    }
 
 
 def _read_usual_season(record: RecordReader) -> UsualSeason:
-    return UsualSeason(record.record("preparation", read_preparation), record.value("reach", int))
+    return UsualSeason(
+        preparation=record.record("preparation", read_preparation),
+        season=record.value("season", int),
+        direct_horizon=record.value("reach", int),
+    )

@@ -7,7 +7,7 @@ from ...engine.compute import Compute
 from ...panel.ragged import Ragged, offsets_of, ranges
 from ...readout.factor import Factor, factor_from_gram
 from ...recurrence.reservoir import Reservoir
-from .layers import draw_neurons, leaky_means, run_neurons
+from .layers import ROWS_AT_ONCE, draw_neurons, leaky_means, run_neurons
 from .readouts import (
     BLOCKS,
     MOST_ROWS,
@@ -19,9 +19,10 @@ from .readouts import (
 )
 from .signals import ResponseSignals
 
-PERIODS_IN_A_BLOCK = 4  # an input's gain is measured in each, to see how it scatters
+PERIODS = 20  # of time. An input's gain is measured in each, to see how it scatters.
+_BLOCK_STARTS = (6, 11, 16, 18)  # periods. The last blocks are short, so a late input spans two.
 _STANDARD_ERRORS = 2  # that are taken off an input's gain
-_BLOCK_ROWS = 8192  # whose neurons are held at once
+_LEAST_GAIN = 0.002  # of the held-out error. It is taken off too: a trend gains surely, but little.
 
 
 @attrs.frozen(eq=False)
@@ -51,7 +52,7 @@ class ResponseSample:
     @property
     def blocks(self) -> np.ndarray:
         """The block of time of each row."""
-        return self.periods // PERIODS_IN_A_BLOCK
+        return blocks_of(self.periods)
 
 
 @attrs.frozen(eq=False)
@@ -82,7 +83,7 @@ class InputResponse:
         random: np.random.Generator,
     ) -> "InputResponse":
         """Draw `hidden` neurons, and fit a readout without each block and one to all rows."""
-        neurons = draw_neurons(signals.shares, hidden, random)
+        neurons = draw_neurons(signals.shares, signals.drive.values, hidden, random)
         table = _filtered_table(signals, sample.rows, neurons, drift_span)
         rows = BlockedRows(table, 1 + signals.drive.values.shape[1], sample.weights, sample.blocks)
         fit = fit_readouts(rows, RidgeChoice(ridge))
@@ -102,7 +103,7 @@ class InputResponse:
         of_links, of_neurons = np.split(slopes, [drive.shape[1]])
         responses = [
             block @ of_links + run_neurons(self.neurons, block, compute) @ of_neurons
-            for block in np.array_split(drive, len(drive) // _BLOCK_ROWS + 1)
+            for block in np.array_split(drive, len(drive) // ROWS_AT_ONCE + 1)
         ]
         return np.vstack(responses)
 
@@ -122,13 +123,19 @@ class InputResponse:
         return attrs.evolve(self, factor=factor, readouts=readout[:, None])
 
 
+def blocks_of(periods: np.ndarray) -> np.ndarray:
+    """Return the block of each period."""
+    return np.searchsorted(_BLOCK_STARTS, periods, "right")
+
+
 def measure_relevance(
     response: InputResponse, signals: ResponseSignals, sample: ResponseSample
 ) -> np.ndarray:
     """Return how much the held-out error surely rises if each input only drifts, (inputs,).
 
-    The noise in that gain is judged by the periods in which the input did harm. So a rare event
-    loses nothing by the periods in which it did not occur.
+    A useless input's gain in a period is as often negative as positive, so twice the sum of the
+    squared negative gains estimates the variance of their total. The positive ones are left out
+    of that, or a rare event's few large gains would count against it.
     """
     rows = sample.rows.values
     drive, target = signals.drive.values[signals.past_rows[rows]], signals.target.values[rows]
@@ -141,12 +148,12 @@ def measure_relevance(
 
     drift = drive - _remove_drift(drive.copy(), sample.rows, response.drift_span, signals)
     owners = signals.design.drive.owners(drive.shape[1])
-    errors, gains = errors_by_period(drive), np.empty(signals.series.known_ahead_count)
-    for number in range(len(gains)):
+    errors, gains = errors_by_period(drive), np.zeros(signals.series.known_ahead_count)
+    for number in np.unique(owners[owners >= 0]):
         by_period = errors_by_period(np.where(owners == number, drift, drive)) - errors
         standard_error = np.sqrt(2 * np.square(by_period[by_period < 0]).sum())
         gains[number] = by_period.sum() - _STANDARD_ERRORS * standard_error
-    return np.maximum(gains, 0)
+    return np.maximum(gains - _LEAST_GAIN * errors.sum(), 0)
 
 
 def _filtered_table(

@@ -13,6 +13,8 @@ from ...recurrence.reservoir import Reservoir, Shape
 from ...recurrence.value import tanh
 from ..series.moving import running_sums
 
+ROWS_AT_ONCE = 8192  # whose neurons are held in memory
+_KEYED_ROWS = 1000  # which put the columns in an order of their own
 _COLUMNS_IN_A_RUN = 64  # the cost of a run grows with the square of its columns
 _FAN_IN = 4  # columns that a neuron reads, on average
 _MOST_CHANCE = 0.8  # that a neuron reads any one column
@@ -36,13 +38,22 @@ def leaky_means(series: Ragged, known: np.ndarray, span: float, compute: Compute
     return means
 
 
-def draw_neurons(shares: np.ndarray, count: int, random: np.random.Generator) -> Reservoir | None:
-    """Draw tanh neurons that read each column with a chance in proportion to its share."""
+def draw_neurons(
+    shares: np.ndarray, rows: np.ndarray, count: int, random: np.random.Generator
+) -> Reservoir | None:
+    """Draw tanh neurons that read each column with a chance in proportion to its share.
+
+    The draws go to the columns in the order of a fingerprint of some `rows`, (n, columns), so the
+    order in which the user named the inputs does not matter.
+    """
     if not count or not shares.any():
         return None
     chances = np.minimum(_FAN_IN * shares / shares.sum(), _MOST_CHANCE)
     shape = count, len(shares)
-    directions = random.normal(size=shape) * (random.random(shape) < chances)
+    some = rows[:: len(rows) // _KEYED_ROWS + 1, : len(shares)]
+    fingerprints = np.sin(np.arange(len(some)) ** 2.0) @ some
+    ranks = np.argsort(np.argsort(fingerprints, kind="stable"))
+    directions = random.normal(size=shape)[:, ranks] * (random.random(shape)[:, ranks] < chances)
     directions /= np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), _TINY)
     gains = 2 ** random.uniform(-1, 1, count)
     weights = {"x.W": directions * gains[:, None], "x.b": random.normal(size=count) * gains}

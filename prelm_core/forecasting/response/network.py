@@ -14,13 +14,12 @@ from ..preparation import Preparation
 from ..series.target_series import TargetSeries
 from .drive import BoundedScaling
 from .input_response import InputResponse
-from .layers import run_neurons
+from .layers import ROWS_AT_ONCE, run_neurons
 from .signals import ResponseDesign, ResponseSignals
 from .summaries import ForecastPairs, Summaries
 
 _LEAST_MEMORY, _MEMORY_CYCLES = 1000, 12  # steps, and cycles, that a forecast depends on
-_BLOCK_ROWS = 8192  # whose neurons are held at once
-_LEAST_WEIGHT = 1e-12  # so that the weights of any sample have a sum above 0
+_FILLED_WEIGHT = 1e-12  # not 0, so that even a sample of filled values can be solved
 
 
 @attrs.frozen(eq=False)
@@ -50,8 +49,8 @@ class NetworkDraw:
     ) -> np.ndarray:
         """Return the scaled forecast of each pair, by its own readout."""
         forecasts = np.empty(len(pairs.series))
-        for first in range(0, len(forecasts), _BLOCK_ROWS):
-            block = slice(first, first + _BLOCK_ROWS)
+        for first in range(0, len(forecasts), ROWS_AT_ONCE):
+            block = slice(first, first + ROWS_AT_ONCE)
             some = pairs.take(block)
             level, links, columns = signals.describe(some, responses, past_responses)
             features = self.features(links, columns, signals.compute)
@@ -138,9 +137,7 @@ class ResponseNetwork:
 
 def row_weights(series: TargetSeries, forgetting: float) -> np.ndarray:
     """Return each row's weight in a fit: the user's, faded by age; next to 0 for a filled value."""
-    ages = series.values.per_row(series.lengths + series.ages) - 1 - series.values.steps
-    weights = series.weights_at(np.arange(len(ages))) * series.known * forgetting**ages
-    return np.maximum(weights, _LEAST_WEIGHT)
+    return series.faded_weights(forgetting) * np.where(series.known, 1, _FILLED_WEIGHT)
 
 
 def all_pairs(histories: Histories, direct_horizon: int) -> ForecastPairs:

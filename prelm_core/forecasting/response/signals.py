@@ -16,6 +16,7 @@ from .summaries import ForecastPairs, Summaries
 
 _TARGET_BEND = 4  # spreads, beyond which the target counts by its logarithm
 _LARGEST_SCALED = 40  # a scaled forecast is clipped here, so that it stays finite
+_RESPONSE_GAIN = 10  # of the coming response, which is held out already and needs little ridge
 _CALENDAR_GAIN = 0.3  # of the calendar beside the rest of the link, so the ridge shrinks it more
 _FAST_FADING, _FADINGS_IN_A_HORIZON = 2, 3  # summaries fade over 2 steps, and a third of a horizon
 _MOVEMENT_SPAN, _LEAST_MOVEMENT = 3, 0.05  # of the mean that moves are measured from; in spreads
@@ -107,7 +108,14 @@ class ResponseSignals:
         cycles = {name: n for name, n in design.drive.harmonics.items() if name != "year"}
         waves = calendar_waves(self.series, pairs.series, steps, cycles)
         faded = [summaries * each[:, None] for each in fading.T]
-        links = [summaries, *faded, _CALENDAR_GAIN * waves, *self._lag_past_inputs(pairs)]
+        trusted = _RESPONSE_GAIN * summaries[:, :1]
+        links = [
+            trusted,
+            summaries[:, 1:],
+            *faded,
+            _CALENDAR_GAIN * waves,
+            *self._lag_past_inputs(pairs),
+        ]
         context = [level, self._log_movement[rows], fading, waves]
         return level, np.hstack(links), np.column_stack([summaries, *context])
 

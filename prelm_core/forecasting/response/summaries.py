@@ -70,7 +70,7 @@ class Summaries:
         level = self.level[rows, signal]
         columns = [other[rows, signal] - level for other in self.other_levels]
         for profile in self.profiles:
-            same_phase = rows - -pairs.ahead % profile.season
+            same_phase = rows - (-pairs.ahead) % profile.season  # the latest at the target's phase
             usual = profile.usual[np.maximum(same_phase, firsts), signal]
             departure = np.where(same_phase >= firsts, usual - profile.centre[rows, signal], 0)
             columns += [np.nan_to_num(departure), profile.surprise[rows, signal]]

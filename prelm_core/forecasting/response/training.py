@@ -17,7 +17,7 @@ from ..preparation import Preparation
 from ..series.calendar import calendar_harmonics
 from ..series.target_series import TargetSeries
 from .drive import BoundedScaling, Drive
-from .input_response import PERIODS_IN_A_BLOCK, InputResponse, ResponseSample, measure_relevance
+from .input_response import PERIODS, InputResponse, ResponseSample, blocks_of, measure_relevance
 from .layers import draw_neurons
 from .network import NetworkDraw, ResponseNetwork, all_pairs, row_weights
 from .readouts import BLOCKS, MOST_ROWS, BlockedRows, RidgeChoice, fit_readouts
@@ -26,16 +26,17 @@ from .summaries import ForecastPairs
 
 _DRIFT_SPANS = (1, 6, 40)  # level spans; slower changes count as drift. There is a draw for each.
 _RESPONSE_NEURONS, _FORECAST_NEURONS = 400, 200
-_PILOT_NEURONS, _PILOT_DRIFT_SPAN = 100, 3  # of the response that shows which inputs matter
+_PILOT_DRIFT_SPAN = 3  # level spans, of the response that shows which inputs matter
 _RELEVANCE_POWER = 0.5  # of an input's gain, which gives its share of the neurons' connections
 _RESPONSE_SHARE = 10  # the forecast neurons read the coming response as often as so many columns
 _RIDGE_FLOOR = 3  # times (horizon / length)²: a few horizons cannot vouch for a small ridge
-_NEURON_SHRINKAGE = 40  # how much higher that floor is for its neurons
+_NEURON_SHRINKAGE = 40  # how many times the forecast neurons' ridge exceeds that of the link
 _LEAST_LEVEL_SPAN = 12  # steps; the level remembers a day if that is more
 _CLOCK_SEASONS = (DAY, WEEK, 52 * WEEK)  # offered beside the seasons that were found
 _LONGEST_CLOCK_SEASON, _LEAST_CYCLES = 400, 1.3
 _LEAST_WARM_UP = 7  # steps before an origin, where no season is longer
 _LEAST_DEVIATION = 0.1  # added to that of each column that the forecast neurons read
+_SLOW_AUTOCORRELATION = 0.8  # from one step to the next
 _LEAST_SPREAD = 0.1  # usual steps
 
 
@@ -52,7 +53,7 @@ class ResponseSpec:
     ) -> ValidatedMember:
         """Fit each draw, and forecast each scored target by readouts that left out its block."""
         series, periods = histories.series, _time_periods(histories.series)
-        blocks = periods // PERIODS_IN_A_BLOCK
+        blocks = blocks_of(periods)
         weights = row_weights(series, self.options.forgetting)
         first_signals = ResponseSignals(self._first_design(series), series, compute)
         design = self._refine_design(first_signals, weights, periods)
@@ -60,20 +61,21 @@ class ResponseSpec:
         scored = histories.take(np.concatenate([fold.scored for fold in folds]))
         held_out = _with_own_blocks(all_pairs(scored, design.direct_horizon), series, blocks)
 
-        def fit_draw(drift_span: int) -> tuple[NetworkDraw, np.ndarray]:
-            random = np.random.default_rng([self.options.seed, drift_span])
+        def fit_draw(level_spans: int) -> tuple[NetworkDraw, np.ndarray]:
+            random = np.random.default_rng([self.options.seed, level_spans])
             sample = ResponseSample.draw(signals.target, weights, periods, random)
-            response = self._fit_response(signals, sample, _RESPONSE_NEURONS, drift_span, random)
+            response = self._fit_response(signals, sample, level_spans, random)
             responses = response.at(signals.drive.values, compute)
             past_responses = signals.summarize(responses[signals.past_rows])
 
             pairs = _with_own_blocks(_sample_pairs(series, design, random), series, blocks)
             level, links, columns = signals.describe(pairs, responses, past_responses)
             shares = np.append(_RESPONSE_SHARE, np.ones(columns.shape[1] - 1))
+            hidden = self._neurons(_FORECAST_NEURONS)
             unfitted = NetworkDraw(
                 response=response,
                 scaling=BoundedScaling.fit(columns, _LEAST_DEVIATION),
-                forecast_neurons=draw_neurons(shares, self._neurons(_FORECAST_NEURONS), random),
+                forecast_neurons=draw_neurons(shares, columns, hidden, random),
                 forecast_readouts=np.empty(0),
                 ridge=0.0,
             )
@@ -98,18 +100,19 @@ class ResponseSpec:
         self,
         signals: ResponseSignals,
         sample: ResponseSample,
-        hidden: int,
-        drift_span: int,
+        level_spans: int,
         random: np.random.Generator,
     ) -> InputResponse:
-        """Fit a response network, whose drift is slower than `drift_span` level spans."""
-        steps, ridge = drift_span * signals.design.span, self.options.ridge
-        return InputResponse.fit(signals, sample, self._neurons(hidden), steps, ridge, random)
+        """Fit a response network, whose drift is slower than so many spans of the level."""
+        steps, ridge = level_spans * signals.design.span, self.options.ridge
+        return InputResponse.fit(
+            signals, sample, self._neurons(_RESPONSE_NEURONS), steps, ridge, random
+        )
 
     def _refine_design(
         self, signals: ResponseSignals, weights: np.ndarray, periods: np.ndarray
     ) -> ResponseDesign:
-        """Fit a small pilot response, and return the design with what that shows.
+        """Fit a pilot response, and return the design with what that shows.
 
         An input that does not lower the pilot's held-out error is dropped. Holidays and special
         days are fitted to what the pilot leaves, so no day is credited with what an input did.
@@ -117,7 +120,7 @@ class ResponseSpec:
         design, series = signals.design, signals.series
         random = np.random.default_rng([self.options.seed, 0])
         sample = ResponseSample.draw(signals.target, weights, periods, random)
-        pilot = self._fit_response(signals, sample, _PILOT_NEURONS, _PILOT_DRIFT_SPAN, random)
+        pilot = self._fit_response(signals, sample, _PILOT_DRIFT_SPAN, random)
         gains = measure_relevance(pilot, signals, sample)
         drive = attrs.evolve(design.drive, relevance=gains**_RELEVANCE_POWER)
 
@@ -155,7 +158,7 @@ class ResponseSpec:
         return 0 if self.options.hidden == 0 else count
 
     def _first_design(self, series: TargetSeries) -> ResponseDesign:
-        """Choose the scaling, the level's span and the seasons. All inputs count alike."""
+        """Choose the scaling, the level's span and the seasons."""
         data, clock = self.data, series.times.clock
         preparation = attrs.evolve(self.preparation, effects=Effects())
         values = preparation.forward(series)
@@ -167,14 +170,28 @@ class ResponseSpec:
             longest = min(_LONGEST_CLOCK_SEASON, data.length / _LEAST_CYCLES)
             cycles = (round(clock.steps_in(cycle)) for cycle in _CLOCK_SEASONS)
             seasons |= {steps for steps in cycles if 1 < steps <= longest}
+        drive = Drive.fit(series, self._harmonics)
+        if data.young:
+            drive = attrs.evolve(drive, relevance=1.0 * ~_find_slow_inputs(series))
         return ResponseDesign(
             direct_horizon=data.direct_horizon,
             preparation=preparation,
             spread=max(spread, _LEAST_SPREAD),
             span=span,
             seasons=tuple(sorted(seasons)),
-            drive=Drive.fit(series, self._harmonics),
+            drive=drive,
         )
+
+
+def _find_slow_inputs(series: TargetSeries) -> np.ndarray:
+    """Return whether each input known ahead moves so slowly that it tells the date, (inputs,).
+
+    In under two seasons, such an input cannot be told from the season, even by held-out error.
+    """
+    inputs = series.inputs.padded(0, series.lengths)
+    changes = np.square(inputs.values - inputs.lagged(1)).sum(axis=0)
+    deviations = np.square(inputs.values - inputs.per_row(inputs.means())).sum(axis=0)
+    return (changes < 2 * (1 - _SLOW_AUTOCORRELATION) * deviations)[: series.known_ahead_count]
 
 
 def _time_periods(series: TargetSeries) -> np.ndarray:
@@ -185,8 +202,7 @@ def _time_periods(series: TargetSeries) -> np.ndarray:
     values = series.values
     positions = values.per_row(series.times.starts) + values.steps
     recent = series.known & (values.per_row(values.lengths) - values.steps <= MOST_ROWS)
-    count = BLOCKS * PERIODS_IN_A_BLOCK
-    edges = np.quantile(positions[recent], np.arange(1, count) / count)
+    edges = np.quantile(positions[recent], np.arange(1, PERIODS) / PERIODS)
     return np.searchsorted(edges, positions)
 
 

@@ -11,6 +11,7 @@ from ...panel.ragged import Ragged, RowAligned, offsets_of, ranges
 from .stats import ChannelLayout, SeriesStats
 
 NEVER = np.iinfo(np.int64).min  # the position up to which a new series has been learned
+_LEAST_WEIGHT = 1e-12  # of a row, so that the weights of any rows have a sum above 0
 
 
 class ValueStatus(enum.IntEnum):
@@ -137,6 +138,16 @@ class TargetSeries:
     def weights_at(self, rows: np.ndarray) -> np.ndarray:
         """Return the user's weight of each row, or 1 if none were given."""
         return np.ones(rows.shape) if self.weights is None else self.weights.take(rows, mode="clip")
+
+    def faded_weights(self, forgetting: float) -> np.ndarray:
+        """Return each row's weight times `forgetting` to the power of its age, (rows,)."""
+        ages = self.values.per_row(self.lengths + self.ages) - 1 - self.values.steps
+        return np.maximum(self.weights_at(np.arange(len(ages))) * forgetting**ages, _LEAST_WEIGHT)
+
+    def past_input_range(self) -> np.ndarray:
+        """Return the least and the most of each input known ahead so far, (2, inputs)."""
+        past = self.inputs.padded(0, self.lengths).values[:, : self.known_ahead_count]
+        return np.array([past.min(axis=0), past.max(axis=0)])
 
     def count(self, marked: np.ndarray) -> np.ndarray:
         """Return how many rows of each series are `marked`, (rows, ...), as (series, ...)."""
