@@ -3,10 +3,14 @@
 import contextlib
 import contextvars
 import difflib
+import functools
 import numbers
 import warnings
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
 class InputError(ValueError):
@@ -44,6 +48,22 @@ def collect_warnings() -> Iterator[list[str]]:
         yield messages
     finally:
         _collected.reset(token)
+
+
+def warns_once(call: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    """Make a public function give each of its warnings once, at the line that called it."""
+
+    @functools.wraps(call)
+    def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        messages: list[str] = []
+        try:
+            with collect_warnings() as messages:
+                return call(*args, **kwargs)
+        finally:
+            for message in dict.fromkeys(messages):
+                warn(message)
+
+    return wrapper
 
 
 def suggestion(word: object, known: Iterable[str], likeness: float = 0.5) -> str:

@@ -114,4 +114,7 @@ Parts = Annotated[
 PlotResponses = Annotated[
     Path | None, _option("Draw the forecast's response to each input in this .png, .svg or .pdf.")
 ]
+KeepNames = Annotated[
+    bool, _option("Give the ids and the times the file's own column names.", "--keep-names")
+]
 Save = Annotated[Path | None, _option("Save the fitted model to this file.")]

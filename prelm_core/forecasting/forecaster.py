@@ -1,13 +1,13 @@
 """The Forecaster, which goes from a table of measurements to forecasts."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 
 import attrs
 import pandas as pd
 
-from .._base.errors import InputError
+from .._base.errors import InputError, check_flag, warns_once
 from ..engine.compute import Compute
 from ..estimators.options import Parameters, Seed
 from ..plugin.architecture import Architecture
@@ -19,11 +19,12 @@ from ..reading.schema import make_schema
 from ..storage.model_file import save_model
 from ..storage.records import RecordReader
 from . import reports
-from .evaluation.backtest import Backtest, BacktestOptions, backtest
+from .evaluation.backtest import Backtest, BacktestOptions, OriginChoice, backtest
 from .explanation import explanation_table, response_curves
 from .fitting import fit_model
 from .learning import update_model
 from .model import FittedForecaster
+from .naming import with_own_names
 from .notes import check_bounds
 from .options import FitJob, ForecastOptions, ForecastRequest
 from .partitions import fit_partitioned, is_partitioned
@@ -94,6 +95,7 @@ class Forecaster(Parameters):
         self._options(seed=0)
         self._request()
 
+    @warns_once
     def fit(
         self,
         frame: Data,
@@ -137,12 +139,15 @@ class Forecaster(Parameters):
         self._model, self._stored_states = model, states
         return self
 
+    @warns_once
     def predict(
         self,
         history: Data | None = None,
         future: Data | None = None,
         level: Numbers = None,
         quantiles: Numbers = None,
+        *,
+        keep_names: bool = False,
     ) -> pd.DataFrame:
         """Forecast the next `horizon` steps of every series and target.
 
@@ -153,6 +158,7 @@ class Forecaster(Parameters):
         future : the values of the `exog` columns at the times that are forecast.
         level : percentages, such as [80, 95]. Each adds two columns, `lo_80` and `hi_80`.
         quantiles : probabilities, such as [0.1, 0.9]. Each adds a column, `q_10`.
+        keep_names : whether the data's own id and time columns stand in place of `id` and `time`.
 
         Returns
         -------
@@ -161,29 +167,41 @@ class Forecaster(Parameters):
         """
         request = self._request(level, quantiles)
         states = self._final_states(history, future)
-        return forecasts(self._fitted(), states, request, self._compute())
+        table = forecasts(self._fitted(), states, request, self._compute())
+        return self._named(table, states, keep_names)
 
+    @warns_once
     def plot(
         self,
-        path: str | os.PathLike[str],
+        path: str | os.PathLike[str] | None = None,
         history: Data | None = None,
         future: Data | None = None,
         level: Numbers = (80, 95),
-    ) -> None:
+        *,
+        series: Hashable | Sequence[Hashable] = None,
+    ) -> "Figure":
         """Draw the latest history, the forecast and its bands.
 
         Parameters
         ----------
-        path : the file to write: PNG, SVG or PDF.
+        path : a file to write, if one is wanted: PNG, SVG or PDF.
         history, future, level : as for `predict`.
+        series : the id of the series to draw, or several. By default, the first twelve.
+
+        Returns
+        -------
+        A Matplotlib figure.
         """
         from .evaluation.plots import plot_forecast
 
         states = self._final_states(history, future)
         table = forecasts(self._fitted(), states, self._request(level), self._compute())
-        plot_forecast(table, states.panel, path)
+        return plot_forecast(table, states.panel, path, series)
 
-    def explain(self, history: Data | None = None, future: Data | None = None) -> pd.DataFrame:
+    @warns_once
+    def explain(
+        self, history: Data | None = None, future: Data | None = None, *, keep_names: bool = False
+    ) -> pd.DataFrame:
         """Split each forecast into a baseline and the part that each input adds to it.
 
         The baseline is the forecast with every input at its reference: a number at its mean, a
@@ -192,7 +210,7 @@ class Forecaster(Parameters):
 
         Parameters
         ----------
-        history, future : as for `predict`.
+        history, future, keep_names : as for `predict`.
 
         Returns
         -------
@@ -201,8 +219,10 @@ class Forecaster(Parameters):
         another column gets the suffix `_input`.
         """
         states = self._final_states(history, future)
-        return explanation_table(self._fitted(), states, self._request(), self._compute())
+        table = explanation_table(self._fitted(), states, self._request(), self._compute())
+        return self._named(table, states, keep_names)
 
+    @warns_once
     def plot_responses(
         self, path: str | os.PathLike[str] | None = None, history: Data | None = None
     ) -> "Figure":
@@ -225,15 +245,16 @@ class Forecaster(Parameters):
         curves = response_curves(model, states, MOST_RESPONSE_SERIES, request, compute)
         return plot_responses(curves, states.panel, path)
 
-    def update(self, new_rows: Data) -> "Forecaster":
+    @warns_once
+    def update(self, new_rows: Data | Mapping[str, object]) -> "Forecaster":
         """Learn from later rows, and forecast from their end from now on.
 
         The members, their weights and the distribution of the errors stay as they were fitted.
 
         Parameters
         ----------
-        new_rows : data with the columns of the fit. It may hold new series, and may repeat rows
-            that were learned, but not change them.
+        new_rows : data with the columns of the fit. One row may be a dict. It may hold new series,
+            late rows and corrected values, which replace what stood in for them.
 
         Returns
         -------
@@ -243,6 +264,7 @@ class Forecaster(Parameters):
         self._stored_states = None
         return self
 
+    @warns_once
     def backtest(
         self,
         frame: Data,
@@ -253,8 +275,10 @@ class Forecaster(Parameters):
         past: Columns = (),
         *,
         train: float = 0.8,
-        origins: int = 20,
+        origins: OriginChoice = 20,
         level: Numbers = 80,
+        quantiles: Numbers = None,
+        keep_names: bool = False,
         refit: bool = False,
         weight: str | None = None,
         static: Columns = (),
@@ -268,15 +292,18 @@ class Forecaster(Parameters):
         ----------
         frame, target, time, id, exog, past, weight, static, reading : as for `fit`.
         train : the share of each series that comes before the first origin.
-        origins : how many to forecast from.
+        origins : how many to forecast from; or their dates, each the first time that is forecast.
         level : the percentages of the bands whose coverage is scored.
+        quantiles : probabilities whose quantiles are forecast, and scored by the pinball loss.
+        keep_names : as for `predict`.
         refit : whether the fit is repeated at each origin.
 
         Returns
         -------
-        An object with two frames: `scores`, and every one of the `forecasts`.
+        An object with the `scores`, also by series, step and origin, and all the `forecasts`.
         """
-        protocol, job = BacktestOptions(train, origins, self._request(level), refit), self._job()
+        request, job = self._request(level, quantiles), self._job()
+        protocol = BacktestOptions(train, origins, request, refit, keep_names)
         schema = make_schema(target, time, id, exog, past, reading, static, weight)
         panel, schema = read_panel(frame, schema)
         check_bounds(panel, schema.targets, protocol.request.bounds)
@@ -337,6 +364,12 @@ class Forecaster(Parameters):
         if future is None:
             return self._stored_states
         return self._stored_states.with_future(model, future)
+
+    def _named(self, table: pd.DataFrame, states: FinalStates, keep_names: bool) -> pd.DataFrame:
+        """Return the table, with the user's own id and time columns if `keep_names`."""
+        if not check_flag("keep_names", keep_names):
+            return table
+        return with_own_names(table, self._fitted().schema, states.panel)
 
     def _fitted(self) -> FittedForecaster:
         """Return the fit, or raise an InputError if there is none."""

@@ -14,7 +14,7 @@ from ..reading.arguments import Data
 from ..reading.reader import read_panel
 from ..reading.schema import ROW_ORDER
 from .model import FittedForecaster
-from .series.holidays import holiday_dates, holidays_with_rows, local_days
+from .series.holidays import holidays_with_rows, is_skipped, local_days
 from .series_groups import SeriesGroup
 
 _SPARE_WEEKS = 5  # twice the horizon and so many weeks are sure to hold enough open days
@@ -41,9 +41,7 @@ def future_steps(model: FittedForecaster, panel: Panel) -> np.ndarray:
     searched = 2 * horizon + _SPARE_WEEKS * len(panel.clock.slots)
     positions = np.arange(panel.ends.min(), panel.ends.max() + searched)
     days = local_days(panel.clock, panel.clock.ticks_at(positions))
-    holidays = holiday_dates(place, days)
-    closed_days = holidays["day"][~holidays["name"].isin(model.open_holidays)]
-    open_positions = positions[~np.isin(days, closed_days)]
+    open_positions = positions[~is_skipped(place, model.open_holidays, days)]
     firsts = np.searchsorted(open_positions, panel.ends)
     return open_positions[firsts[:, None] + np.arange(horizon)] - panel.times.starts[:, None]
 

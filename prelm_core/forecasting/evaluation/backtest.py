@@ -24,6 +24,8 @@ MODEL, LINEAR, NAIVE = "prelm", "no hidden neurons", "seasonal naive"
 
 _MOST_ORIGINS = 10_000
 
+OriginChoice = int
+
 
 @attrs.frozen(eq=False, repr=False)
 class Backtest:
@@ -51,6 +53,7 @@ class BacktestOptions:
     origins: int
     request: ForecastRequest
     refit: bool  # whether the models are fitted again at each origin
+    keep_names: bool = False
 
     def __attrs_post_init__(self) -> None:
         check_integer("origins", self.origins, 1, _MOST_ORIGINS)

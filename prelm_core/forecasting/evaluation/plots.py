@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from ..._base.errors import as_list
 from ..._base.plotting import ACCENT, INK, MUTED, plot_label, saved_figure
 from ...panel.panel import Panel, id_key
 from ..explanation import ResponseCurve
@@ -52,9 +53,14 @@ class _SeriesPlot:
             axes.set_xlabel("step")
 
 
-def plot_forecast(table: pd.DataFrame, series: Panel, path: str | os.PathLike[str]) -> None:
-    """Draw the forecasts of the first few series after their recent history."""
+def plot_forecast(
+    table: pd.DataFrame, series: Panel, path: str | os.PathLike[str] | None, picked: object
+) -> "Figure":
+    """Draw the forecasts of the `picked` series, or the first few, after their recent history."""
+    if picked is not None:
+        table = table[table["id"].isin(as_list(picked))]
     plots = _series_plots(table, series, _MOST_FORECAST_PLOTS)
+    figure: Figure
     with saved_figure(path) as figure:
         for axes, plot in zip(_add_grid(figure, len(plots)), plots):
             steps = max(_HISTORY_HORIZONS * len(plot.table), _LEAST_HISTORY_STEPS)
@@ -68,6 +74,7 @@ def plot_forecast(table: pd.DataFrame, series: Panel, path: str | os.PathLike[st
             )
             plot.label(axes)
         _add_legend(figure, len(plots), len(series) * table["target"].nunique())
+    return figure
 
 
 def plot_backtest(

@@ -162,3 +162,9 @@ def _days_of_steps(clock: Clock, ticks: np.ndarray) -> tuple[np.ndarray, np.ndar
         return firsts, stops
     firsts = local_days(clock, ticks)
     return firsts, firsts + max(clock.spacing // DAY, 1)
+
+
+def is_skipped(place: str, open_holidays: tuple[str, ...], days: np.ndarray) -> np.ndarray:
+    """Return whether each day is a holiday, other than those on which the data has values."""
+    holidays = holiday_dates(place, days)
+    return np.isin(days, holidays["day"][~holidays["name"].isin(open_holidays)])
