@@ -1,10 +1,12 @@
 """`prelm backtest` scores forecasts from rolling origins in a file's own history."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from .._base.errors import InputError
 from . import options
 from .arguments import make_forecaster, reading_options
 from .output import check_outputs, goes_to_terminal, print_table, write_table
@@ -13,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _DEFAULT_LEVEL = 80  # of the interval whose coverage is scored
+_DEFAULT_ORIGINS = 20
 
 
 def backtest(
@@ -29,14 +32,38 @@ def backtest(
     bounds: options.Bounds = None,
     robust: options.Robust = True,
     level: options.Level = None,
+    quantiles: options.Quantile = None,
     point: options.Point = "auto",
     train: Annotated[
         float, typer.Option(help="The share of each series before the first origin.")
     ] = 0.8,
-    origins: Annotated[int, typer.Option(help="How many origins to forecast from.")] = 20,
+    origins: Annotated[
+        list[str] | None,
+        typer.Option(
+            help="How many origins to forecast from, or the first date to forecast. "
+            "Repeat it for several dates.",
+            show_default=str(_DEFAULT_ORIGINS),
+        ),
+    ] = None,
     refit: Annotated[bool, typer.Option("--refit", help="Fit again at each origin.")] = False,
+    scores_by: Annotated[
+        options.Names,
+        typer.Option(
+            "--scores-by",
+            "--by",
+            help="Score by series, step, origin or an --id column. Repeat it for several.",
+            show_default=False,
+        ),
+    ] = None,
+    keep_names: options.KeepNames = False,
     output: options.Output = None,
     plot: options.Plot = None,
+    series: Annotated[
+        options.Names,
+        typer.Option(
+            help="The id of a series for --plot. Repeat it for several.", show_default="the worst"
+        ),
+    ] = None,
     forecasts: Annotated[
         Path | None, typer.Option(help="Also write every forecast to this file.")
     ] = None,
@@ -69,7 +96,13 @@ def backtest(
     """Score forecasts from rolling origins, beside seasonal naive and a linear readout."""
     given = dict(locals())
     check_outputs([file], output, forecasts, plot=plot)
+    if series and not plot:
+        raise InputError("--series picks what --plot draws. Add --plot, or use --scores-by series.")
 
+    from ..forecasting.evaluation.backtest import check_score_keys
+
+    if id:  # otherwise the id columns are only known once the file is read
+        check_score_keys(scores_by or (), id)
     model = make_forecaster(given)
     result = model.backtest(
         file,
@@ -79,28 +112,44 @@ def backtest(
         exog,
         past,
         train=train,
-        origins=origins,
+        origins=_count_or_dates(origins),
         level=level or _DEFAULT_LEVEL,
+        quantiles=quantiles,
+        keep_names=keep_names,
         refit=refit,
         weight=weight,
         static=static,
         **reading_options(given),
     )
 
+    scores = result.scores_by(scores_by) if scores_by else result.scores
     if plot:
-        result.plot(plot)
+        result.plot(plot, series=series or None)
     if forecasts:
         write_table(result.forecasts, forecasts)
     if goes_to_terminal(output):
-        _print_scores(result.scores)
+        _print_scores(scores)
     else:
-        write_table(result.scores, output)
+        write_table(scores, output)
+
+
+def _count_or_dates(origins: list[str] | None) -> int | list[str]:
+    """Return the values of --origins as a count, if they are a single whole number."""
+    if not origins:
+        return _DEFAULT_ORIGINS
+    is_count = len(origins) == 1 and re.fullmatch(r"[+-]?\d{1,7}", origins[0])  # 20240331 is a date
+    return int(origins[0]) if is_count else origins
 
 
 def _print_scores(scores: "pd.DataFrame") -> None:
-    """Print the scores to four significant digits, with a blank for each that is undefined."""
+    """Print the scores to at least four significant digits, and undefined ones as blanks."""
+    from ..panel.clock import iso
 
-    def format_cell(cell: str | float) -> str:
-        return cell if isinstance(cell, str) else f"{cell:.4g}".replace("nan", "")
+    def format_number(number: float) -> str:
+        return f"{number:.0f}" if abs(number) >= 1000 else f"{number:.4g}".replace("nan", "")
 
-    print_table(list(scores.columns), scores.map(format_cell).to_numpy().tolist())
+    columns = [
+        map(format_number, column) if column.dtype.kind == "f" else iso(column)
+        for _, column in scores.items()
+    ]
+    print_table(list(scores.columns), zip(*columns))

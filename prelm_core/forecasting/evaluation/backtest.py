@@ -2,135 +2,177 @@
 
 import numbers
 import os
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import InputError, check_integer, collect_warnings, warn
+from ..._base.errors import (
+    InputError,
+    as_list,
+    check_flag,
+    collect_warnings,
+    listing,
+    suggestion,
+    warn,
+    warns_once,
+)
 from ..._base.progress import track
 from ...panel.panel import Panel
-from ...panel.ragged import Ragged, offsets_of
 from ...reading.schema import Schema
-from ..cleaning.cleaner import LEAST_VALUES
 from ..fitting import fit_model
 from ..model import FittedForecaster
-from ..options import FitJob, ForecastRequest, band_names
+from ..naming import id_columns, with_own_names
+from ..options import FitJob, ForecastRequest
 from ..prediction import FinalStates, forecasts
 from ..series.stats import ChannelLayout
 from . import metrics
+from .origins import OriginChoice as OriginChoice
+from .origins import Round, check_origins, dated_rounds, spread_rounds
+from .scoring import score_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MODEL, LINEAR, NAIVE = "prelm", "no hidden neurons", "seasonal naive"
 
-_MOST_ORIGINS = 10_000
-
-OriginChoice = int
-
-
-@attrs.frozen(eq=False, repr=False)
-class Backtest:
-    """The scores and the forecasts of a backtest."""
-
-    scores: pd.DataFrame  # target, model, mae, rmse, smape, mase, coverage_80, ...
-    forecasts: pd.DataFrame  # model, [id,] target, origin, time, actual, forecast, lo_80, ...
-    _panel: Panel
-
-    def __repr__(self) -> str:
-        return str(self.scores.to_string(index=False))
-
-    def plot(self, path: str | os.PathLike[str]) -> None:
-        """Draw the forecasts over what happened, and the error at each step."""
-        from .plots import plot_backtest
-
-        plot_backtest(self.forecasts, MODEL, self._panel, path)
+_SCORE_KEYS = ("id", "series", "step", "origin")
 
 
 @attrs.frozen
 class BacktestOptions:
     """The checked arguments of `Forecaster.backtest`."""
 
-    train: float  # the share of each series that precedes its first origin
-    origins: int
+    train: float  # the share of each series that precedes its first origin, if they are counted
+    origins: int | tuple[object, ...] = attrs.field(converter=check_origins)
     request: ForecastRequest
     refit: bool  # whether the models are fitted again at each origin
     keep_names: bool = False
 
     def __attrs_post_init__(self) -> None:
-        check_integer("origins", self.origins, 1, _MOST_ORIGINS)
+        check_flag("keep_names", self.keep_names)
         if not isinstance(self.train, numbers.Real) or not 0 < self.train < 1:
             raise InputError(f"train must be a share between 0 and 1, not {self.train!r}.")
+
+
+@attrs.frozen(eq=False, repr=False)
+class Backtest:
+    """The scores and the forecasts of a backtest.
+
+    Attributes
+    ----------
+    scores : a row for each target and model, with mae, rmse, smape, mase, each band's coverage,
+        bias (forecast less actual), wape and pinball, and each quantile's pinball and below.
+    forecasts : model, [id,] target, origin, time, actual, forecast, the bands, the quantiles, step.
+    """
+
+    scores: pd.DataFrame
+    forecasts: pd.DataFrame
+    _table: pd.DataFrame  # the forecasts, with `series`, an index into the panel, and MASE's `unit`
+    _panel: Panel
+    _schema: Schema
+    _options: BacktestOptions
+
+    def __repr__(self) -> str:
+        return str(self.scores.to_string(index=False))
+
+    @warns_once
+    def scores_by(self, *keys: str | Sequence[str]) -> pd.DataFrame:
+        """Return the scores of each series, step or origin, or of each combination of them.
+
+        Parameters
+        ----------
+        keys : "id" (or "series"), "step", "origin", or the name of one of the data's id columns.
+
+        Returns
+        -------
+        A frame with a column for each key, and then the columns of `scores`.
+        """
+        names = check_score_keys([name for key in keys for name in as_list(key)], self._schema.id)
+        columns = [self._key_column(name) for name in names]
+        scores = score_table(self._table, self._options.request, columns)
+        if "id" in names:
+            scores["id"] = self._panel.ids[scores["id"]]
+        if self._options.keep_names:
+            return with_own_names(scores, self._schema, self._panel)
+        return scores
+
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        series: Hashable | Sequence[Hashable] = None,
+    ) -> "Figure":
+        """Draw forecasts over what happened, the error at each step, and how the bands cover.
+
+        Parameters
+        ----------
+        path : a file to write, if one is wanted: PNG, SVG or PDF.
+        series : the id of the series to draw, or several, to which the error and the coverage are
+            then limited. By default, the four with the highest MASE are drawn.
+
+        Returns
+        -------
+        A Matplotlib figure.
+        """
+        from .backtest_plot import plot_backtest
+
+        return plot_backtest(self._table, MODEL, self._panel, self._options.request, path, series)
+
+    def _key_column(self, name: str) -> pd.Series:
+        """Return the value of a key in each row. For "id", it is the index of the series."""
+        if name in _SCORE_KEYS:
+            return self._table["series" if name == "id" else name].rename(name)
+        ids = id_columns(self._schema, self._panel).iloc[:, self._schema.id.index(name)]
+        label = f"{name}_id" if name in self.scores else name
+        return ids.iloc[self._table["series"]].set_axis(self._table.index).rename(label)
+
+
+def check_score_keys(keys: Iterable[str], id_names: Sequence[str]) -> list[str]:
+    """Return the distinct keys of `scores_by`, with "id" for "series" if the data has ids."""
+    known, keys = [*_SCORE_KEYS, *id_names], list(keys)
+    for key in keys:
+        if key not in known:
+            raise InputError(
+                f"cannot give scores by {key!r}.{suggestion(key, known)} "
+                f"Choose from {listing(dict.fromkeys(known))}."
+            )
+    names = dict.fromkeys("id" if key == "series" else key for key in keys)
+    if "id" in names:  # which tells the series apart, if there are several
+        return [name for name in names if name in _SCORE_KEYS and (id_names or name != "id")]
+    return list(names)
 
 
 def backtest(panel: Panel, schema: Schema, job: FitJob, options: BacktestOptions) -> Backtest:
     """Forecast from each origin with the model, its linear twin and seasonal naive, and score."""
     horizon, channels = job.options.horizon, ChannelLayout.from_schema(schema)
-    origins = _choose_origins(panel, channels, horizon, options)
-    too_short = origins.lengths == 0
-    _report_short_series(panel, too_short, horizon)
+    if isinstance(options.origins, int):
+        rounds = spread_rounds(panel, channels, horizon, options.origins, options.train)
+    else:
+        rounds = dated_rounds(panel, schema, horizon, options.origins)
 
-    rounds = int(origins.lengths.max())
-    tables = []
-    for number in track(range(rounds), rounds, "origins"):
-        tested = np.flatnonzero(origins.lengths > number)
-        series, seen = panel.take(tested), origins.values[origins.starts[tested] + number]
-        if number == 0 or options.refit:
-            models = _fit_models(_training_rows(series, seen, channels), schema, job)
-        tables += _forecast_from_origin(models, series, seen, options.request, job)
+    tables: list[pd.DataFrame] = []
+    for origins in track(rounds, len(rounds), "origins"):
+        if not tables or options.refit:
+            models = _fit_models(_training_rows(panel, origins, channels), schema, job)
+        tables += _forecast_from_origins(models, panel, origins, options.request, job)
 
     table = pd.concat(tables, ignore_index=True)
     table = table[table["actual"].notna()].reset_index(drop=True)
-    scores = _score(table, options.request.levels)
-    return Backtest(scores, table.drop(columns="unit"), panel.take(np.flatnonzero(~too_short)))
+    if table.empty:
+        raise InputError("every value after the origins is missing or has a weight of 0.")
+    shown = table.drop(columns=["series", "unit"])
+    if options.keep_names:
+        shown = with_own_names(shown, schema, panel)
+    return Backtest(score_table(table, options.request), shown, table, panel, schema, options)
 
 
-def _choose_origins(
-    panel: Panel, channels: ChannelLayout, horizon: int, options: BacktestOptions
-) -> Ragged:
-    """Return each series' evenly spread origins, as the number of rows that each has seen.
-
-    An origin follows a real observation, and the inputs of its horizon are known.
-    """
-    rows = panel.rows
-    latest = panel.lengths - horizon
-    earliest = np.minimum((options.train * panel.lengths).astype(int), latest)
-    seen = rows.steps + 1
-    in_test_part = (seen >= rows.per_row(earliest)) & (seen <= rows.per_row(latest))
-    long_enough = rows.per_row(earliest >= LEAST_VALUES)
-    observed = panel.observed[:, : channels.targets].all(axis=1)
-    gaps_so_far = np.cumsum(np.isnan(rows.values[:, channels.known_ahead]).any(axis=1))
-    inputs_known = np.roll(gaps_so_far, -horizon) == gaps_so_far
-    possible = np.flatnonzero(in_test_part & long_enough & observed & inputs_known)
-
-    low, high = np.searchsorted(possible, [rows.starts, rows.stops])
-    has_any = high > low
-    first_rows, last_rows = possible[low[has_any]], possible[high[has_any] - 1]
-    evenly_spread = first_rows + np.linspace(0, last_rows - first_rows, options.origins).astype(int)
-    chosen = np.unique(possible[np.searchsorted(possible, evenly_spread)])
-    counts = np.bincount(rows.series_of_row[chosen], minlength=len(panel))
-    return Ragged(seen[chosen], offsets_of(counts))
-
-
-def _report_short_series(panel: Panel, too_short: np.ndarray, horizon: int) -> None:
-    """Warn of the series that have no origin, or raise an error if none has one."""
-    if not too_short.any():
-        return
-    message = f"too few values to hold out {horizon:,} steps in {panel.labels(too_short)}"
-    if too_short.all():
-        raise InputError(f"there are {message}. Use a shorter horizon.")
-    warn(f"{message}, which the backtest leaves out.")
-
-
-def _training_rows(panel: Panel, seen: np.ndarray, channels: ChannelLayout) -> Panel:
-    """Return the rows that a fit may see before these origins.
-
-    Series that share a calendar must not teach each other their future. So a dated series is cut
-    at the earliest of all origins that come after its start.
-    """
-    if panel.clock.dated:
-        starts = panel.times.starts
-        origins = np.sort(starts + seen)
-        seen = origins[np.searchsorted(origins, starts, "right")] - starts
-    return panel.as_of(seen, 0, channels.known_ahead)
+def _training_rows(panel: Panel, origins: Round, channels: ChannelLayout) -> Panel:
+    """Return the rows that a fit may see before these origins."""
+    series = np.flatnonzero(origins.training_lengths)
+    return panel.take(series).as_of(origins.training_lengths[series], 0, channels.known_ahead)
 
 
 def _fit_models(training: Panel, schema: Schema, job: FitJob) -> dict[str, FittedForecaster]:
@@ -144,15 +186,16 @@ def _fit_models(training: Panel, schema: Schema, job: FitJob) -> dict[str, Fitte
     return {name: attrs.evolve(model, open_holidays=None) for name, model in models.items()}
 
 
-def _forecast_from_origin(
+def _forecast_from_origins(
     models: dict[str, FittedForecaster],
     panel: Panel,
-    seen: np.ndarray,
+    origins: Round,
     request: ForecastRequest,
     job: FitJob,
 ) -> list[pd.DataFrame]:
-    """Return a table for each model and for seasonal naive, with MASE's denominator as `unit`."""
+    """Return a table for each model and for seasonal naive, laid out as `Backtest._table`."""
     horizon, main = job.options.horizon, models[MODEL]
+    panel, seen = panel.take(origins.tested), origins.seen
     known = panel.as_of(seen, horizon, main.channels.known_ahead)
     tables = {
         name: forecasts(model, FinalStates.of(model, known, job.compute), request, job.compute)
@@ -172,6 +215,8 @@ def _forecast_from_origin(
         table.insert(time_column + 1, "actual", actual.ravel())
         table.insert(time_column, "origin", table["time"].array[::horizon].repeat(horizon))
         table.insert(0, "model", name)
+        table["step"] = np.tile(np.arange(1, horizon + 1), units.size)
+        table["series"] = origins.tested.repeat(actual[0].size)
         table["unit"] = units.ravel().repeat(horizon)
     return list(tables.values())
 
@@ -185,16 +230,3 @@ def _actual_values(
     if channels.weighted:
         actual[future.rows.values[:, -1] == 0] = np.nan
     return actual.reshape(len(panel), horizon, -1).transpose(0, 2, 1)
-
-
-def _score(table: pd.DataFrame, levels: tuple[float, ...]) -> pd.DataFrame:
-    """Return a row of scores for each target and model."""
-    rows = []
-    for (target, model), part in table.groupby(["target", "model"], sort=False):
-        actual, forecast, units = (part[name].to_numpy() for name in ("actual", "forecast", "unit"))
-        row = {"target": target, "model": model, **metrics.scores(actual, forecast, units)}
-        for level in levels if model != NAIVE else ():
-            low, high = (part[name].to_numpy() for name in band_names(level))
-            row[f"coverage_{level:.10g}"] = float(100 * np.mean((low <= actual) & (actual <= high)))
-        rows.append(row)
-    return pd.DataFrame(rows)
