@@ -5,7 +5,7 @@ import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from ._base.errors import InputError
+from ._base.errors import InputError, warns_once
 from .legacy import format1, format2
 from .plugin.backend import Backend
 from .storage.archive import read_archive
@@ -29,12 +29,14 @@ _MIGRATIONS = {1: format1.migrate, 2: format2.migrate}
 _LEGACY_RECORDS: dict[str, str] = {
     "conformal bands": "conformal_bands",
     "format 2 cleaner": "cleaning.cleaner",
+    "named calendar": "named_calendar",
     "reversion": "reversion",
     "window predictor": "window_predictor",
 }
 _LONGEST_CAUSE = 200  # characters
 
 
+@warns_once
 def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> "AnyModel":
     """Open a saved model.
 

@@ -20,6 +20,8 @@ from .model import LONGEST_SAMPLE, FittedForecaster, TargetModel, target_lengths
 from .notes import warn_of_cleaning
 from .options import FitJob, ForecastOptions
 from .seasons import choose_seasons
+from .series.holidays import local_days
+from .series.installed_calendar import warn_of_missing_region, warn_of_uncovered_years, years_of
 from .series.stats import ChannelLayout, SeriesStats, sample_keys, static_scaling
 from .series.target_series import NEVER, TargetSeries
 from .series_groups import (
@@ -77,8 +79,8 @@ def fit_to_sample(
     Returns a model that stores no history yet, and the sample's cleaned series for each target.
     """
     place, targets = job.options.holidays, len(schema.targets)
-    if place and not sample.clock.dated:
-        raise InputError("holidays need dates, and the data has none.")
+    if place:
+        _check_calendar(place, sample)
     static = static_scaling(sample.static)
     fits = [_fit_target(sample, schema, target, static, job) for target in range(targets)]
     model = FittedForecaster(
@@ -104,6 +106,16 @@ def _fit_target(
     centres, group_of_series = cluster_series(raw.values, seasons, job.is_single_network)
     ensembles = fit_ensembles(cleaned, group_of_series, seasons, cleaner.holidays, job)
     return TargetModel(seasons, centres, ensembles, cleaner), cleaned
+
+
+def _check_calendar(place: str, sample: Panel) -> None:
+    """Raise an InputError if the data has no dates, and warn of holidays that the place lacks."""
+    if not sample.clock.dated:
+        raise InputError("holidays need dates, and the data has none.")
+    positions = np.array([sample.times.starts.min(), sample.ends.max() - 1])
+    days = local_days(sample.clock, sample.clock.ticks_at(positions))
+    warn_of_uncovered_years(place, days)
+    warn_of_missing_region(place, years_of(days).stop - 1)
 
 
 def _drop_empty_series(panel: Panel) -> Panel:

@@ -14,7 +14,7 @@ from ..series.holidays import Holidays, is_within_days, local_days
 from ..series.stats import KNOTS
 from ..series.target_series import Origins, TargetSeries
 from .slopes import estimate_slope_variances, fit_own_slopes, fit_shared_slopes, fit_sparse_slopes
-from .special_days import day_effects, find_special_days
+from .special_days import IsWeekend, day_effects, find_special_days, is_saturday_or_sunday
 
 _BEND_GAIN = 0.5  # of a bend beside the straight line, which sets their shares of the ridge
 _LONGEST_BEND = 4  # deviations, after which the straight line goes on alone
@@ -44,6 +44,11 @@ class Effects:
     def any(self) -> bool:
         """Whether any effect was fitted."""
         return self.slopes is not None or self.days is not None or self.holidays is not None
+
+    @property
+    def is_weekend(self) -> IsWeekend:
+        """The weekend by which special days such as a month's last weekday are named."""
+        return self.holidays.names.calendar.is_weekend if self.holidays else is_saturday_or_sunday
 
     def forward(self, values: np.ndarray, series: TargetSeries) -> np.ndarray:
         """Return the values, (rows,), less the effects at their times."""
@@ -113,7 +118,7 @@ class Effects:
         places, ticks = pd.factorize(series.times.ticks(numbers, steps))
         total, clock = np.zeros(len(ticks)), series.times.clock
         if self.days is not None:
-            total += day_effects(self.days, local_days(clock, ticks))
+            total += day_effects(self.days, local_days(clock, ticks), self.is_weekend)
         if self.holidays is not None:
             total += self.holidays.columns(clock, ticks) @ self.holiday_slopes
         return total[places]
@@ -151,7 +156,8 @@ def fit_effects(
     if with_days and is_within_days(clock) and not sparse:
         days = local_days(clock, series.times.ticks(values.series_of_row, values.steps))
         week = round(clock.steps_in(WEEK))
-        effects = attrs.evolve(effects, days=find_special_days(remainder(), days, week))
+        special_days = find_special_days(remainder(), days, week, effects.is_weekend)
+        effects = attrs.evolve(effects, days=special_days)
     if effects.any and len(series) > 1:
         variances = estimate_slope_variances(*effects.changes(series, values))
         variances[np.flatnonzero(ignored[: effects.inputs])] = 0

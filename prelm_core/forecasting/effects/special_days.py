@@ -4,6 +4,7 @@ A day has several names, such as "25 December" or "Easter +1". A key is the numb
 """
 
 import calendar
+from collections.abc import Callable
 
 import numpy as np
 from dateutil.easter import easter
@@ -19,14 +20,22 @@ _NAMES, _KEYS = 9, 1000  # the ways of naming a day, and the keys for each way
 _NO_NAME = _KEYS - 1  # the key of a day that has no name of that kind
 _DAYS_BEFORE_EASTER = 200  # more than any date of the year is
 
+IsWeekend = Callable[[np.ndarray], np.ndarray]
+"""A function that tells whether each of some days since 1970 is at a weekend."""
 
-def day_effects(effects: np.ndarray, days: np.ndarray) -> np.ndarray:
+
+def is_saturday_or_sunday(days: np.ndarray) -> np.ndarray:
+    """Return whether each day is at the weekend that is assumed where no place is known."""
+    return ~np.is_busday(days.astype("datetime64[D]"))
+
+
+def day_effects(effects: np.ndarray, days: np.ndarray, is_weekend: IsWeekend) -> np.ndarray:
     """Return what each of the `days` adds, given the effect of each key.
 
     A model from format 1 knows fewer ways of naming a day.
     """
     first = days.min()
-    keys = day_keys(np.arange(first, days.max() + 1))[:, : len(effects) // _KEYS]
+    keys = day_keys(np.arange(first, days.max() + 1), is_weekend)[:, : len(effects) // _KEYS]
     return effects[keys].sum(axis=1)[days - first]
 
 
@@ -47,7 +56,7 @@ def describe_key(key: int) -> str:
     }[name]
 
 
-def day_keys(days: np.ndarray) -> np.ndarray:
+def day_keys(days: np.ndarray, is_weekend: IsWeekend) -> np.ndarray:
     """Return the key of each name of each day since 1970, (days, names); see `describe_key`."""
     dates = np.arange(days.min(), days.max() + 1).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
@@ -56,8 +65,11 @@ def day_keys(days: np.ndarray) -> np.ndarray:
     since, until = (dates - months).view(np.int64), (months + 1 - dates).view(np.int64) - 1
     sundays = [easter(min(year, 9999)) for year in range(years[0], years[-1] + 1)]
     from_easter = dates - np.array(sundays, "datetime64[D]")[years - years[0]]
-    first, following = months.astype("datetime64[D]"), (months + 1).astype("datetime64[D]")
-    working = np.is_busday(dates)
+    # Weekdays are counted within whole months.
+    start, stop = np.array([months[0], months[-1] + 1]).astype("datetime64[D]").view(np.int64)
+    weekdays_before = np.append(0, np.cumsum(~is_weekend(np.arange(start, stop))))
+    at = dates.view(np.int64) - start
+    working = weekdays_before[at + 1] > weekdays_before[at]
     keys = [
         month * 31 + since,
         (month * 7 + weekday) * 5 + since // 7,
@@ -65,14 +77,16 @@ def day_keys(days: np.ndarray) -> np.ndarray:
         from_easter.view(np.int64) + _DAYS_BEFORE_EASTER,
         since,
         until,
-        np.where(working, np.busday_count(first, dates), _NO_NAME),
-        np.where(working, np.busday_count(dates, following) - 1, _NO_NAME),
+        np.where(working, weekdays_before[at] - weekdays_before[at - since], _NO_NAME),
+        np.where(working, weekdays_before[at + until + 1] - weekdays_before[at + 1], _NO_NAME),
         np.where(month % 3 == 2, until, _NO_NAME),
     ]
     return (np.column_stack(keys) + _KEYS * np.arange(_NAMES))[days - days.min()]
 
 
-def find_special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray | None:
+def find_special_days(
+    series: Ragged, days: np.ndarray, week: int, is_weekend: IsWeekend
+) -> np.ndarray | None:
     """Return the effect of each calendar key of `day_keys`, (keys,), or None if none stands out.
 
     A day has several keys, such as its date and its being the last working day of a month. It is
@@ -90,7 +104,8 @@ def find_special_days(series: Ragged, days: np.ndarray, week: int) -> np.ndarray
     distinct, which = np.unique(days[rows], return_inverse=True)
     sums = np.bincount(which, series.values[rows] - usual)
     deviations = sums / np.bincount(which)
-    effects = _select_clearest_keys(deviations - np.median(deviations), day_keys(distinct))
+    keys = day_keys(distinct, is_weekend)
+    effects = _select_clearest_keys(deviations - np.median(deviations), keys)
     return effects if effects.any() else None
 
 

@@ -13,9 +13,10 @@ from ...storage.table_records import (
 from ..cleaning.cleaner import Cleaner
 from ..model import FittedForecaster, StoredHistory, TargetModel
 from ..options import ForecastOptions
+from ..series.fitted_calendar import HolidayNames, warn_of_lost_holidays
 from ..series.stats import SeriesStats
 from .ensemble import ensemble_record, read_ensemble
-from .preparation import cleaner_record, read_cleaner
+from .preparation import cleaner_record, holiday_names_record, read_cleaner, read_holiday_names
 
 # Each key is the option of the same name, and has this type. Format 1 lacks the last two.
 _OPTIONS = {
@@ -50,21 +51,30 @@ def forecaster_record(model: FittedForecaster) -> Record:
         "targets": [_target_record(target_model) for target_model in model.target_models],
         "series": optional(_history_record, model.history),
         "static": optional(scaling_record, model.static),
-        "open_holidays": model.open_holidays,
+        "open_holidays": optional(holiday_names_record, _open_holidays(model)),
     }
 
 
 def read_forecaster(record: RecordReader) -> FittedForecaster:
-    """Rebuild the fit from a *forecaster* record."""
-    return FittedForecaster(
+    """Rebuild the fit from a *forecaster* record, and warn of holidays that are gone."""
+    model = FittedForecaster(
         options=record.record("options", _read_options),
         schema=record.record("columns", read_columns),
         clock=record.record("clock", read_clock),
         target_models=record.records("targets", _read_target),
         history=record.record("series", _read_history),
         static=record.optional_record("static", read_scaling),
-        open_holidays=record.value("open_holidays", tuple[str, ...] | None, default=None),
+        open_holidays=record.optional_record("open_holidays", read_holiday_names),
     )
+    cleaners = [target_model.cleaner for target_model in model.target_models]
+    used = [cleaner.holidays.names for cleaner in cleaners if cleaner and cleaner.holidays]
+    warn_of_lost_holidays(filter(None, [*used, _open_holidays(model)]))
+    return model
+
+
+def _open_holidays(model: FittedForecaster) -> HolidayNames | None:
+    assert isinstance(model.open_holidays, HolidayNames | None)
+    return model.open_holidays
 
 
 def _read_options(record: RecordReader) -> ForecastOptions:

@@ -1,5 +1,6 @@
 """The records of a target's cleaning, a member's preparation and the effects of inputs."""
 
+import datetime
 import functools
 
 from ...storage.records import TAG, Record, RecordReader, optional
@@ -7,6 +8,7 @@ from ..cleaning.cleaner import Cleaner
 from ..cleaning.peers import PeerSeason
 from ..effects.regression import Effects
 from ..preparation import Preparation
+from ..series.fitted_calendar import FittedCalendar, HolidayNames
 from ..series.holidays import Holidays
 
 
@@ -84,12 +86,43 @@ def _read_effects(record: RecordReader) -> Effects:
     )
 
 
+def holiday_names_record(names: HolidayNames) -> Record:
+    """Return the *holidays* record."""
+    return {"names": tuple(names), "calendar": calendar_record(names.calendar)}
+
+
+def read_holiday_names(record: RecordReader) -> HolidayNames:
+    """Rebuild holidays' names and their calendar from a *holidays* record."""
+    calendar = record.record("calendar", lambda each: each.by_tag({"calendar": _read_calendar}))
+    return HolidayNames.of(calendar, record.value("names", tuple[str, ...]))
+
+
+@functools.singledispatch
+def calendar_record(calendar: FittedCalendar) -> Record:
+    """Return the *calendar* record."""
+    return {
+        TAG: "calendar",
+        "place": calendar.place,
+        "years": (calendar.years.start, calendar.years.stop - 1),
+        "days": dict(zip(calendar.names, calendar.days)),
+    }
+
+
+def _read_calendar(record: RecordReader) -> FittedCalendar:
+    place, days = record.value("place", str), record.value("days", dict[str, tuple[int, ...]])
+    first, last = record.value("years", tuple[int, int])
+    if first < datetime.MINYEAR or last > datetime.MAXYEAR:
+        raise ValueError(f"its calendar has the years {first} to {last}")
+    return FittedCalendar(place, range(first, last + 1), tuple(days), tuple(days.values()))
+
+
 def _holidays_record(holidays: Holidays) -> Record:
-    return {"place": holidays.place, "names": holidays.names}
+    return holiday_names_record(holidays.names)
 
 
 def _read_holidays(record: RecordReader) -> Holidays:
-    return Holidays(record.value("place", str), record.value("names", tuple[str, ...]))
+    names = read_holiday_names(record)
+    return Holidays(names.calendar.place, names)
 
 
 def _peers_record(peers: PeerSeason) -> Record:
