@@ -5,6 +5,7 @@
 - `cache`: compiled code and timings, kept on disk between processes.
 - `cluster`: map and reduce over partitions on Dask.
 - `errors`: `InputError`, `DataWarning`, and checks of arguments.
+- `locking`: a lock between processes that change one file.
 - `machine`: the cores and the memory that this process may use.
 - `plotting`: the common style of plots, and saving them.
 - `progress`: progress bars.

@@ -7,7 +7,8 @@ options        the user's settings, checked
 fitting        `fit`: the stages below, in order, on a sample of the series
 partitions     `fit` for a Parquet folder or a Dask frame, a bucket of series at a time
 learning       `update`, and the rows that the fit's sample left out
-new_rows       the rows given to `update`, appended to the stored history
+new_rows       the rows given to `update`, merged into the stored history
+outgrown       what an update does when the data has outgrown the fit
 prediction     `predict`: from the series' final states to the table of forecasts
 future         the times that are forecast, and the inputs known for them
 values         the point forecast and the quantiles, within what a series can be

@@ -1,16 +1,23 @@
 """Learns rows with settings that are already fixed: in an update, or beyond the fit's sample."""
 
+from collections.abc import Mapping
+
 import attrs
 import numpy as np
 
+from .._base.threads import serial_blas
 from ..engine.compute import Compute
 from ..panel.panel import Panel
 from ..reading.arguments import Data
-from .ensemble.ensemble import Factors
+from .ensemble.ensemble import Ensemble, Factors
+from .features.histories import Histories
 from .model import FittedForecaster, StoredHistory
-from .new_rows import append_new_rows
+from .new_rows import PlacedRows, merge_new_rows
 from .notes import warn_of_cleaning
+from .outgrown import rescale_inputs, rescale_targets, warn_if_outgrown
+from .response.network import ResponseNetwork
 from .series.stats import SeriesStats
+from .series.target_series import TargetSeries, ValueStatus
 from .series_groups import SeriesGroup, clean_panel, history_to_store, panel_stats
 
 
@@ -30,10 +37,17 @@ class ModelIncrement:
         return ModelIncrement(factors, _merge_histories(self.history, other.history))
 
 
-def update_model(model: FittedForecaster, new_rows: Data, compute: Compute) -> FittedForecaster:
+def update_model(
+    model: FittedForecaster, new_rows: Data | Mapping[str, object], compute: Compute
+) -> FittedForecaster:
     """Return the model after it has learned the new rows."""
-    panel = append_new_rows(model, new_rows)
-    increment = learn_panel(model, panel, compute)
+    panel, late_values = merge_new_rows(model, new_rows)
+    stats = rescale_inputs(model, panel, panel_stats(model, panel))
+    groups = [rescale_targets(model, panel, group) for group in clean_panel(model, panel, stats)]
+    warn_of_cleaning(model, panel, groups, only_new=True)
+    warn_if_outgrown(model, panel, groups)
+    increment = learn_groups(model, panel, stats, groups, compute)
+    increment = increment.merge(_learn_late_values(model, panel, groups, late_values, compute))
     old_weight = model.options.forgetting ** _mean_steps_added(model.stored_panel, panel)
     return apply_increment(model, increment, old_weight)
 
@@ -79,6 +93,74 @@ def apply_increment(
     return attrs.evolve(model, target_models=tuple(target_models), history=history)
 
 
+def _learn_late_values(
+    model: FittedForecaster,
+    panel: Panel,
+    groups: list[SeriesGroup],
+    late_values: PlacedRows,
+    compute: Compute,
+) -> ModelIncrement:
+    """Return the increment of the rows that earlier learning passed over for want of a value."""
+    factors = {}
+    for group in groups:
+        late = _mark_late_rows(model, panel, group, late_values)
+        if late.any():
+            numbers = np.flatnonzero(group.series.count(late))
+            own_late = group.series.values.with_values(late).take(numbers).values
+            factors[group.target, group.group] = _reduce_late_rows(
+                group.ensemble_in(model),
+                group.series.take(numbers),
+                own_late,
+                model.options.forgetting,
+                compute,
+            )
+    return ModelIncrement(factors, None)
+
+
+def _mark_late_rows(
+    model: FittedForecaster, panel: Panel, group: SeriesGroup, late_values: PlacedRows
+) -> np.ndarray:
+    """Return whether each row of the group's series, (rows,), is a late one among those learned."""
+    series, late = group.series, late_values.take(~np.isnan(late_values.values[:, group.target]))
+    places = panel.keys[group.numbers].get_indexer(model.stored_panel.keys[late.series])
+    late, places = late.take(places >= 0), places[places >= 0]
+    numbers = group.numbers[places]
+    panel_steps = late.positions - panel.times.starts[numbers]
+    positions = model.target_models[group.target].positions(panel.times, numbers, panel_steps)
+    steps = positions - series.times.starts[places]
+    passed = (steps >= 0) & (steps < series.learned[places])
+    marked = np.zeros(len(series.status), bool)
+    marked[(series.values.starts[places] + steps)[passed]] = True
+    return marked
+
+
+@serial_blas
+def _reduce_late_rows(
+    ensemble: Ensemble, series: TargetSeries, late: np.ndarray, forgetting: float, compute: Compute
+) -> Factors:
+    """Return a factor for each member, of the origins that only the `late` rows make usable.
+
+    An origin becomes usable once, so none is learned twice.
+    """
+    horizon = ensemble.sampling.direct_horizon
+    unlearned = attrs.evolve(series, learned=np.zeros_like(series.learned))
+    usable = ensemble.sampling.origins(unlearned, horizon)
+    usable_before = ensemble.sampling.origins(unlearned.mark(late, ValueStatus.MISSING), horizon)
+    passed = usable.seen + horizon <= series.learned[usable.series]
+    origins = usable.take(passed & ~np.isin(series.rows_at(usable), series.rows_at(usable_before)))
+    histories = ensemble.histories(series, origins, compute) if len(origins) else None
+    only_late = attrs.evolve(unlearned, weights=series.weights_at(np.arange(len(late))) * late)
+    factors = {}
+    for number, member in enumerate(ensemble.members):
+        if isinstance(member, ResponseNetwork):  # which learns from rows, whatever the origins
+            factors[number] = member.reduce(
+                Histories(only_late, origins, None), forgetting, compute
+            )
+        elif histories is not None:
+            factors[number] = member.reduce(histories, forgetting, compute)
+    return factors
+
+
 def _mean_steps_added(stored: Panel, extended: Panel) -> float:
     """Return how many steps the stored series have gained, on average over all of them."""
     numbers = stored.keys.get_indexer(extended.keys)
@@ -88,9 +170,9 @@ def _mean_steps_added(stored: Panel, extended: Panel) -> float:
 
 def _merge_factors(one: Factors | None, other: Factors | None) -> Factors:
     """Merge two sets of factors member by member. Either may be absent or empty."""
-    if one and other:
-        return {number: factor.merge(other[number]) for number, factor in one.items()}
-    return one or other or {}
+    one, other = one or {}, other or {}
+    shared = {number: one[number].merge(other[number]) for number in one if number in other}
+    return one | other | shared
 
 
 def _merge_histories(

@@ -87,17 +87,21 @@ class FittedForecaster:
         assert self.history is not None
         return self.history.panel
 
-    def recent_rows(self, panel: Panel) -> Panel:
-        """Return the end of each series: all the rows that a forecast of any target can read."""
-        lookback = max(
+    @property
+    def lookback(self) -> int:
+        """How many of a series' latest rows a forecast of any target can read."""
+        return max(
             ensemble.lookback
             for target_model in self.target_models
             for ensemble in target_model.ensembles
         )
+
+    def recent_rows(self, panel: Panel) -> Panel:
+        """Return the end of each series: all the rows that a forecast of any target can read."""
         targets = range(len(self.target_models))
         lengths = np.array([target_lengths(panel, target) for target in targets])
         earliest_end = np.where(lengths > 0, lengths, panel.lengths).min(axis=0)
-        firsts = np.maximum(earliest_end - lookback, 0)
+        firsts = np.maximum(earliest_end - self.lookback, 0)
         if not firsts.any():
             return panel
         return panel.cut(firsts, panel.lengths, ahead=len(panel.observed))

@@ -79,7 +79,7 @@ def group_cleaned_series(
         for group in np.unique(group_of_series).tolist():
             places = np.flatnonzero(group_of_series == group)
             places = places[np.argsort(panel_numbers[places])]  # back in the panel's order
-            ready = _adapt_to_ensemble(model.target_models[target], group, series.take(places))
+            ready = adapt_to_ensemble(model.target_models[target], group, series.take(places))
             groups.append(SeriesGroup(target, group, panel_numbers[places], ready))
     return groups
 
@@ -113,7 +113,7 @@ def _clean_target(
             series = target_model.cleaner.clean(series)
         else:
             series = _clean_as_format_1(series, target_model.seasons)
-        yield SeriesGroup(target, group, numbers, _adapt_to_ensemble(target_model, group, series))
+        yield SeriesGroup(target, group, numbers, adapt_to_ensemble(target_model, group, series))
 
 
 def _clean_as_format_1(series: TargetSeries, seasons: tuple[int, ...]) -> TargetSeries:
@@ -122,7 +122,7 @@ def _clean_as_format_1(series: TargetSeries, seasons: tuple[int, ...]) -> Target
     return series.with_values(fill_gaps(series.values, series.known, seasons))
 
 
-def _adapt_to_ensemble(target_model: TargetModel, group: int, series: TargetSeries) -> TargetSeries:
+def adapt_to_ensemble(target_model: TargetModel, group: int, series: TargetSeries) -> TargetSeries:
     """Bring the statistics of cleaned series up to date: their sign and their effects."""
     nonnegative = series.stats.nonnegative & (series.values.reduce(np.minimum) >= 0)
     series = attrs.evolve(series, stats=attrs.evolve(series.stats, nonnegative=nonnegative))

@@ -162,10 +162,10 @@ def test_bad_settings_are_named(options, words, daily):
 def test_a_failed_call_leaves_the_model_as_it_was(daily):
     model = prelm.Forecaster(7, **SINGLE).fit(daily())
     before = model.predict()
-    revised = daily(210).assign(value=1.0)
+    unreadable = daily(210).assign(value="unknown")
     for call in (
         lambda: model.fit(daily(2)),
-        lambda: model.update(revised),
+        lambda: model.update(unreadable),
         lambda: model.update(daily()),
         lambda: model.predict(level=0.8),
     ):

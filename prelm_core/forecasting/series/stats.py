@@ -97,6 +97,19 @@ class SeriesStats(RowAligned):
         nonnegative, slopes = values.reduce(np.minimum) >= 0, np.full_like(self.slopes, np.nan)
         return attrs.evolve(self, mean=mean, step=step, nonnegative=nonnegative, slopes=slopes)
 
+    def remeasure_inputs(
+        self, panel: Panel, channels: ChannelLayout, stale: np.ndarray
+    ) -> "SeriesStats":
+        """Return the statistics with the inputs marked `stale`, (series, inputs), measured anew."""
+        inputs = panel.rows.with_values(panel.rows.values[:, channels.inputs])
+        mean, deviation = _input_scaling(inputs.cut(0, panel.lengths))
+        return attrs.evolve(
+            self,
+            input_mean=np.where(stale, mean, self.input_mean),
+            input_deviation=np.where(stale, deviation, self.input_deviation),
+            slopes=np.full_like(self.slopes, np.nan),
+        )
+
 
 def static_scaling(static: np.ndarray) -> Scaling | None:
     """Return the scaling of the static features (series, features), or None if there are none.
