@@ -5,6 +5,7 @@ import contextvars
 import difflib
 import functools
 import numbers
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, ParamSpec, TypeVar
@@ -24,44 +25,66 @@ class DataWarning(UserWarning):
 _LONGEST_WORD = 200  # characters of a word that are compared when looking for a suggestion
 _LONGEST_ITEM = 60  # characters of each item that a message lists
 
-# The list that receives warnings inside `collect_warnings`, or None outside it.
-_collected: contextvars.ContextVar[list[str] | None] = contextvars.ContextVar(
-    "collected_warnings", default=None
+# A warning points at the nearest line outside these packages, which wrap or call our methods.
+_INNER_PACKAGES = {__name__.partition(".")[0], "contextlib", "functools", "sklearn", "joblib"}
+
+
+def _issue(message: str) -> None:
+    """Issue a DataWarning at the line of the user's code that led to it."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").split(".")[0] in _INNER_PACKAGES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DataWarning, stacklevel=level)
+
+
+# The function that receives the message of each `warn` call in this thread.
+_receiver: contextvars.ContextVar[Callable[[str], None]] = contextvars.ContextVar(
+    "warning_receiver", default=_issue
 )
 
 
 def warn(message: str) -> None:
     """Issue a DataWarning, or only record the message inside `collect_warnings`."""
-    messages = _collected.get()
-    if messages is None:
-        warnings.warn(message, DataWarning, stacklevel=3)
-    else:
-        messages.append(message)
+    _receiver.get()(message)
+
+
+def warn_all(messages: Iterable[str]) -> None:
+    """Give the warnings that were collected elsewhere, as on another thread."""
+    for message in messages:
+        warn(message)
 
 
 @contextlib.contextmanager
 def collect_warnings() -> Iterator[list[str]]:
     """Yield a list that receives the messages of this thread's `warn` calls, which stay silent."""
     messages: list[str] = []
-    token = _collected.set(messages)
+    token = _receiver.set(messages.append)
     try:
         yield messages
     finally:
-        _collected.reset(token)
+        _receiver.reset(token)
 
 
 def warns_once(call: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Make a public function give each of its warnings once, at the line that called it."""
+    """Make a public function give each of its warnings only once in a call.
+
+    A warning is not held back, so a filter that makes it an error stops the work at that point.
+    """
 
     @functools.wraps(call)
     def wrapper(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        messages: list[str] = []
+        outer, given = _receiver.get(), set()
+
+        def pass_on_if_new(message: str) -> None:
+            if message not in given:
+                given.add(message)
+                outer(message)
+
+        token = _receiver.set(pass_on_if_new)
         try:
-            with collect_warnings() as messages:
-                return call(*args, **kwargs)
+            return call(*args, **kwargs)
         finally:
-            for message in dict.fromkeys(messages):
-                warn(message)
+            _receiver.reset(token)
 
     return wrapper
 

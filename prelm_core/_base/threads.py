@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from typing import TYPE_CHECKING, TypeVar
 
+from .errors import collect_warnings, warn_all
 from .progress import track
 
 if TYPE_CHECKING:
@@ -50,14 +51,24 @@ def _map_on_pool(
     # A pool for each call costs little, and leaves no threads behind for a fork to trip over.
     abandoned = threading.Event()
     pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "abandoned", abandoned))
-    waiting: collections.deque[Future[Result]] = collections.deque()
+    waiting: collections.deque[Future[tuple[Result, list[str]]]] = collections.deque()
+
+    def run(task: Task) -> tuple[Result, list[str]]:
+        with serial_blas, collect_warnings() as warnings:
+            return work(task), warnings
+
+    def next_result() -> Result:
+        result, warnings = waiting.popleft().result()
+        warn_all(warnings)  # on the caller's thread, and in the order of the tasks
+        return result
+
     try:
         for task in tasks:
-            waiting.append(pool.submit(serial_blas(work), task))
+            waiting.append(pool.submit(run, task))
             if len(waiting) > _QUEUED_PER_THREAD * threads:
-                yield waiting.popleft().result()
+                yield next_result()
         while waiting:
-            yield waiting.popleft().result()
+            yield next_result()
     finally:
         abandoned.set()
         pool.shutdown(cancel_futures=True)

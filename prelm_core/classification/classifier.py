@@ -17,7 +17,7 @@ from sklearn.base import (
 from sklearn.utils import Tags
 from sklearn.utils.validation import validate_data
 
-from .._base.errors import InputError, check_integer
+from .._base.errors import InputError, check_integer, warns_once
 from ..engine.compute import Compute
 from ..estimators.options import MOST_HIDDEN, MOST_LAYERS, Seed, check_ridge, check_seed
 from ..estimators.scikit_learn import NotFitted
@@ -98,6 +98,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         self.threads = threads
         self.random_state = random_state
 
+    @warns_once
     def fit(
         self, X: SeriesLike, y: ArrayLike, sample_weight: ArrayLike | None = None
     ) -> "Classifier":
@@ -125,6 +126,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         self._set_fit(fit, classes)
         return self
 
+    @warns_once
     def partial_fit(
         self,
         X: SeriesLike,
@@ -167,6 +169,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         self._set_fit(unsolved, classes)
         return self
 
+    @warns_once
     def predict(self, X: SeriesLike) -> np.ndarray:
         """Return the likeliest label of each series.
 
@@ -183,6 +186,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         label_block = functools.partial(_predict_labels, fit, compute, self.classes_)
         return source.map_blocks(label_block, np.empty(0, self.classes_.dtype))
 
+    @warns_once
     def predict_proba(self, X: SeriesLike) -> np.ndarray:
         """Return the probability of each class, calibrated on the fit's leave-one-out scores.
 
@@ -199,6 +203,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         score_block = functools.partial(_predict_probabilities, fit, compute)
         return source.map_blocks(score_block, np.empty((0, fit.class_count)))
 
+    @warns_once
     def decision_function(self, X: SeriesLike) -> np.ndarray:
         """Return the logits, whose softmax is `predict_proba`.
 
@@ -216,6 +221,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         logits = source.map_blocks(score_block, np.empty((0, fit.class_count)))
         return logits[:, 1] - logits[:, 0] if fit.class_count == 2 else logits
 
+    @warns_once
     def transform(self, X: SeriesLike) -> np.ndarray:
         """Return the features of each series: every neuron's four pools over its steps.
 
@@ -255,6 +261,7 @@ class Classifier(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClassifierMi
         }
         save_model(path, "Classifier", arguments, content)
 
+    @warns_once
     def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> None:
         """Write the fitted model as C99, which gives `predict_proba` for one raw series.
 

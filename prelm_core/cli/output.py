@@ -1,6 +1,7 @@
 """Prints and writes results. A user's text stays text in a terminal and in a spreadsheet."""
 
 import io
+import math
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -12,6 +13,7 @@ from .._base.errors import InputError
 from .._base.plotting import plot_format
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 PLOTTED_LEVELS = (80, 95)  # the intervals in a plot of forecasts, if no --level is given
@@ -23,6 +25,13 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _SHEET_ROWS = 2**20  # the most that Excel takes, with the header
 _LAST_YEAR_AS_TEXT = 1900  # Excel has no earlier dates, and gets this year's leap day wrong
 _PIPE_WIDTH = 10_000  # characters; so wide that no line is wrapped
+
+# Significant digits on a terminal.
+_LEAST_DIGITS = 5
+_MOST_DIGITS = 15
+_DIGITS_OF_A_DIFFERENCE = 2  # shown of the usual difference between neighbouring cells
+_TYPED_DIGITS = 11  # a column that needs no more was not computed, and is shown whole
+_ROUNDING_NOISE = 1e-13  # the relative difference below which two values count as equal
 
 
 def printable(text: object) -> str:
@@ -83,9 +92,12 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
 
 def write_table(frame: "pd.DataFrame", path: Path | None = None) -> None:
-    """Write a table in the format that the path's ending names, or as CSV to standard output."""
+    """Write a table in the format that the path's ending names, or as CSV to standard output.
+
+    Numbers are rounded on a terminal, and keep their full precision anywhere else.
+    """
     if path is None or str(path) == "-":
-        sys.stdout.write(_as_csv(frame))
+        sys.stdout.write(_as_csv(round_for_terminal(frame) if sys.stdout.isatty() else frame))
         return
     suffix = path.suffix.lower()
     with atomic_write(path) as stream:
@@ -95,6 +107,57 @@ def write_table(frame: "pd.DataFrame", path: Path | None = None) -> None:
             stream.write(_as_workbook(frame))
         else:
             stream.write(_as_csv(frame).encode())
+
+
+def round_for_terminal(frame: "pd.DataFrame") -> "pd.DataFrame":
+    """Round computed numbers to the digits that tell neighbouring cells apart.
+
+    No digit before the decimal point is lost. Ids, counts and other short numbers stay as they are.
+    """
+    import numpy as np
+
+    places = [place for place, (_, column) in enumerate(frame.items()) if _is_computed(column)]
+    values = frame.iloc[:, places].to_numpy(float, na_value=np.nan)
+    digits = max(map(_digits_to_tell_apart, [values, values.T]))
+    frame = frame.copy()
+    for place, column in zip(places, values.T):
+        frame.isetitem(place, [_round(value, digits) for value in column.tolist()])
+    return frame
+
+
+def _is_computed(column: "pd.Series") -> bool:
+    """Return whether a column has floats with more digits than a person would have typed."""
+    if column.dtype.kind != "f":
+        return False
+    return any(_round(value, _TYPED_DIGITS) != value for value in column.dropna().tolist())
+
+
+def _digits_to_tell_apart(values: "np.ndarray") -> int:
+    """Return the significant digits that show the usual change down each column of a matrix."""
+    import numpy as np
+
+    with np.errstate(all="ignore"):
+        changes = np.abs(np.diff(values, axis=0) / values[1:])
+    digits = _LEAST_DIGITS
+    for column in changes.T:
+        visible = column[np.isfinite(column) & (column > _ROUNDING_NOISE)]
+        if len(visible):
+            digits = max(
+                digits, math.ceil(-math.log10(np.median(visible))) + _DIGITS_OF_A_DIFFERENCE
+            )
+    return min(digits, _MOST_DIGITS)
+
+
+def _round(value: float, digits: int) -> float:
+    """Round to so many significant digits, or to a whole number if that has a few more."""
+    if 10**digits <= abs(value) < 10 ** (_MOST_DIGITS + 1):
+        return float(round(value))
+    return float(f"{value:.{digits}g}")
+
+
+def _format_float(value: float) -> str:
+    """Return the shortest text that is read back as the same number."""
+    return str(value).removesuffix(".0")
 
 
 def _as_csv(frame: "pd.DataFrame") -> str:
@@ -109,7 +172,7 @@ def _as_csv(frame: "pd.DataFrame") -> str:
             escaped = {text: _escape_cell(text) for text in column.dropna().unique()}
             frame.isetitem(place, column.map(escaped))
     frame.columns = [_escape_cell(name) for name in frame.columns]
-    return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")  # type: ignore[no-any-return]
+    return frame.to_csv(index=False, lineterminator="\n", float_format=_format_float)  # type: ignore[no-any-return]
 
 
 def _as_parquet(frame: "pd.DataFrame") -> bytes:

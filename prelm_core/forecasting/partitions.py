@@ -19,14 +19,16 @@ import numpy as np
 import pandas as pd
 
 from .._base.cluster import RemoteFunction, combine_in_tree, tree_fold
-from .._base.errors import InputError, collect_warnings, warn
+from .._base.errors import InputError, collect_warnings, warn_all
 from .._base.progress import track
 from ..engine.compute import Compute
 from ..panel.panel import id_key
 from ..reading.arguments import Data
+from ..reading.columns.ids import parse_ids
 from ..reading.finding import partitioning
 from ..reading.reader import read_panel
 from ..reading.schema import Schema
+from ..reading.table import table_from_frame
 from .fitting import SAMPLE_ROWS, draw_sample, fit_to_sample
 from .learning import ModelIncrement, apply_increment, learn_panel
 from .model import FittedForecaster
@@ -43,6 +45,8 @@ _LEAST_SERIES_DRAWN = 4  # one series counts for at most this fraction of the sa
 _KEY_COLUMN = "__sample_key__"  # of drawn rows: the sample key of each one's series
 # A warning's words before its count, the count, the words after it, and its examples.
 _COUNTED_WARNING = re.compile(r"([a-z ]*)([\d,]+)( .*?)(?:: (.*?)(?: and [\d,]+ more)?\.)?")
+# The same groups, for a warning that names a column or a value before its count.
+_COUNTED_IN_COLUMN = re.compile(r"(.*? )([\d,]+)( [a-z]+\(s\).*)()")
 
 _Learned = tuple[ModelIncrement, list[str]]  # what some buckets taught, and their warnings
 
@@ -61,8 +65,7 @@ def fit_partitioned(source: Data, schema: Schema, job: FitJob) -> FittedForecast
         model, (increment, warnings) = _fit_folder(source, schema, job)
     else:
         model, (increment, warnings) = _fit_dask_frame(cast("dd.DataFrame", source), schema, job)
-    for warning in _combine_warnings(warnings):
-        warn(warning)
+    warn_all(_combine_warnings(warnings))
     assert increment.history is not None
     history = increment.history.take(_natural_order(increment.history.panel.keys))
     return apply_increment(model, attrs.evolve(increment, history=history), old_weight=0)
@@ -80,7 +83,8 @@ def _fit_folder(
             raise InputError("the Parquet files have no rows.")
         draws = (_draw_from_bucket(schema, ids, bucket) for bucket in _read_buckets(paths))
         sample = functools.reduce(lambda one, other: _merge_draws(ids, [one, other]), draws)
-        model, end = _fit_drawn_rows(schema, job, sample)
+        model, end, warnings = _fit_drawn_rows(schema, job, sample)
+        warn_all(warnings)
         del sample  # its memory is needed for the second pass
         learn = functools.partial(_learn_bucket, model, end, job.compute)
         return model, functools.reduce(_merge_learned, map(learn, _read_buckets(paths)))
@@ -99,7 +103,8 @@ def _fit_dask_frame(
     draws = [draw(partition) for partition in partitions]
     sample = combine_in_tree(draws, functools.partial(_merge_draws, ids))
     fit = RemoteFunction.of(functools.partial(_fit_drawn_rows, schema, job))
-    model, end = dask.delayed(fit)(sample).compute()
+    model, end, warnings = dask.delayed(fit)(sample).compute()
+    warn_all(warnings)
     learn = functools.partial(_learn_bucket, model, end, job.compute)
     return model, tree_fold(learn, [(partition,) for partition in partitions], _merge_learned)
 
@@ -130,16 +135,12 @@ def _draw_from_bucket(schema: Schema, ids: list[str], frame: pd.DataFrame) -> pd
     if not ids or frame.empty:
         return frame
     series_of_row, first_rows = _number_series(ids, frame)
-    names = [
-        "/".join(id_key(part).strip() for part in row)
-        for row in frame[ids].iloc[first_rows].itertuples(index=False)
-    ]
-    keys = _read_sample_keys(schema, frame).reindex(names, fill_value=0).to_numpy()
+    keys = _read_sample_keys(schema, frame, first_rows)
     return _draw_rows(ids, frame.assign(**{_KEY_COLUMN: keys[series_of_row]}))
 
 
-def _read_sample_keys(schema: Schema, frame: pd.DataFrame) -> "pd.Series[float]":
-    """Return the sample keys of a bucket's series, by id; or none, if it cannot be read alone.
+def _read_sample_keys(schema: Schema, frame: pd.DataFrame, rows: np.ndarray) -> np.ndarray:
+    """Return the sample key of the series of each of these rows; 0 if it cannot be read alone.
 
     Series without a key are drawn first. They are then read with the others, which either settles
     what a few rows could not, such as the frequency, or raises the error again.
@@ -148,8 +149,13 @@ def _read_sample_keys(schema: Schema, frame: pd.DataFrame) -> "pd.Series[float]"
         with collect_warnings():  # every row is read again, and reported then
             panel, schema = read_panel(frame.reset_index(drop=True), schema)
     except InputError:
-        return pd.Series([], dtype=float)
-    return pd.Series(sample_keys(panel, len(schema.targets)), panel.keys)
+        return np.zeros(len(rows))
+    ids, _ = parse_ids(
+        table_from_frame(frame.iloc[rows].reset_index(drop=True), "the data"), schema
+    )
+    assert ids is not None
+    keys = pd.Series(sample_keys(panel, len(schema.targets)), panel.keys)
+    return np.asarray(keys.reindex(list(map(id_key, ids.tolist())), fill_value=0))
 
 
 def _number_series(ids: list[str], frame: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
@@ -176,13 +182,14 @@ def _merge_draws(ids: list[str], draws: list[pd.DataFrame]) -> pd.DataFrame:
 
 def _fit_drawn_rows(
     schema: Schema, job: FitJob, frame: pd.DataFrame
-) -> tuple[FittedForecaster, int]:
-    """Return the model of the sample, and the clock position at which the drawn rows end."""
+) -> tuple[FittedForecaster, int, list[str]]:
+    """Return the model of the sample, the position at which the drawn rows end, and warnings."""
     frame = frame.drop(columns=_KEY_COLUMN, errors="ignore")
     with collect_warnings():  # every row is read again, and reported then
         panel, schema = read_panel(frame.reset_index(drop=True), schema)
-    model, _ = fit_to_sample(draw_sample(panel.with_values_only(), schema), schema, job)
-    return model, int(panel.ends.max())
+    with collect_warnings() as warnings:  # this may run on a worker, where nobody sees them
+        model, _ = fit_to_sample(draw_sample(panel.with_values_only(), schema), schema, job)
+    return model, int(panel.ends.max()), warnings
 
 
 def _learn_bucket(
@@ -207,7 +214,7 @@ def _combine_warnings(warnings: list[str]) -> list[str]:
     totals: collections.Counter[tuple[str, str]] = collections.Counter()
     examples: dict[tuple[str, str], str] = {}
     for warning in warnings:
-        match = _COUNTED_WARNING.fullmatch(warning)
+        match = _COUNTED_WARNING.fullmatch(warning) or _COUNTED_IN_COLUMN.fullmatch(warning)
         before, count, after, example = match.groups() if match else (warning, "1", "", None)
         totals[before, after] += int(count.replace(",", ""))
         examples.setdefault((before, after), f", such as {example}." if example else "")

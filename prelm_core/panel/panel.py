@@ -9,6 +9,7 @@ import pandas as pd
 
 from .._base.errors import listing
 from .clock import Clock
+from .column_types import ColumnTypes
 from .ragged import Ragged, RowAligned, offsets_of, ranges
 
 
@@ -46,6 +47,8 @@ class Panel:
     # (series,) the number of rows up to the last target value. Later rows hold future inputs.
     lengths: np.ndarray
     static: np.ndarray  # (series, static channels); NaN where no value is given
+    # Of the table that the series were read from. None if they were joined or loaded.
+    column_types: ColumnTypes | None = None
 
     @classmethod
     def joined(cls, parts: Sequence["Panel"]) -> "Panel":
@@ -101,6 +104,7 @@ class Panel:
             observed=self.rows.with_values(self.observed).take(series).values,
             lengths=self.lengths[series],
             static=self.static[series],
+            column_types=self.column_types,
         )
 
     def with_values_only(self) -> "Panel":
@@ -120,6 +124,7 @@ class Panel:
             observed=self.rows.with_values(self.observed).cut(firsts, stops).values,
             lengths=lengths - firsts,
             static=self.static,
+            column_types=self.column_types,
         )
 
     def resized(self, sizes: np.ndarray) -> "Panel":

@@ -5,11 +5,14 @@ from typing import Unpack
 import attrs
 import pandas as pd
 
-from .._base.errors import InputError, collect_warnings
+from .._base.errors import InputError, collect_warnings, warns_once
 from ..panel.clock import Clock
+from ..panel.column_types import ColumnTypes
 from ..panel.panel import Panel
 from .arguments import Columns, Data, Reading
-from .columns.channels import find_categories, parse_channels, parse_ids, parse_static_channels
+from .columns.channels import find_categories, parse_channels, parse_static_channels
+from .columns.ids import describe_id_column, parse_ids
+from .columns.time_formats import describe_time_columns
 from .columns.times import number_rows, parse_times
 from .finding.sources import read_table
 from .grid.duplicates import reject_mostly_duplicates, reject_stacked_series
@@ -20,6 +23,7 @@ from .schema import Schema, make_schema
 from .table import Table
 
 
+@warns_once
 def read(
     source: Data,
     target: Columns = None,
@@ -87,7 +91,8 @@ def read_panel(
     reject_mostly_duplicates(table.name, schema, rows)
     if clock is not None:
         rows = _match_model_times(rows, clock)
-    return build_panel(rows, schema, clock, fill, log_end), schema
+    panel = build_panel(rows, schema, clock, fill, log_end)
+    return attrs.evolve(panel, column_types=schema.types), schema
 
 
 def read_rows(table: Table, schema: Schema) -> tuple[ParsedRows, Schema]:
@@ -97,7 +102,7 @@ def read_rows(table: Table, schema: Schema) -> tuple[ParsedRows, Schema]:
         schema = attrs.evolve(schema, targets=find_sole_target(table, schema))
     table = clean_report_rows(table, schema)
     stamps, schema = parse_times(table, schema)
-    ids = parse_ids(table, schema.id)
+    ids, schema = parse_ids(table, schema)
     if stamps is None:
         stamps = number_rows(ids, len(table.frame))
     if not schema.fitted:
@@ -106,7 +111,9 @@ def read_rows(table: Table, schema: Schema) -> tuple[ParsedRows, Schema]:
     static = parse_static_channels(table, schema)
     rows = ParsedRows(stamps, ids, values, static)
     reject_stacked_series(table, schema, rows)
-    return rows, schema
+    id_types = tuple(describe_id_column(table, name) for name in schema.id)
+    types = ColumnTypes(id_types, describe_time_columns(table, schema, stamps))
+    return rows, attrs.evolve(schema, types=types)
 
 
 def as_frame(panel: Panel, schema: Schema) -> pd.DataFrame:

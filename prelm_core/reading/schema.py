@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from .._base.errors import InputError, as_list, check_choice, check_integer, listing
+from ..panel.column_types import ColumnTypes
 from .arguments import Columns
 
 ROW_ORDER = ("none",)  # the value of `Schema.time` that takes the rows in their order
@@ -61,6 +62,9 @@ class Schema:
     layout: str | None = None  # "long", with time down the rows, or "wide", with time across
     table: int | None = None  # which of a file's tables, counted from 1
     parts: tuple[str, ...] = ()  # what each column of `time` holds, such as "year" or "month"
+    # These two are None in a model of format 1 or 2.
+    types: ColumnTypes | None = None  # of the id and time columns
+    slash_column: int | None = None  # which of several id columns keeps its slashes in an id
 
     def __attrs_post_init__(self) -> None:
         check_choice("dayfirst", self.dayfirst, [None, True, False])

@@ -16,7 +16,7 @@ from sklearn.base import (
 from sklearn.utils.validation import check_array, validate_data
 
 from .._base.arrays import as_float64, check_finite
-from .._base.errors import InputError, check_flag, check_integer
+from .._base.errors import InputError, check_flag, check_integer, warns_once
 from ..engine.binding import SeriesJob, bind
 from ..engine.compute import Compute
 from ..engine.dask_arrays import as_window_data, map_chunks
@@ -97,6 +97,7 @@ class RecurrentELM(
         self.pooling = pooling
         self.weights = weights
 
+    @warns_once
     def fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
         """Fit to windows X (n, Q) or (n, Q, S) and y (n,) or (n, D). Returns the model."""
         options, weights = self._options(), check_weights(self.weights)
@@ -113,6 +114,7 @@ class RecurrentELM(
         self._set_columns(getattr(stand_in, "feature_names_in_", None))
         return self
 
+    @warns_once
     def partial_fit(self, X: ArrayLike, y: ArrayLike) -> "RecurrentELM":
         """Add rows X and y, as for `fit`, and return the model.
 
@@ -130,6 +132,7 @@ class RecurrentELM(
         self._fit = add_rows(self._fit, as_window_data(windows, targets), self._compute())
         return self
 
+    @warns_once
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the predictions, (n,) or (n, D) as y was, for windows X (n, Q) or (n, Q, S)."""
         fit = self._fitted()
@@ -138,12 +141,14 @@ class RecurrentELM(
         predicted = map_chunks(predict, windows, fit.coefficients.shape[1], "float64")
         return predicted[:, 0] if self._flat_targets else predicted
 
+    @warns_once
     def transform(self, X: ArrayLike) -> np.ndarray:
         """Return H (n, hidden × layers × pools): the state after each window of X, or its pools."""
         features = self._fitted().features
         states = functools.partial(features.states, compute=self._compute())
         return map_chunks(states, self._check_windows(X), features.width, self.dtype)
 
+    @warns_once
     def states(
         self,
         X: ArrayLike | Sequence[ArrayLike],
@@ -197,6 +202,7 @@ class RecurrentELM(
         arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
         save_model(path, "RecurrentELM", arguments, record)
 
+    @warns_once
     def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> None:
         """Write the fitted model as plain C99, with a header that says how to call it.
 

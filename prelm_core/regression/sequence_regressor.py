@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.metrics import r2_score
 
-from .._base.errors import InputError, check_flag, check_integer
+from .._base.errors import InputError, check_flag, check_integer, warns_once
 from ..engine.compute import Compute
 from ..engine.features import WindowFeatures
 from ..estimators.options import Seed, check_forgetting, check_ridge, check_weights
@@ -100,6 +100,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         self.random_state = random_state
         self.forgetting = forgetting
 
+    @warns_once
     def fit(self, X: Sequences, y: Sequences | None = None) -> "SequenceRegressor":
         """Fit to the series X and their targets y, skipping those that are NaN. Returns the model.
 
@@ -123,6 +124,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         self._target_names = None if targets is None else targets.names
         return self
 
+    @warns_once
     def partial_fit(
         self, X: Sequences, y: Sequences, *, resume: bool = False
     ) -> "SequenceRegressor":
@@ -145,6 +147,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         self._fit = fit
         return self
 
+    @warns_once
     def predict(self, X: Sequences) -> PerStep:
         """Return a prediction for every step of X, those of the washout too.
 
@@ -154,15 +157,18 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         predicted = self._predict_rows(inputs)
         return inputs.in_same_form(predicted[:, 0] if self._flat_targets else predicted)
 
+    @warns_once
     def transform(self, X: Sequences) -> PerStep:
         """Return the states after every step of X, (T, width). A list gives a list."""
         inputs = self._check_inputs(X)
         return inputs.in_same_form(self._fit.network.states(inputs.series, self._compute()))
 
+    @warns_once
     def fit_transform(self, X: Sequences, y: Sequences | None = None) -> PerStep:
         """Fit as `fit` does, and return the states after every step of X."""
         return self.fit(X, y).transform(X)
 
+    @warns_once
     def score(self, X: Sequences, y: Sequences) -> float:
         """Return R² on the known targets after each series' washout, averaged over y's columns."""
         inputs = self._check_inputs(X)
@@ -178,6 +184,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         scores = [r2_score(actual[rows], predicted[rows]) for actual, predicted, rows in columns]
         return float(np.mean(scores))
 
+    @warns_once
     def stream(
         self, *, resume: bool = False, forgetting: float | None = None, ridge: float | None = None
     ) -> SequenceStream:
@@ -214,6 +221,7 @@ class SequenceRegressor(RegressorMixin, BaseEstimator):
         arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
         save_model(path, "SequenceRegressor", arguments, record)
 
+    @warns_once
     def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> None:
         """Write the fitted model as plain C99, with a header that says how to call it.
 

@@ -1,8 +1,10 @@
 """The records of a table's columns, and of a panel with its clock."""
 
+import attrs
 import pandas as pd
 
 from ..panel.clock import Clock
+from ..panel.column_types import ColumnTypes
 from ..panel.panel import Panel, Timeline
 from ..reading.schema import Schema
 from .network_records import read_rows, rows_record
@@ -31,6 +33,8 @@ _COLUMNS = {
     "layout": str | None,
     "table": int | None,
     "parts": _Names,
+    "types": ColumnTypes | None,
+    "slash_column": int | None,
 }
 _CLOCK = {
     "unit": str,
@@ -46,7 +50,8 @@ _CLOCK = {
 
 
 def columns_record(schema: Schema) -> Record:
-    return {key: getattr(schema, key) for key in _COLUMNS}
+    types = schema.types and attrs.asdict(schema.types)
+    return {key: getattr(schema, key) for key in _COLUMNS} | {"types": types}
 
 
 def read_columns(record: RecordReader) -> Schema:

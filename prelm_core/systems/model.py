@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import InputError, check_flag, check_integer, warn
+from .._base.errors import InputError, check_flag, check_integer, warn, warns_once
 from .._base.threads import serial_blas
 from ..engine.compute import Compute
 from ..estimators.options import Parameters, Seed, check_ridge, check_seed, check_size
@@ -76,6 +76,7 @@ class SystemModel(Parameters):
     random_state: Seed = 0
     _ensemble: SystemEnsemble | None = attrs.field(default=None, init=False, repr=False)
 
+    @warns_once
     @serial_blas
     def fit(self, u: ArrayLike | None, y: ArrayLike, id: ArrayLike | None = None) -> "SystemModel":
         """Fit the model to evenly sampled records of the inputs and the outputs.
@@ -116,6 +117,7 @@ class SystemModel(Parameters):
         return_state: Literal[True],
     ) -> tuple[np.ndarray, RunState]: ...  # fmt: skip
 
+    @warns_once
     @serial_blas
     def simulate(
         self,
@@ -155,6 +157,7 @@ class SystemModel(Parameters):
         arguments = self.get_params(deep=False) | {"dtype": self._compute().dtype}
         save_model(path, "SystemModel", arguments, record)
 
+    @warns_once
     @serial_blas
     def export(self, path: str | os.PathLike[str], dtype: str | None = None) -> None:
         """Write the fitted model as C99 source, which simulates one step in each call.

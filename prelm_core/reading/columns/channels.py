@@ -1,4 +1,4 @@
-"""Parsing a table's columns, by their roles, into ids and into channels of numbers.
+"""Parsing a table's columns, by their roles, into channels of numbers.
 
 A numeric column gives one channel. An input that holds text gives a channel for each category.
 """
@@ -8,29 +8,10 @@ import pandas as pd
 
 from ..._base.errors import InputError, listing, warn
 from ..schema import Schema
-from ..table import Table, first_true, is_numeric, texts, to_string_series
+from ..table import Table, first_true, texts
 from .numbers import holds_words, numbers
 
 _MAX_CATEGORIES = 64  # in one input
-
-
-def parse_ids(table: Table, names: tuple[str, ...]) -> pd.Series | None:
-    """Return the id of each row's series, or None if `names` has no id columns.
-
-    Text stays text, with its leading zeros. The values of several columns are joined by slashes.
-    """
-    if not names:
-        return None
-    columns = [_parse_id_column(table.frame[name]).reset_index(drop=True) for name in names]
-    without_id = np.all([column.isna() for column in columns], axis=0)
-    if (row := first_true(without_id)) is not None:
-        raise InputError(
-            f"{table.place(row)} has no {listing(map(repr, names))}. Every row needs its id."
-        )
-    if len(columns) == 1:
-        return columns[0]
-    first, *rest = (column.astype(str).where(column.notna(), "") for column in columns)
-    return first.str.cat(rest, sep="/")
 
 
 def find_categories(table: Table, schema: Schema) -> dict[str, tuple[str, ...]]:
@@ -121,11 +102,3 @@ def _category_labels(table: Table, name: str, schema: Schema) -> np.ndarray:
     """
     labels = texts(table.frame[name]).to_numpy(zero_copy_only=False)
     return np.where(pd.Index(labels).isin(schema.missing), "", labels)
-
-
-def _parse_id_column(column: pd.Series) -> pd.Series:
-    """Return numeric ids as they are, and other ids as stripped text that is null where empty."""
-    categorical = isinstance(column.dtype, pd.CategoricalDtype)
-    if is_numeric(column) or (categorical and column.cat.categories.dtype.kind in "iu"):
-        return column
-    return to_string_series(texts(column)).replace("", None)

@@ -36,13 +36,13 @@ _DOTTED_DATE_ROWS = 5  # of each other column, searched for dates such as 31.12.
 _COMMON_SENTINELS = (
     99, 99.9, 99.99, 999, 999.9, 999.99, 9999, 9999.9, 99999, 999999, 9999999, 32767, 32768,
 )  # fmt: skip
-# How far a value must lie from the other values to be a sentinel, in multiples of their range.
-_COMMON_SENTINEL_GAP = 0.5
-_REPEATED_VALUE_GAP = 1.0
-_ZERO_GAP = 3.0  # a 0 is often a true value
-_RANGE_QUANTILES = [0.01, 0.99]  # that give the range, for the last two
-_NEGATIVE_SENTINEL_QUANTILE = 0.1  # of the other values, which a lone negative one must exceed
-_MIN_DISTINCT_VALUES = 5  # among the others; an on/off signal has two, which are far apart
+# How many times larger than every other value a sentinel is: a common one, and any other.
+_COMMON_SENTINEL_RATIO = 2
+_REPEATED_VALUE_RATIO = 3
+# Few distinct values, such as a list of prices, say little about the size of the next one.
+_MIN_DISTINCT_VALUES = 5
+_FEW_VALUES_RATIO = 10  # for a common sentinel among so few
+_NEGATIVE_SENTINEL_QUANTILE = 0.1  # of the other values, which the only negative one must exceed
 _SENTINEL_SAMPLE = 10_000  # values
 
 _CURRENCY_EDITS = [
@@ -198,7 +198,7 @@ def _detect_decimal_mark(
         decimal = "." if table.separator == "," else ","
         warn(
             f"read {example} in {name!r} with {decimal!r} as the decimal mark. If that is wrong, "
-            "set --decimal."
+            "set --decimal (decimal= in Python)."
         )
         return decimal
     raise InputError(
@@ -243,27 +243,31 @@ def _warn_about_sentinels(values: np.ndarray, name: str) -> None:
     for extreme in sorted({known.min(), known.max()}):
         count = np.count_nonzero(known == extreme)
         common = bool(np.isclose(abs(extreme), _COMMON_SENTINELS, rtol=1e-7).any())
-        if (common or count > 1) and _is_isolated(extreme, known[known != extreme], common):
+        if (common or count > 1) and _is_out_of_scale(extreme, known[known != extreme], common):
             warn(
                 f"{name!r} has the value {extreme:.10g} {count:,} time(s), far from the rest. "
-                f"If it means missing, add --missing={extreme:.10g}."
+                f"If it means missing, add --missing={extreme:.10g} "
+                f"(missing={extreme:.10g} in Python)."
             )
 
 
-def _is_isolated(value: float, others: np.ndarray, common_sentinel: bool) -> bool:
-    """Return whether a value is far from all the others, or is the only negative one.
+def _is_out_of_scale(value: float, others: np.ndarray, common_sentinel: bool) -> bool:
+    """Return whether a value is far larger than all the others, or a lone negative one far away.
 
-    Less is asked of a common sentinel. Any other negative value must also be sizeable.
+    Less is asked of a common sentinel. A small value of the others' sign, such as 0, is ordinary.
     """
-    if not len(others):
+    largest = np.abs(others).max(initial=0)
+    only_negative = bool(value < 0 <= others.min(initial=np.inf))
+    if not largest or not (only_negative or abs(value) > largest):
         return False
-    low, high = others.min(), others.max()
-    gap = max(low - value, value - high)
-    only_negative = value < 0 <= low
-    if common_sentinel:
-        return bool(only_negative or gap > _COMMON_SENTINEL_GAP * (high - low))
     sample = others[stride(len(others), _SENTINEL_SAMPLE)]
-    usual_range = np.ptp(np.quantile(sample, _RANGE_QUANTILES))
-    far = gap > (_ZERO_GAP if value == 0 else _REPEATED_VALUE_GAP) * usual_range
-    large_negative = only_negative and -value > np.quantile(sample, _NEGATIVE_SENTINEL_QUANTILE)
-    return bool(far or large_negative) and len(np.unique(sample)) >= _MIN_DISTINCT_VALUES
+    if len(np.unique(sample)) < _MIN_DISTINCT_VALUES:
+        return common_sentinel and bool(abs(value) > _FEW_VALUES_RATIO * largest)
+    ratio = _COMMON_SENTINEL_RATIO if common_sentinel else _REPEATED_VALUE_RATIO
+    if abs(value) > ratio * largest:
+        return True
+    if not only_negative:
+        return False
+    if -value < min(_COMMON_SENTINELS):  # as -1 is ordinary beside 0 and 2, but not beside 100
+        return bool(others.min() > max(np.ptp(others), ratio * -value))
+    return common_sentinel or bool(-value > np.quantile(sample, _NEGATIVE_SENTINEL_QUANTILE))

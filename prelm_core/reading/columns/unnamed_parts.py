@@ -176,5 +176,6 @@ def _warn_about_guesses(added: TimeColumns) -> None:
     ]
     if guesses:
         warn(
-            f"by their values, took {' and '.join(guesses)}. If that is wrong, set --time or --id."
+            f"by their values, took {' and '.join(guesses)}. If that is wrong, set --time or --id "
+            "(time= or id= in Python)."
         )

@@ -87,7 +87,7 @@ def _guess_code_page(data: bytes, name: str, wanted: list[str]) -> str | None:
         return None
     warn(
         f"{name} is not UTF-8, and was read as {code_page}. If names look wrong, save it as UTF-8, "
-        "or set --encoding for a file of data."
+        "or set --encoding for a file of data (encoding= in Python)."
     )
     return code_page
 

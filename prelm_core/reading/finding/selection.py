@@ -41,7 +41,7 @@ def select_table(tables: list[Table], schema: Schema) -> Table:
     descriptions = [f"{number}: {_describe(table)}" for number, table in enumerate(tables, 1)]
     warn(
         f"{name} has {len(tables):,} tables ({listing(descriptions, _MAX_LISTED_TABLES)}). "
-        f"Took table {index + 1}; --table names another."
+        f"Took table {index + 1}; --table names another (table= in Python)."
     )
     return tables[index]
 

@@ -68,7 +68,10 @@ def choose_id_columns(
     if not ids:
         ids = ["row"]
         labels = labels.with_frame(labels.frame.assign(row=np.arange(1, len(labels.frame) + 1)))
-    warn(f"each row is a series, named by {listing(map(repr, ids))}. --id names other columns.")
+    warn(
+        f"each row is a series, named by {listing(map(repr, ids))}. "
+        "--id names other columns (id= in Python)."
+    )
     return labels, attrs.evolve(schema, id=ids)
 
 
