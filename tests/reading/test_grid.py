@@ -60,8 +60,8 @@ def test_padding_on_one_side_of_an_id_is_ignored():
     assert prelm.read(frame, "v", id="store")["store"].tolist() == ["7"] * 4
 
 
-@pytest.mark.parametrize(("others", "warns"), [((800, 900), True), ((100, 900), False)])
-def test_999_is_a_likely_sentinel_only_if_it_is_far_for_the_range_of_the_rest(others, warns):
+@pytest.mark.parametrize(("others", "warns"), [((80, 90), True), ((800, 900), False)])
+def test_999_is_a_likely_sentinel_only_if_it_is_far_larger_than_the_rest(others, warns):
     with warnings.catch_warnings(record=True, action="always") as notes:
         prelm.read(np.append(np.linspace(*others, 20), 999))
     assert any("--missing=999" in str(note.message) for note in notes) == warns

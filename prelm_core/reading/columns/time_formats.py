@@ -140,6 +140,10 @@ def _find_pattern(
                 break
         else:
             return ""
+    # Days and months from 10 on do not show whether they are padded, so each follows the other.
+    unpadded = re.sub("%([dm])", r"%-\1", pattern)
+    if re.search("%-[dm]", pattern) and [_format(stamp, unpadded) for stamp in stamps] == cells:
+        return unpadded
     return pattern if "%" in pattern else ""
 
 
