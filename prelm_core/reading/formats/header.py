@@ -86,8 +86,21 @@ def _find_first_data_row(rows: list[Row], earliest: int, pattern: RowPattern) ->
         if _is_numeric_heading(row, rows[i + 1 : i + 3], pattern):
             is_data[i] = False
         elif not _header_follows(rows, is_data, i):
-            return i
+            return _include_labelled_rows(rows, earliest, i, pattern)
     return None
+
+
+def _include_labelled_rows(rows: list[Row], earliest: int, first: int, pattern: RowPattern) -> int:
+    """Return where the data starts, if rows above `first` are data but for a word as their id.
+
+    That takes more such rows than a header has.
+    """
+    start = first
+    while start > earliest and len(row := rows[start - 1]) == pattern.width > 1:
+        if is_comment(row) or not pattern.is_data([rows[first][0], *row[1:]]):
+            break
+        start -= 1
+    return start if first - start > _MAX_HEADER_ROWS else first
 
 
 def _is_numeric_heading(row: Row, next_rows: list[Row], pattern: RowPattern) -> bool:
