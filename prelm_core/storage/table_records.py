@@ -50,8 +50,11 @@ _CLOCK = {
 
 
 def columns_record(schema: Schema) -> Record:
-    types = schema.types and attrs.asdict(schema.types)
-    return {key: getattr(schema, key) for key in _COLUMNS} | {"types": types}
+    record = {key: getattr(schema, key) for key in _COLUMNS}
+    if schema.types is None:  # the model came from a file of format 1 or 2
+        del record["types"], record["slash_column"]
+        return record
+    return record | {"types": attrs.asdict(schema.types)}
 
 
 def read_columns(record: RecordReader) -> Schema:
