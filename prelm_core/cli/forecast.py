@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .._base.errors import InputError, collect_warnings, listing
-from .._base.plotting import plot_format
+from .._base.errors import InputError, listing
 from . import options
 from .arguments import make_forecaster, reading_options
-from .output import PLOTTED_LEVELS, check_outputs, say, write_table
+from .forecast_outputs import ForecastOutputs
+from .output import check_outputs, say, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,6 +34,12 @@ def forecast(
     level: options.Level = None,
     quantile: options.Quantile = None,
     point: options.Point = "auto",
+    start: options.Start = None,
+    cumulative: options.Cumulative = False,
+    by: options.By = None,
+    total: options.Total = False,
+    paths: options.Paths = None,
+    keep_names: options.KeepNames = False,
     output: options.Output = None,
     plot: options.Plot = None,
     parts: options.Parts = None,
@@ -75,16 +81,14 @@ def forecast(
     """Forecast a column of a file. All but the horizon is found from the data unless it is set."""
     given = dict(locals())
     check_outputs([file, future], output, save, parts, plot_responses, plot=plot)
-    if plot_responses:
-        plot_format(plot_responses)
-        if not (exog or past):
-            raise InputError("--plot-responses needs inputs. Name them with --exog or --past.")
-    from ..forecasting.options import ForecastRequest
+    outputs = ForecastOutputs.from_flags(given)
+    outputs.check()
+    if plot_responses and not (exog or past):
+        raise InputError("--plot-responses needs inputs. Name them with --exog or --past.")
     from ..reading.schema import make_schema
     from .sources import has_future_inputs, on_cluster, open_history, read_future
 
     model = make_forecaster(given)
-    request = ForecastRequest(point, level, quantile)  # checked now, so a mistake wastes no fit
 
     reading = reading_options(given)
     schema = make_schema(target, time, id, exog, past, reading)
@@ -98,19 +102,10 @@ def forecast(
     with here if scheduler is None else on_cluster(scheduler, history) as data:
         model.fit(data, target, time, id, exog, past, weight=weight, static=static, **reading)
     future_inputs = read_future(future, model._fitted().schema)
-    forecasts = model.predict(
-        future=future_inputs, level=request.levels, quantiles=request.quantiles
-    )
+    forecasts = outputs.table(model, None, future_inputs)
 
     say(_explain_fit(model.chosen_, model.effects_) if explain else _summarize_fit(model.chosen_))
-    if plot:
-        with collect_warnings():  # `predict` has just given the same ones
-            model.plot(plot, future=future_inputs, level=request.levels or PLOTTED_LEVELS)
-    if plot_responses:
-        model.plot_responses(plot_responses)
-    if parts:
-        with collect_warnings():
-            write_table(model.explain(future=future_inputs), parts)
+    outputs.write_extras(model, None, future_inputs)
     if save:
         model.save(save)
     write_table(forecasts, output)

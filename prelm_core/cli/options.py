@@ -114,6 +114,13 @@ Parts = Annotated[
 PlotResponses = Annotated[
     Path | None, _option("Draw the forecast's response to each input in this .png, .svg or .pdf.")
 ]
+Start = Annotated[str | None, _option("The first time to forecast, for every series.")]
+Cumulative = Annotated[
+    bool, _option("Forecast the sum from the first step to each.", "--cumulative")
+]
+By = Annotated[Names, _option("Sum the series that share this id column or static feature.")]
+Total = Annotated[bool, _option("Sum all the series.", "--total")]
+Paths = Annotated[int | None, _option("Write so many sample paths in place of the forecast.")]
 KeepNames = Annotated[
     bool, _option("Give the ids and the times the file's own column names.", "--keep-names")
 ]

@@ -2,13 +2,14 @@
 
 from typing import TYPE_CHECKING, Annotated
 
+import attrs
 import typer
 
-from .._base.errors import InputError, collect_warnings
-from .._base.plotting import plot_format
+from .._base.errors import InputError
 from . import options
 from .arguments import load_model
-from .output import PLOTTED_LEVELS, check_outputs, write_table
+from .forecast_outputs import ForecastOutputs
+from .output import check_outputs, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,41 +33,40 @@ def predict(
     ] = None,
     bounds: options.Bounds = None,
     backend: options.Backend = None,
+    start: options.Start = None,
+    cumulative: options.Cumulative = False,
+    by: options.By = None,
+    total: options.Total = False,
+    paths: options.Paths = None,
+    keep_names: options.KeepNames = False,
     output: options.Output = None,
     plot: options.Plot = None,
     parts: options.Parts = None,
     plot_responses: options.PlotResponses = None,
 ) -> None:
     """Forecast or label series with a saved model, without fitting."""
+    outputs = ForecastOutputs.from_flags(dict(locals()))
     check_outputs([model, file, future], output, parts, plot_responses, plot=plot)
-    if plot_responses:
-        plot_format(plot_responses)
     from ..reading.finding.sources import read_table
     from .sources import read_future
 
     saved = load_model(model, backend, "Forecaster", "Classifier")
     if type(saved).__name__ == "Classifier":
-        if future or level or quantile or point or bounds or plot or parts or plot_responses:
+        if future or point or bounds or any(attrs.astuple(outputs)):
             raise InputError(
                 f"{model} holds a Classifier, which takes only --backend and --output."
             )
         write_table(_label_series(saved, file), output)
         return
 
+    outputs.check()
     schema = saved._fitted().schema
     history = None if file is None else read_table(file, schema)
     future_inputs = read_future(future, schema)
 
     saved.set_params(point=point or saved.point, bounds=bounds or saved.bounds)
-    forecasts = saved.predict(history, future_inputs, level, quantile)
-
-    with collect_warnings():  # `predict` has just given the same ones
-        if plot_responses:
-            saved.plot_responses(plot_responses, history)
-        if plot:
-            saved.plot(plot, history, future_inputs, level or PLOTTED_LEVELS)
-        if parts:
-            write_table(saved.explain(history, future_inputs), parts)
+    forecasts = outputs.table(saved, history, future_inputs)
+    outputs.write_extras(saved, history, future_inputs)
     write_table(forecasts, output)
 
 

@@ -41,7 +41,7 @@ def read_future(file: str | None, schema: Schema) -> Table | None:
 
 
 def has_future_inputs(history: Table | str, schema: Schema) -> bool:
-    """Return whether every series has values of --exog after its last target value."""
+    """Return whether the latest series have values of --exog after their last target value."""
     if not isinstance(history, Table):
         return False
     with collect_warnings():  # the fit reads the table again, and warns then
@@ -49,7 +49,7 @@ def has_future_inputs(history: Table | str, schema: Schema) -> bool:
     row_has_input = panel.observed[:, len(schema.targets) :].sum(axis=1) > 0
     has_input = panel.rows.with_values(row_has_input)
     after_last_target = has_input.cut(panel.lengths, has_input.lengths)
-    return bool(after_last_target.reduce(np.logical_or).all())
+    return bool(after_last_target.reduce(np.logical_or)[panel.ends == panel.ends.max()].all())
 
 
 @contextlib.contextmanager

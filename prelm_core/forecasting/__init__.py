@@ -10,8 +10,11 @@ learning       `update`, and the rows that the fit's sample left out
 new_rows       the rows given to `update`, merged into the stored history
 outgrown       what an update does when the data has outgrown the fit
 prediction     `predict`: from the series' final states to the table of forecasts
-future         the times that are forecast, and the inputs known for them
+schedule       the times that are forecast for each series
+future         the inputs that are known for those times
 values         the point forecast and the quantiles, within what a series can be
+sums/          `sample_paths`, and `predict` for sums over steps or series
+naming         the user's own id and time columns, for `keep_names`
 reports        `chosen_`, `residuals_` and `effects_`
 explanation    `explain`, the inputs' effects and their response curves
 evaluation/    `backtest` and `plot`

@@ -17,10 +17,9 @@ from .._base.threads import serial_blas
 from ..engine.compute import Compute
 from ..panel.clock import Clock
 from .ensemble.ensemble import Ensemble
-from .future import future_steps
 from .model import FittedForecaster
 from .options import ForecastRequest
-from .prediction import FinalStates, forecasts, steps_after_last_value
+from .prediction import FinalStates, as_table, forecast_steps, plan_forecast, steps_after_last_value
 from .series.holidays import Holidays
 from .series.target_series import TargetSeries
 from .series_groups import SeriesGroup
@@ -137,10 +136,12 @@ def explanation_table(
     model: FittedForecaster, states: FinalStates, request: ForecastRequest, compute: Compute
 ) -> pd.DataFrame:
     """Return `Forecaster.explain`: the table of forecasts, with a baseline and the parts."""
-    table = forecasts(model, states, request, compute)
+    schedule = plan_forecast(model, states, request)
+    values = forecast_steps(model, states, schedule.steps, request, compute)
+    table = as_table(model, states.panel, schedule.steps, values, request)
     own_parts = ["holidays"] if model.options.holidays else []
     names = _unused_names(model.schema.inputs, [*table.columns, "baseline", *own_parts]) + own_parts
-    columns, steps = _input_columns(model), future_steps(model, states.panel)
+    columns, steps = _input_columns(model), schedule.steps
     parts = np.zeros((len(steps), len(model.target_models), steps.shape[1], len(names)))
     for block, _ in states.blocks if names else []:
         for group in _split_by_end(block) if own_parts else [block]:
@@ -151,7 +152,7 @@ def explanation_table(
     by_row = parts.reshape(len(table), len(names))
     # Taken as the rest, so that the sum is free of the rounding that differs from run to run.
     table["baseline"] = table["forecast"] - by_row.sum(axis=1)
-    return pd.concat([table, pd.DataFrame(by_row, columns=names)], axis=1)
+    return schedule.select(pd.concat([table, pd.DataFrame(by_row, columns=names)], axis=1))
 
 
 def input_effects(

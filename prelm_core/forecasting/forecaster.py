@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, Unpack
 import attrs
 import pandas as pd
 
-from .._base.errors import InputError, check_flag, warns_once
+from .._base.errors import InputError, check_flag, check_integer, warns_once
 from ..engine.compute import Compute
 from ..estimators.options import Parameters, Seed
 from ..plugin.architecture import Architecture
@@ -26,11 +26,12 @@ from .learning import update_model
 from .model import FittedForecaster
 from .naming import with_own_names
 from .notes import check_bounds
-from .options import FitJob, ForecastOptions, ForecastRequest
+from .options import MOST_PATHS, FitJob, ForecastOptions, ForecastRequest, Start, SumRequest
 from .partitions import fit_partitioned, is_partitioned
 from .prediction import FinalStates, forecasts, run_history
 from .record.model import forecaster_record, read_forecaster
 from .series.holidays import check_holidays
+from .sums.tables import path_table, sum_table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -147,6 +148,10 @@ class Forecaster(Parameters):
         level: Numbers = None,
         quantiles: Numbers = None,
         *,
+        start: Start = None,
+        cumulative: bool = False,
+        by: Columns = None,
+        total: bool = False,
         keep_names: bool = False,
     ) -> pd.DataFrame:
         """Forecast the next `horizon` steps of every series and target.
@@ -158,16 +163,56 @@ class Forecaster(Parameters):
         future : the values of the `exog` columns at the times that are forecast.
         level : percentages, such as [80, 95]. Each adds two columns, `lo_80` and `hi_80`.
         quantiles : probabilities, such as [0.1, 0.9]. Each adds a column, `q_10`.
+        start : the first time to forecast, for every series. By default each series goes on from
+            its own last value.
+        cumulative : whether each row is the sum from the first step to its own.
+        by : an id column or a static feature, or several. Series that share them are summed.
+        total : whether all series are summed.
         keep_names : whether the data's own id and time columns stand in place of `id` and `time`.
 
         Returns
         -------
         A frame with a row for each series, target and step. Its columns are [id,] target, time and
-        forecast, and then the bands and the quantiles.
+        forecast, and then the bands and the quantiles. With `by` its columns stand in place of
+        the id, and a `total` has none.
         """
-        request = self._request(level, quantiles)
-        states = self._final_states(history, future)
-        table = forecasts(self._fitted(), states, request, self._compute())
+        request, sums = self._request(level, quantiles, start), SumRequest(cumulative, by, total)
+        states = self._final_states(history, future, start)
+        if not (sums.cumulative or sums.spans_series):
+            table = forecasts(self._fitted(), states, request, self._compute())
+            return self._named(table, states, keep_names)
+        table = sum_table(self._fitted(), states, request, sums, self._compute())
+        # The columns of `by` are the user's already, even one that is called `id`.
+        others = self._named(table.drop(columns=list(sums.by)), states, keep_names)
+        return pd.concat([table[list(sums.by)], others], axis=1)
+
+    @warns_once
+    def sample_paths(
+        self,
+        count: int,
+        history: Data | None = None,
+        future: Data | None = None,
+        *,
+        start: Start = None,
+        keep_names: bool = False,
+    ) -> pd.DataFrame:
+        """Draw possible futures, whose errors go together as the held-out ones did.
+
+        A path is one future of all steps and all series, so any sum may be taken within a path. The
+        same model and data always give the same paths.
+
+        Parameters
+        ----------
+        count : how many paths to draw.
+        history, future, start, keep_names : as for `predict`.
+
+        Returns
+        -------
+        A frame with the columns [id,] target, path, time and forecast. Paths are numbered from 0.
+        """
+        count, request = check_integer("count", count, 1, MOST_PATHS), self._request(start=start)
+        states = self._final_states(history, future, start)
+        table = path_table(self._fitted(), states, request, count, self._compute())
         return self._named(table, states, keep_names)
 
     @warns_once
@@ -178,6 +223,7 @@ class Forecaster(Parameters):
         future: Data | None = None,
         level: Numbers = (80, 95),
         *,
+        start: Start = None,
         series: Hashable | Sequence[Hashable] = None,
     ) -> "Figure":
         """Draw the latest history, the forecast and its bands.
@@ -185,8 +231,9 @@ class Forecaster(Parameters):
         Parameters
         ----------
         path : a file to write, if one is wanted: PNG, SVG or PDF.
-        history, future, level : as for `predict`.
-        series : the id of the series to draw, or several. By default, the first twelve.
+        history, future, level, start : as for `predict`.
+        series : the id of the series to draw, or several. By default, the first twelve. With
+            several id columns, an id is a tuple.
 
         Returns
         -------
@@ -194,13 +241,20 @@ class Forecaster(Parameters):
         """
         from .evaluation.plots import plot_forecast
 
-        states = self._final_states(history, future)
-        table = forecasts(self._fitted(), states, self._request(level), self._compute())
+        states = self._final_states(history, future, start)
+        table = forecasts(
+            self._fitted(), states, self._request(level, start=start), self._compute()
+        )
         return plot_forecast(table, states.panel, path, series)
 
     @warns_once
     def explain(
-        self, history: Data | None = None, future: Data | None = None, *, keep_names: bool = False
+        self,
+        history: Data | None = None,
+        future: Data | None = None,
+        *,
+        start: Start = None,
+        keep_names: bool = False,
     ) -> pd.DataFrame:
         """Split each forecast into a baseline and the part that each input adds to it.
 
@@ -210,7 +264,7 @@ class Forecaster(Parameters):
 
         Parameters
         ----------
-        history, future, keep_names : as for `predict`.
+        history, future, start, keep_names : as for `predict`.
 
         Returns
         -------
@@ -218,8 +272,10 @@ class Forecaster(Parameters):
         and `holidays` if they were given. These add up to `forecast`. An input with the name of
         another column gets the suffix `_input`.
         """
-        states = self._final_states(history, future)
-        table = explanation_table(self._fitted(), states, self._request(), self._compute())
+        states = self._final_states(history, future, start)
+        table = explanation_table(
+            self._fitted(), states, self._request(start=start), self._compute()
+        )
         return self._named(table, states, keep_names)
 
     @warns_once
@@ -344,6 +400,7 @@ class Forecaster(Parameters):
         return reports.residual_table(self._fitted())
 
     @property
+    @warns_once
     def effects_(self) -> pd.DataFrame:
         """What each input and holiday adds, in the target's units, at each series' latest level.
 
@@ -354,16 +411,18 @@ class Forecaster(Parameters):
         model, states = self._fitted(), self._final_states()
         return reports.effect_table(model, states, self._request(), self._compute())
 
-    def _final_states(self, history: Data | None = None, future: Data | None = None) -> FinalStates:
+    def _final_states(
+        self, history: Data | None = None, future: Data | None = None, start: Start = None
+    ) -> FinalStates:
         """Return the states at the end of `history`, or else of the stored series."""
         model, compute = self._fitted(), self._compute()
         if history is not None:
-            return run_history(model, history, future, compute)
+            return run_history(model, history, future, start, compute)
         if self._stored_states is None:
             self._stored_states = FinalStates.of(model, model.stored_panel, compute)
         if future is None:
             return self._stored_states
-        return self._stored_states.with_future(model, future)
+        return self._stored_states.with_future(model, future, start)
 
     def _named(self, table: pd.DataFrame, states: FinalStates, keep_names: bool) -> pd.DataFrame:
         """Return the table, with the user's own id and time columns if `keep_names`."""
@@ -381,9 +440,11 @@ class Forecaster(Parameters):
         """Return the backend, the precision and the number of threads."""
         return Compute(self.backend, self.dtype, self.threads)
 
-    def _request(self, level: Numbers = None, quantiles: Numbers = None) -> ForecastRequest:
+    def _request(
+        self, level: Numbers = None, quantiles: Numbers = None, start: Start = None
+    ) -> ForecastRequest:
         """Check and return what is wanted of a forecast."""
-        return ForecastRequest(self.point, level, quantiles, self.bounds)
+        return ForecastRequest(self.point, level, quantiles, self.bounds, start)
 
     def _options(self, seed: Seed) -> ForecastOptions:
         """Check and return the settings of a fit."""

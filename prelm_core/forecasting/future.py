@@ -1,29 +1,27 @@
-"""The times that are forecast, and the values of the inputs that are known for them.
-
-The times are the next steps of the clock, less the holidays if the data has open days only.
-"""
+"""The future values of the inputs that are known ahead."""
 
 import itertools
 
+import attrs
 import numpy as np
 
-from .._base.errors import InputError, listing, warn
-from ..panel.clock import iso
+from .._base.errors import InputError, warn
 from ..panel.panel import Panel
 from ..reading.arguments import Data
 from ..reading.reader import read_panel
 from ..reading.schema import ROW_ORDER
+from .effects.regression import continuous_columns
 from .model import FittedForecaster
-from .series.holidays import holidays_with_rows, is_skipped, local_days
+from .options import Start
+from .schedule import first_positions, future_steps
+from .series.holidays import HolidayNames, holidays_with_rows, local_days
 from .series_groups import SeriesGroup
 
-_SPARE_WEEKS = 5  # twice the horizon and so many weeks are sure to hold enough open days
-_LISTED_TIMES = 6  # in an error
 _FAR_OUTSIDE = 0.25  # widths of an input's range, beyond which a future value gets a warning
 _ROUNDING = 1e-6  # deviations
 
 
-def find_open_holidays(panel: Panel, targets: int, place: str) -> tuple[str, ...] | None:
+def find_open_holidays(panel: Panel, targets: int, place: str) -> HolidayNames | None:
     """Return the holidays on which the data has values, or None if it skips no holiday."""
     if len(panel.clock.slots) == 1:
         return None
@@ -33,21 +31,8 @@ def find_open_holidays(panel: Panel, targets: int, place: str) -> tuple[str, ...
     return holidays_with_rows(place, np.unique(days))
 
 
-def future_steps(model: FittedForecaster, panel: Panel) -> np.ndarray:
-    """Return the steps to forecast, (series, horizon), counted from each series' start."""
-    horizon, place = model.options.horizon, model.options.holidays
-    if place is None or model.open_holidays is None:
-        return panel.lengths[:, None] + np.arange(horizon)
-    searched = 2 * horizon + _SPARE_WEEKS * len(panel.clock.slots)
-    positions = np.arange(panel.ends.min(), panel.ends.max() + searched)
-    days = local_days(panel.clock, panel.clock.ticks_at(positions))
-    open_positions = positions[~is_skipped(place, model.open_holidays, days)]
-    firsts = np.searchsorted(open_positions, panel.ends)
-    return open_positions[firsts[:, None] + np.arange(horizon)] - panel.times.starts[:, None]
-
-
-def append_future(model: FittedForecaster, panel: Panel, future: Data) -> Panel:
-    """Return the panel with rows up to the horizon, which hold the inputs that `future` gives."""
+def append_future(model: FittedForecaster, panel: Panel, future: Data, start: Start) -> Panel:
+    """Return the panel with the inputs that `future` gives, as far as any forecast can go."""
     schema = model.schema
     if not schema.exog:
         raise InputError(
@@ -55,39 +40,56 @@ def append_future(model: FittedForecaster, panel: Panel, future: Data) -> Panel:
             "(--exog)."
         )
     given, _ = read_panel(future, schema.for_future_inputs(), model.clock, fill=False)
-    sizes = future_steps(model, panel)[:, -1] + 1
-    extended = panel.resized(sizes)
     numbers = panel.keys.get_indexer(given.keys)
+    if (numbers < 0).any():
+        warn(
+            f"the future has rows of {given.labels(numbers < 0)}, with no history to forecast "
+            "from. Give its first values in `history`, or to `update`."
+        )
     # Without times, the first row of the future is the first step after the series' end.
-    firsts = given.times.starts - (0 if schema.time == ROW_ORDER else panel.ends[numbers])
-    series_of_row = given.rows.per_row(numbers)
-    steps_ahead = given.rows.per_row(firsts) + given.rows.steps
-    wanted = (series_of_row >= 0) & (steps_ahead >= 0)
-    wanted &= steps_ahead < (sizes - panel.lengths)[series_of_row]
-    rows = (extended.rows.starts + panel.lengths)[series_of_row[wanted]] + steps_ahead[wanted]
-    cells = np.ix_(rows, model.channels.known_ahead)
+    firsts = panel.lengths[numbers]
+    if schema.time != ROW_ORDER:
+        firsts = given.times.starts - panel.times.starts[numbers]
+    series, steps = given.rows.per_row(numbers), given.rows.per_row(firsts) + given.rows.steps
+    latest_start = np.full(len(panel), first_positions(panel, start).max())
+    # Values just after the last step can close a gap at it.
+    last_steps = future_steps(model, panel, latest_start)[:, -1] + panel.clock.short_gap()
+    wanted = (series >= 0) & (steps >= panel.lengths[series]) & (steps <= last_steps[series])
+    series, steps = series[wanted], steps[wanted]
+
+    sizes = panel.rows.lengths.copy()
+    np.maximum.at(sizes, series, steps + 1)
+    extended = panel.resized(sizes)
+    cells = np.ix_(extended.rows.starts[series] + steps, model.channels.known_ahead)
     extended.rows.values[cells] = given.rows.values[wanted]
     extended.observed[cells] = given.observed[wanted]
     return extended
 
 
-def check_future_inputs(model: FittedForecaster, panel: Panel, steps: np.ndarray) -> None:
-    """Raise an InputError if an input known ahead is missing at any `steps` (series, horizon)."""
-    horizon, names = model.options.horizon, model.schema.channels(model.schema.exog)
-    if not names:
-        return
-    rows = panel.resized(steps[:, -1] + 1).rows
-    inputs = rows.values[rows.starts[:, None] + steps][:, :, model.channels.known_ahead]
-    missing = np.isnan(inputs)
-    for series in np.flatnonzero(missing.any(axis=(1, 2)))[:1]:
-        missing_steps = steps[series, missing[series].any(axis=1)]
-        columns = dict.fromkeys(np.array(names, object)[missing[series].any(axis=0)])
-        times = iso(panel.times.stamps(series, missing_steps))
-        raise InputError(
-            f"the future lacks {listing(columns)} for {panel.label(series)} at {len(times):,} of "
-            f"{horizon:,} times: {listing(times, _LISTED_TIMES)}. Give those rows in `future` "
-            "(--future), or fit inputs that are not known ahead as `past` (--past)."
-        )
+def fill_future_gaps(model: FittedForecaster, panel: Panel) -> Panel:
+    """Interpolate the short gaps in the future of continuous inputs. `observed` is unchanged.
+
+    The time by which a series is behind the latest one is no such gap. Returns the very same panel
+    if there is none.
+    """
+    rows, known_ahead = panel.rows, np.array(model.channels.known_ahead, int)
+    if not len(known_ahead):
+        return panel
+    first_future_rows = rows.per_row(rows.starts + panel.lengths)
+    in_the_future = np.arange(len(rows.values)) >= first_future_rows
+    if panel.observed[in_the_future][:, known_ahead].all():
+        return panel
+    values, behind = rows.values.copy(), rows.per_row(panel.ends < panel.ends.max())
+    for channel in known_ahead:
+        known = panel.observed[:, channel]
+        if not continuous_columns(values[known][:, [channel]]):
+            continue
+        before, after = rows.previous_true(known), rows.next_true(known)
+        short = (before >= 0) & (after >= 0) & (after - before - 1 <= panel.clock.short_gap())
+        is_delay = behind & (before < first_future_rows)
+        gaps = np.flatnonzero(in_the_future & ~known & short & ~is_delay)
+        values[gaps, channel] = np.interp(gaps, np.flatnonzero(known), values[known, channel])
+    return attrs.evolve(panel, rows=rows.with_values(values))
 
 
 def warn_of_unseen_inputs(model: FittedForecaster, groups: list[SeriesGroup]) -> None:

@@ -11,6 +11,7 @@ from .cleaning.cleaner import Cleaner
 from .cleaning.wall_clock import wall_positions
 from .ensemble.ensemble import Ensemble
 from .options import ForecastOptions
+from .series.holidays import HolidayNames
 from .series.stats import ChannelLayout, SeriesStats
 
 LONGEST_SAMPLE = 120_000  # the most values of one series on which any setting is chosen
@@ -74,7 +75,7 @@ class FittedForecaster:
     target_models: tuple[TargetModel, ...]
     history: StoredHistory | None  # None only during a fit, while just the sample has been seen
     static: Scaling | None  # standardizes the static features
-    open_holidays: tuple[str, ...] | None  # if set, a forecast skips all other holidays
+    open_holidays: HolidayNames | None  # if set, a forecast skips all other holidays
 
     @property
     def channels(self) -> ChannelLayout:

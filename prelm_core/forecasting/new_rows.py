@@ -20,7 +20,7 @@ from ..reading.grid.aggregation import aggregate_column, fill_with_zeros
 from ..reading.grid.duplicates import reject_mostly_duplicates
 from ..reading.grid.gaps import fill_short_gaps
 from ..reading.grid.regular import ParsedRows, build_panel
-from ..reading.reader import _match_model_times, read_rows
+from ..reading.reader import match_model_times, read_rows
 from ..reading.schema import ROW_ORDER, Schema
 from ..reading.table import is_blank
 from .model import FittedForecaster
@@ -95,7 +95,7 @@ def _parse_rows(model: FittedForecaster, new_rows: Data | Mapping[str, object]) 
         order = np.arange(rows.values.shape[1])
         order[: len(columns)] = pd.Index(given + empty).get_indexer(schema.targets)
         rows = attrs.evolve(rows, values=rows.values[:, order])
-    return _match_model_times(rows, model.clock)
+    return match_model_times(rows, model.clock)
 
 
 def _split_off_late_rows(

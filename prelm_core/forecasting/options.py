@@ -1,5 +1,6 @@
 """The user's settings for a fit and for a forecast, each checked once."""
 
+import datetime
 import numbers
 
 import attrs
@@ -13,7 +14,10 @@ from ..plugin.architecture import Architecture
 MOST_HORIZON = 100_000
 MOST_WINDOW = 20_000
 MOST_MEMBERS = 100
+MOST_PATHS = 1_000_000
 _LEAST_QUANTILE = 1e-12
+
+Start = str | int | datetime.date | np.datetime64 | None  # the first time that is forecast
 
 
 def _is_number(given: object) -> bool:
@@ -128,12 +132,13 @@ def band_names(level: float) -> tuple[str, str]:
 
 @attrs.frozen
 class ForecastRequest:
-    """The kind of point forecast, the bands and the quantiles that are wanted, and their bounds."""
+    """The point forecast, bands and quantiles that are wanted, their bounds and their start."""
 
     point: str = "auto"
     levels: tuple[float, ...] = attrs.field(default=(), converter=_check_levels)
     quantiles: tuple[float, ...] = attrs.field(default=(), converter=_check_quantiles)
     bounds: tuple[float, float] = attrs.field(default=None, converter=_check_bounds)
+    start: Start = None
 
     def __attrs_post_init__(self) -> None:
         check_choice("point", self.point, ["auto", "median", "mean"])
@@ -149,3 +154,28 @@ class ForecastRequest:
         """The probability of the quantile in each of `columns`."""
         bands = [(100 + side * level) / 200 for level in self.levels for side in (-1, 1)]
         return np.array([*bands, *self.quantiles])
+
+
+def _to_names(given: object) -> tuple[str, ...]:
+    """Return None, one name or several as distinct texts."""
+    return tuple(dict.fromkeys(map(str, as_list(given))))
+
+
+@attrs.frozen
+class SumRequest:
+    """What a forecast is summed over."""
+
+    cumulative: bool  # the steps up to each row's own
+    by: tuple[str, ...] = attrs.field(converter=_to_names)  # the series that share these columns
+    total: bool  # all series
+
+    def __attrs_post_init__(self) -> None:
+        check_flag("cumulative", self.cumulative)
+        check_flag("total", self.total)
+        if self.by and self.total:
+            raise InputError("give `by` (--by) or `total` (--total), not both.")
+
+    @property
+    def spans_series(self) -> bool:
+        """Whether any sum is over several series."""
+        return bool(self.by or self.total)

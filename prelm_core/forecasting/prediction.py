@@ -13,10 +13,11 @@ from ..reading.arguments import Data
 from ..reading.reader import read_panel
 from .cleaning.cleaner import LEAST_VALUES
 from .features.histories import Histories
-from .future import append_future, check_future_inputs, future_steps, warn_of_unseen_inputs
+from .future import append_future, fill_future_gaps, warn_of_unseen_inputs
 from .model import FittedForecaster, target_lengths
 from .notes import warn_of_cleaning
-from .options import MOST_HORIZON, ForecastRequest
+from .options import MOST_HORIZON, ForecastRequest, Start
+from .schedule import Schedule, make_schedule
 from .series.stats import SeriesStats
 from .series.target_series import ValueStatus
 from .series_groups import SeriesGroup, clean_panel, panel_stats
@@ -43,14 +44,18 @@ class FinalStates:
         compute: Compute,
         *,
         future: Data | None = None,
+        start: Start = None,
         cleaned: list[SeriesGroup] | None = None,
     ) -> "FinalStates":
         """Clean the panel's latest rows, unless they are given as `cleaned`, and run the states."""
         stats = panel_stats(model, panel)
         panel = model.recent_rows(panel)
         if future is not None:
-            panel = append_future(model, panel, future)
-        groups = _split_into_blocks(cleaned or clean_panel(model, panel, stats))
+            panel = append_future(model, panel, future, start)
+        with_gaps, panel = panel, fill_future_gaps(model, panel)
+        if not cleaned or panel is not with_gaps:
+            cleaned = clean_panel(model, panel, stats)
+        groups = _split_into_blocks(cleaned)
 
         def run(group: SeriesGroup) -> tuple[SeriesGroup, Histories]:
             ensemble, series = group.ensemble_in(model), group.series
@@ -59,9 +64,9 @@ class FinalStates:
         blocks = ordered_map(run, groups, compute.thread_count(), "reading series")
         return cls(panel, stats, list(blocks))
 
-    def with_future(self, model: FittedForecaster, future: Data) -> "FinalStates":
+    def with_future(self, model: FittedForecaster, future: Data, start: Start) -> "FinalStates":
         """Return the same states with the inputs of `future`, on which no state depends."""
-        panel = append_future(model, self.panel, future)
+        panel = fill_future_gaps(model, append_future(model, self.panel, future, start))
         groups = _split_into_blocks(clean_panel(model, panel, self.stats))
         blocks = [
             (group, attrs.evolve(histories, series=group.series))
@@ -71,11 +76,11 @@ class FinalStates:
 
 
 def run_history(
-    model: FittedForecaster, history: Data, future: Data | None, compute: Compute
+    model: FittedForecaster, history: Data, future: Data | None, start: Start, compute: Compute
 ) -> FinalStates:
     """Read the user's `history`, and return the states at the end of its series."""
     panel, _ = read_panel(history, model.schema, model.clock)
-    states = FinalStates.of(model, panel, compute, future=future)
+    states = FinalStates.of(model, panel, compute, future=future, start=start)
     warn_of_cleaning(model, states.panel, [group for group, _ in states.blocks])
     return states
 
@@ -85,15 +90,23 @@ def forecasts(
     model: FittedForecaster, states: FinalStates, request: ForecastRequest, compute: Compute
 ) -> pd.DataFrame:
     """Return the table of forecasts, ordered by series, then by target, then by step."""
+    schedule = plan_forecast(model, states, request)
+    values = forecast_steps(model, states, schedule.steps, request, compute)
+    return schedule.select(as_table(model, states.panel, schedule.steps, values, request))
+
+
+def plan_forecast(
+    model: FittedForecaster, states: FinalStates, request: ForecastRequest, same_times: bool = False
+) -> Schedule:
+    """Return the steps to forecast, after all the checks and the warnings of a forecast."""
     panel = states.panel
-    _check_horizon(model, panel, request)
-    steps = future_steps(model, panel)
-    check_future_inputs(model, panel, steps)
+    _check_horizon(model, panel, model.options.horizon, request)
+    schedule = make_schedule(model, panel, request.start, same_times)
+    _check_horizon(model, panel, int((schedule.steps[:, -1] - panel.lengths).max()) + 1, request)
     warn_of_unseen_inputs(model, [group for group, _ in states.blocks])
     _check_recent_values(model, panel)
     _warn_of_short_series(model, states)
-    values = _forecast_blocks(model, states, steps, request, compute)
-    return _as_table(model, panel, steps, values, request)
+    return schedule
 
 
 def _split_into_blocks(groups: list[SeriesGroup]) -> list[SeriesGroup]:
@@ -101,7 +114,7 @@ def _split_into_blocks(groups: list[SeriesGroup]) -> list[SeriesGroup]:
     return [block for group in groups for block in group.split(_BLOCK_ROWS)]
 
 
-def _forecast_blocks(
+def forecast_steps(
     model: FittedForecaster,
     states: FinalStates,
     steps: np.ndarray,
@@ -136,7 +149,7 @@ def steps_after_last_value(
     return np.maximum(positions.reshape(steps.shape) - ends[:, None], 0)
 
 
-def _as_table(
+def as_table(
     model: FittedForecaster,
     panel: Panel,
     steps: np.ndarray,
@@ -154,9 +167,11 @@ def _as_table(
     return table
 
 
-def _check_horizon(model: FittedForecaster, panel: Panel, request: ForecastRequest) -> None:
-    """Raise an error if the table would not fit in memory, or its times in the calendar."""
-    horizon, clock = model.options.horizon, panel.clock
+def _check_horizon(
+    model: FittedForecaster, panel: Panel, horizon: int, request: ForecastRequest
+) -> None:
+    """Raise an error if so many steps would not fit in memory, or in the calendar."""
+    clock = panel.clock
     rows = float(len(panel)) * len(model.target_models) * horizon
     row_bytes = _BYTES_FOR_A_ROW + _BYTES_FOR_A_COLUMN * len(request.columns)
     require_memory(rows * row_bytes, f"A forecast of {horizon:,} steps for {len(panel):,} series")

@@ -90,7 +90,7 @@ def read_panel(
     rows, schema = read_rows(table, schema)
     reject_mostly_duplicates(table.name, schema, rows)
     if clock is not None:
-        rows = _match_model_times(rows, clock)
+        rows = match_model_times(rows, clock)
     panel = build_panel(rows, schema, clock, fill, log_end)
     return attrs.evolve(panel, column_types=schema.types), schema
 
@@ -137,7 +137,7 @@ def with_every_target(table: Table, schema: Schema) -> Schema:
     return attrs.evolve(schema, targets=unused_numeric_columns(long_table, detected))
 
 
-def _match_model_times(rows: ParsedRows, clock: Clock) -> ParsedRows:
+def match_model_times(rows: ParsedRows, clock: Clock) -> ParsedRows:
     """Give the rows' times a zone if a fitted model's clock has one, and remove it if it has none.
 
     Raises InputError if only one of the rows and the clock has dates.

@@ -70,7 +70,7 @@ def test_inputs_come_from_a_future_or_from_trailing_rows_or_are_past(
 
 def test_backtest_prints_scores(file, command):
     scores = pd.read_csv(io.StringIO(command("backtest", file, *QUICK, "--origins", 3).stdout))
-    assert list(scores) == ["target", "model", "mae", "rmse", "smape", "mase", "coverage_80"]
+    assert " ".join(scores) == "target model mae rmse smape mase coverage_80 bias wape pinball"
     assert scores["model"].tolist() == ["prelm", "no hidden neurons", "seasonal naive"]
 
 

@@ -82,7 +82,7 @@ def test_inputs_known_ahead_act_at_every_step(daily, rng):
     assert (
         np.abs(model.predict(future=future)["forecast"] - frame["value"][300:].to_numpy()).max() < 5
     )
-    with pytest.raises(prelm.InputError, match=r"lacks offer, heat .* 1 of 28 times: 2023-11-02"):
+    with pytest.raises(prelm.InputError, match=r"lacks offer for .* 1 of 28 times: 2023-11-02"):
         model.predict(future=future.drop(305))
     with pytest.raises(prelm.InputError, match="`past`"):
         model.predict()

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..._base.threads import ordered_map
 from ...engine.compute import Compute
+from ..distribution.dependence import Dependence
 from ..distribution.quantiles import Quantiles
 from ..distribution.residuals import Residuals
 from ..features.histories import Histories
@@ -113,13 +114,16 @@ class CrossValidation:
 
     def fit_distribution(
         self, members: list[ValidatedMember], weights: np.ndarray
-    ) -> tuple[Quantiles, Residuals | None]:
-        """Return the distribution of the ensemble's held-out errors, and the errors themselves."""
+    ) -> tuple[Quantiles, Dependence, Residuals | None]:
+        """Return the distribution and the dependence of the held-out errors, and those errors."""
         if not self.scorer:
-            return Quantiles.guessed(self.histories, self.direct_horizon), None
+            horizon = self.direct_horizon
+            return Quantiles.guessed(self.histories, horizon), Dependence.guessed(horizon), None
         forecasts, actual = _average(members, weights), self.scorer.actual
         quantiles = Quantiles.fitted(self.scored, forecasts, actual, self.scorer.cases)
-        return quantiles, Residuals.of(self.scored, forecasts, actual)
+        errors = (actual - forecasts) / quantiles.spread.at(self.scored, forecasts)
+        dependence = Dependence.fitted(self.scored, errors, self.scorer.cases)
+        return quantiles, dependence, Residuals.of(self.scored, forecasts, actual)
 
 
 def _average(members: list[ValidatedMember], weights: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ from ..._base.threads import ordered_map, serial_blas
 from ...engine.compute import Compute
 from ...readout.factor import Factor
 from ..distribution.demand import Demand
+from ..distribution.dependence import Dependence
 from ..distribution.quantiles import Distribution
 from ..distribution.residuals import Residuals
 from ..features.histories import Histories
@@ -48,6 +49,7 @@ class Ensemble:
     adjustment: Adjustment | None = None
     residuals: Residuals | None = None  # None if nothing could be held out, or from format 1
     input_range: np.ndarray | None = None  # see `past_input_range`; None before format 3
+    dependence: Dependence | None = None  # None before format 3
 
     @property
     def preparations(self) -> list[Preparation]:

@@ -84,7 +84,7 @@ def _fit_ensemble(data: EnsembleData, rows_in_all_groups: int, job: FitJob) -> E
     validation = CrossValidation.split(histories, data, job)
     validated, weights = _select_members(validation, candidates, data, job)
     preparation = candidates.encoder.preparation
-    quantiles, residuals = validation.fit_distribution(validated, weights)
+    quantiles, dependence, residuals = validation.fit_distribution(validated, weights)
     return Ensemble(
         members=tuple(each.member for each in validated),
         weights=weights,
@@ -95,6 +95,7 @@ def _fit_ensemble(data: EnsembleData, rows_in_all_groups: int, job: FitJob) -> E
         demand=Demand.fitted(validation.scored, preparation, data.direct_horizon),
         residuals=residuals,
         input_range=data.series.past_input_range(),
+        dependence=dependence,
     )
 
 

@@ -2,10 +2,13 @@
 
 import functools
 
+import attrs
+
 from ...storage.network_records import read_reservoir, reservoir_record
 from ...storage.records import TAG, Record, RecordReader, optional
 from ...storage.table_records import read_times, times_record
 from ..distribution.demand import Demand
+from ..distribution.dependence import Dependence
 from ..distribution.quantiles import Distribution, Quantiles
 from ..distribution.residuals import Residuals
 from ..distribution.spread import Ceiling, Spread
@@ -29,6 +32,7 @@ def ensemble_record(ensemble: Ensemble) -> Record:
         "reversion": optional(adjustment_record, ensemble.adjustment),
         "residuals": optional(_residuals_record, ensemble.residuals),
         "input_range": ensemble.input_range,
+        "dependence": optional(attrs.asdict, ensemble.dependence),
     }
 
 
@@ -45,6 +49,7 @@ def read_ensemble(record: RecordReader) -> Ensemble:
         adjustment=record.optional_record("reversion", _read_adjustment),
         residuals=record.optional_record("residuals", _read_residuals),
         input_range=record.optional_array("input_range"),
+        dependence=record.optional_record("dependence", _read_dependence),
     )
 
 
@@ -91,6 +96,14 @@ def _ceiling_record(ceiling: Ceiling) -> Record:
 
 def _read_ceiling(record: RecordReader) -> Ceiling:
     return Ceiling(record.array("spreads"), record.value("scale", float))
+
+
+def _read_dependence(record: RecordReader) -> Dependence:
+    return Dependence(
+        step_correlation=record.array("step_correlation"),
+        shock_share=record.value("shock_share", float),
+        common_share=record.value("common_share", float),
+    )
 
 
 def _sampling_record(sampling: OriginSampling) -> Record:
