@@ -156,3 +156,12 @@ def test_the_command_takes_dates_quantiles_and_groups(shops, command, tmp_path):
     assert [*scores.columns[:2], scores.columns[-1]] == ["shop", "origin", "below_90"]
     assert scores["origin"].unique().tolist() == ["2023-03-20", "2023-03-27"]
     assert "5: sales" in (tmp_path / "one.svg").read_text("utf-8")
+
+
+def test_one_of_several_id_columns_pools_its_series(shops):
+    result = run(shops, ["region", "shop"], keep_names=True)
+    own = result.forecasts.query("model == 'prelm'")
+    expected = (own["forecast"] - own["actual"]).groupby(own["region"]).mean()
+    scores = result.scores_by("region").query("model == 'prelm'")
+    assert dict(zip(scores["region"], scores["bias"])) == pytest.approx(expected.to_dict())
+    assert list(result.scores_by("series").columns[:2]) == ["region", "shop"]
