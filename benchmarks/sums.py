@@ -3,6 +3,7 @@
 import sys
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -33,16 +34,16 @@ def coverages(panel: panels.Panel) -> list[float]:
     actual = np.array([each[-panel.horizon :] for each in filled])
     by_group = pd.DataFrame(actual[together]).groupby(groups.to_numpy()).sum().to_numpy()
 
-    def covered(sums: np.ndarray, bands: pd.DataFrame) -> float:
+    def covered(sums: np.ndarray, history: pd.DataFrame, order: str, **wanted: Any) -> float:
+        bands = model.predict(history, level=80, keep_names=True, **wanted)
+        bands = bands.sort_values(order, kind="stable")
         return float(np.mean((bands["lo_80"] <= sums.ravel()) & (sums.ravel() <= bands["hi_80"])))
 
     return [
-        covered(actual.cumsum(axis=1), model.predict(level=80, cumulative=True)),
-        covered(by_group, model.predict(aligned, level=80, by="group")),
-        covered(
-            by_group.cumsum(axis=1), model.predict(aligned, level=80, by="group", cumulative=True)
-        ),
-        covered(by_group.sum(axis=0), model.predict(aligned, level=80, total=True)),
+        covered(actual.cumsum(axis=1), frame, "id", cumulative=True),
+        covered(by_group, aligned, "group", by="group"),
+        covered(by_group.cumsum(axis=1), aligned, "group", by="group", cumulative=True),
+        covered(by_group.sum(axis=0), aligned, "ds", total=True),
     ]
 
 

@@ -82,13 +82,13 @@ def first_positions(panel: Panel, start: Start) -> np.ndarray:
 
 def future_steps(model: FittedForecaster, panel: Panel, firsts: np.ndarray) -> np.ndarray:
     """Return the steps (series, horizon) from the positions `firsts` on, as steps of the series."""
-    horizon, place = model.options.horizon, model.options.holidays
-    if place is None or model.open_holidays is None:
+    horizon = model.options.horizon
+    if model.open_holidays is None:
         return (firsts - panel.times.starts)[:, None] + np.arange(horizon)
     searched = 2 * horizon + _SPARE_WEEKS * len(panel.clock.slots)
     positions = np.arange(firsts.min(), firsts.max() + searched)
     days = local_days(panel.clock, panel.clock.ticks_at(positions))
-    open_positions = positions[~is_skipped(place, model.open_holidays, days)]
+    open_positions = positions[~is_skipped(model.open_holidays, days)]
     places = np.searchsorted(open_positions, firsts)
     return open_positions[places[:, None] + np.arange(horizon)] - panel.times.starts[:, None]
 

@@ -73,7 +73,6 @@ def read_forecaster(record: RecordReader) -> FittedForecaster:
 
 
 def _open_holidays(model: FittedForecaster) -> HolidayNames | None:
-    assert isinstance(model.open_holidays, HolidayNames | None)
     return model.open_holidays
 
 

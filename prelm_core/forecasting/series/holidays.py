@@ -111,9 +111,8 @@ def holidays_with_rows(place: str, days: np.ndarray) -> HolidayNames | None:
     return None if 0 < len(names) == len(absent) else names
 
 
-def is_skipped(place: str, open_holidays: tuple[str, ...], days: np.ndarray) -> np.ndarray:
+def is_skipped(open_holidays: HolidayNames, days: np.ndarray) -> np.ndarray:
     """Return whether each day is a holiday, other than those that `holidays_with_rows` gave."""
-    assert isinstance(open_holidays, HolidayNames) and open_holidays.calendar.place == place
     holidays = open_holidays.calendar.holidays_in(_years_around(days))
     return np.isin(days, holidays["day"][~holidays["name"].isin(list(open_holidays))])
 
