@@ -116,7 +116,7 @@ class ResponseSignals:
             _CALENDAR_GAIN * waves,
             *self._lag_past_inputs(pairs),
         ]
-        context = [level, self._log_movement[rows], fading, waves]
+        context = [self._log_movement[rows], fading, waves]
         return level, np.hstack(links), np.column_stack([summaries, *context])
 
     def _lag_past_inputs(self, pairs: ForecastPairs) -> list[np.ndarray]:
