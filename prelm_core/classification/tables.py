@@ -105,7 +105,10 @@ def _read_wide(table: Table, schema: Schema) -> Ragged:
         itertools.takewhile(lambda name: holds_words(frame[name], schema.missing), frame)
     )
     if text_columns:
-        warn(f"left out {listing(text_columns)}, which holds text. For a long table, add --id.")
+        warn(
+            f"left out {listing(text_columns)}, which holds text. For a long table, give `id` "
+            "(--id)."
+        )
     frame = frame.drop(columns=text_columns)
     if frame.columns.empty:
         raise InputError(f"{table.name} has no columns of values beside the label.")

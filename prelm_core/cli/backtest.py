@@ -9,7 +9,7 @@ import typer
 from .._base.errors import InputError
 from . import options
 from .arguments import make_forecaster, reading_options
-from .output import check_outputs, goes_to_terminal, print_table, write_table
+from .output import check_outputs, goes_to_terminal, print_table, say, write_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -138,6 +138,8 @@ def _count_or_dates(origins: list[str] | None) -> int | list[str]:
     if not origins:
         return _DEFAULT_ORIGINS
     is_count = len(origins) == 1 and re.fullmatch(r"[+-]?\d{1,7}", origins[0])  # 20240331 is a date
+    if is_count and re.fullmatch(r"(19|20)\d\d", origins[0]):
+        say(f"note: --origins {origins[0]} is a count. For that year, write {origins[0]}-01.")
     return int(origins[0]) if is_count else origins
 
 

@@ -10,6 +10,7 @@ learning       `update`, and the rows that the fit's sample left out
 new_rows       the rows given to `update`, merged into the stored history
 outgrown       what an update does when the data has outgrown the fit
 prediction     `predict`: from the series' final states to the table of forecasts
+given_times    a start or an origin, as the user wrote it
 schedule       the times that are forecast for each series
 future         the inputs that are known for those times
 values         the point forecast and the quantiles, within what a series can be

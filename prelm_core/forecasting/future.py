@@ -51,7 +51,7 @@ def append_future(model: FittedForecaster, panel: Panel, future: Data, start: St
     if schema.time != ROW_ORDER:
         firsts = given.times.starts - panel.times.starts[numbers]
     series, steps = given.rows.per_row(numbers), given.rows.per_row(firsts) + given.rows.steps
-    latest_start = np.full(len(panel), first_positions(panel, start).max())
+    latest_start = np.full(len(panel), first_positions(model, panel, start).max())
     # Values just after the last step can close a gap at it.
     last_steps = future_steps(model, panel, latest_start)[:, -1] + panel.clock.short_gap()
     wanted = (series >= 0) & (steps >= panel.lengths[series]) & (steps <= last_steps[series])

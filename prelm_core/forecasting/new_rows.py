@@ -83,7 +83,10 @@ def _parse_rows(model: FittedForecaster, new_rows: Data | Mapping[str, object]) 
     schema = model.schema
     if isinstance(new_rows, Mapping):
         is_one_row = not any(map(pd.api.types.is_list_like, new_rows.values()))
-        new_rows = pd.DataFrame([dict(new_rows)]) if is_one_row else dict(new_rows)
+        cells = dict(new_rows)
+        if is_one_row and any(name in cells for name in schema.targets):
+            cells = dict.fromkeys(schema.targets) | cells  # it may give only some of the targets
+        new_rows = pd.DataFrame([cells]) if is_one_row else cells
     table = read_table(new_rows, schema)
     columns = {name: table.find(name) for name in schema.targets}
     empty = [name for name, own in columns.items() if own and is_blank(table.frame[own]).all()]
@@ -103,7 +106,8 @@ def _split_off_late_rows(
 ) -> tuple[PlacedRows, ParsedRows, int]:
     """Return the rows that continue no series, the others, and how many fall between the steps.
 
-    The former are at times that their series has passed, or hold inputs and no target.
+    The former are at times that their series has passed, or hold inputs and no target. Those
+    of the second kind are among the others too, since a later target may turn them into history.
     """
     schema, stored, clock = model.schema, model.stored_panel, model.clock
     codes, ids = rows.series

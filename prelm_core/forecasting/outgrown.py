@@ -38,7 +38,8 @@ def rescale_inputs(
     if not stats[0].input_mean.size or _is_from_an_older_format(model):
         return stats
     mean, deviation = stats[0].input_mean, stats[0].input_deviation
-    stale = np.isclose(deviation, np.abs(mean), rtol=_ROUNDING, atol=0)  # the mark of a constant
+    # `SeriesStats` divides an input that is constant by its own size.
+    stale = np.isclose(deviation, np.abs(mean), rtol=_ROUNDING, atol=0)
     if stale.any():
         inputs = panel.rows.with_values(panel.rows.values[:, model.channels.inputs])
         inputs = inputs.cut(0, panel.lengths)
@@ -241,7 +242,7 @@ def _fitted_length(ensemble: Ensemble, stored: Panel) -> float:
 
 def _is_from_an_older_format(model: FittedForecaster) -> bool:
     """Return whether the model must keep a release's results, and so is rescaled less readily."""
-    return model.target_models[0].ensembles[0].input_range is None
+    return model.target_models[0].ensembles[0].input_range is None  # which only format 3 records
 
 
 def _is_young_and_has_doubled(model: FittedForecaster, panel: Panel) -> np.ndarray:

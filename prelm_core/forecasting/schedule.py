@@ -3,15 +3,14 @@
 They are the next steps of the clock, less the holidays if the data has open days only.
 """
 
-import numbers
-
 import attrs
 import numpy as np
 import pandas as pd
 
 from .._base.errors import InputError, listing, warn
-from ..panel.clock import Clock, iso
+from ..panel.clock import iso
 from ..panel.panel import Panel
+from .given_times import read_span, steps_before
 from .model import FittedForecaster
 from .options import MOST_HORIZON, Start
 from .series.holidays import is_skipped, local_days
@@ -40,16 +39,20 @@ def make_schedule(
     """Choose each series' steps, and check that the inputs known ahead are given for them.
 
     A series begins after its last value, unless there is a `start`. It begins with the latest
-    series if `same_times` are needed, or if it is behind them and has no inputs for its own start.
+    series if `same_times` are needed, or if it is behind them and lacks inputs for its own steps.
+    One that is behind, and has no inputs at all for the steps chosen, is left out.
     """
-    firsts, wanted = first_positions(panel, start), np.ones(len(panel), bool)
-    behind = (firsts < firsts.max()) & (start is None)
-    moved = behind & same_times
+    firsts, wanted = first_positions(model, panel, start), np.ones(len(panel), bool)
+    behind = panel.ends < panel.ends.max()
+
+    def lacks_inputs(positions: np.ndarray) -> np.ndarray:
+        return np.isnan(future_inputs(model, panel, future_steps(model, panel, positions)))
+
+    moved = behind & (start is None) & (same_times | lacks_inputs(firsts).any(axis=(1, 2)))
+    firsts = np.where(moved, firsts.max(), firsts)
     if model.schema.exog:
-        own_inputs = future_inputs(model, panel, future_steps(model, panel, firsts))
-        moved |= behind & np.isnan(own_inputs[:, 0]).any(axis=1)
-        wanted = ~(_is_behind(panel) & _has_no_future_inputs(model, panel))
-    firsts = np.where(wanted, np.where(moved, firsts.max(), firsts), panel.ends)
+        wanted = ~(behind & lacks_inputs(firsts).all(axis=(1, 2)))
+    firsts = np.where(wanted, firsts, panel.ends)
     _check_reach(panel, firsts)
     schedule = Schedule(future_steps(model, panel, firsts), wanted)
     _check_future_inputs(model, panel, schedule)
@@ -63,13 +66,12 @@ def make_schedule(
     return schedule
 
 
-def first_positions(panel: Panel, start: Start) -> np.ndarray:
+def first_positions(model: FittedForecaster, panel: Panel, start: Start) -> np.ndarray:
     """Return each series' first clock position from `start` on, or else after its last value."""
     if start is None:
         return panel.ends
-    clock = panel.clock
-    ticks = _start_tick(clock, start) - panel.times.shifts
-    positions = clock.positions(ticks - 1, floor=True) + 1
+    instant, _ = read_span(start, "start", panel.clock, model.schema.dayfirst)
+    positions = panel.times.starts + steps_before(instant, panel)
     for series in np.flatnonzero(positions < panel.ends)[:1]:
         (last,) = iso(panel.times.stamps(series, panel.lengths[[series]] - 1))
         raise InputError(
@@ -98,40 +100,6 @@ def future_inputs(model: FittedForecaster, panel: Panel, steps: np.ndarray) -> n
     rows = panel.rows.starts[:, None] + np.minimum(steps, panel.rows.lengths[:, None] - 1)
     inputs = panel.rows.values[rows][:, :, model.channels.known_ahead]
     return np.where((steps < panel.rows.lengths[:, None])[:, :, None], inputs, np.nan)
-
-
-def _start_tick(clock: Clock, start: Start) -> int:
-    """Return the tick of the user's `start`. A time with no zone is in the data's."""
-    if not clock.dated:
-        if not str(start).removeprefix("-").isdecimal():
-            raise InputError(f"the data has no dates, so start must be a step, not {start!r}.")
-        return int(str(start))
-    try:
-        stamp = pd.NaT if isinstance(start, numbers.Number) else pd.Timestamp(str(start))
-    except ValueError:
-        stamp = pd.NaT
-    if stamp is pd.NaT:
-        raise InputError(f"start must be a date or a time, such as '2025-03-03', not {start!r}.")
-    stamps = pd.DatetimeIndex([stamp])
-    if stamps.tz is None and clock.zone:
-        stamps = clock.localized(stamps)
-    elif stamps.tz is not None and not clock.zone:
-        raise InputError(f"start is {start}, with a time zone, but the data's times have none.")
-    return int(clock.ticks(stamps)[0])
-
-
-def _is_behind(panel: Panel) -> np.ndarray:
-    """Return whether each series' values end before those of the latest series."""
-    return panel.ends < panel.ends.max()
-
-
-def _has_no_future_inputs(model: FittedForecaster, panel: Panel) -> np.ndarray:
-    """Return whether each series has no value of an input after its last value of a target."""
-    rows = panel.rows
-    given = panel.observed[:, model.channels.known_ahead].any(axis=1)
-    return ~rows.with_values(given & (rows.steps >= rows.per_row(panel.lengths))).reduce(
-        np.logical_or
-    )
 
 
 def _check_reach(panel: Panel, firsts: np.ndarray) -> None:

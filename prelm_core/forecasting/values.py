@@ -144,7 +144,8 @@ def _is_constant(series: TargetSeries) -> np.ndarray:
     """Return whether each series has had a single value ever since it was first seen."""
     low, high = series.values.reduce(np.minimum), series.values.reduce(np.maximum)
     same_as_ever = np.isclose(low, series.stats.mean[:, 0], rtol=_ROUNDING, atol=0)
-    return (low == high) & same_as_ever & (series.lengths >= LEAST_VALUES) & ~_had_events(series)
+    own_values = series.count(series.status != ValueStatus.BORROWED)
+    return (low == high) & same_as_ever & (own_values >= LEAST_VALUES) & ~_had_events(series)
 
 
 def _is_closed_ahead(series: TargetSeries, steps: int) -> np.ndarray:

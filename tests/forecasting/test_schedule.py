@@ -66,8 +66,8 @@ def test_a_later_start_skips_steps_and_widens_the_band(rng):
     ("start", "words"),
     [
         ("2024-07-17", "series 'a' has values up to 2024-07-18"),
-        ("soon", "must be a date"),
-        (5, "must be a date"),
+        ("soon", "cannot read the start"),
+        (5, "cannot read the start"),
         ("2024-08-01T00:00+02:00", "time zone"),
         ("2500-01-01", "over 100,000 steps"),
     ],
@@ -98,3 +98,33 @@ def test_only_a_short_gap_inside_a_continuous_input_is_interpolated(stores):
     for row, column in [(3, "offer"), (6, "heat")]:
         with pytest.raises(prelm.InputError, match=f"lacks {column} for series 'a'"):
             predict(row, column, np.nan)
+
+
+def test_a_start_is_read_as_the_datas_own_dates_are(rng):
+    days = pd.DataFrame({"day": DATES[:64].strftime("%d/%m/%Y"), "y": rng.normal(size=64)})
+    model = prelm.Forecaster(2, hidden=0).fit(days, "y")
+    assert model.predict(start="06/03/2024").time[0] == pd.Timestamp("2024-03-06")
+    years = pd.DataFrame({"year": np.arange(1980, 2020), "y": rng.normal(size=40)})
+    model = prelm.Forecaster(2, hidden=0).fit(years, "y", "year")
+    assert list(model.predict(start=2021, keep_names=True).year) == [2021, 2022]
+
+
+def test_a_store_whose_latest_row_has_no_target_does_not_fail_the_others(stores, tmp_path):
+    model, future, _ = stores
+    model.save(tmp_path / "model.prelm")
+    row = {"store": "c", "day": DATES[197], "heat": 20, "offer": 0, "y": None}
+    updated = prelm.load(tmp_path / "model.prelm").update(row)
+    others = future[future.store != "c"]
+    with pytest.warns(prelm.DataWarning, match="left out series 'c'"):
+        assert set(updated.predict(future=others).id) == {"a", "b"}
+    with pytest.warns(prelm.DataWarning), pytest.raises(prelm.InputError, match="no forecast"):
+        updated.plot(future=others, series="c")
+
+
+@pytest.mark.filterwarnings("ignore:few values stand")
+def test_a_new_series_of_one_value_has_a_band(rng):
+    values = 100 + rng.normal(size=420)
+    frame = pd.DataFrame({"id": np.repeat(["a", "b"], 210), "day": np.tile(DATES, 2), "y": values})
+    model = prelm.Forecaster(2, threads=1).fit(frame, "y", "day", "id")
+    row = model.update({"id": "new", "day": DATES[-1], "y": 130}).predict(level=95).iloc[-1]
+    assert row.lo_95 < 129 and row.hi_95 > 131

@@ -128,6 +128,8 @@ def test_a_series_that_is_behind_is_summed_at_the_others_times(regions):
         total = model.predict(late, total=True)
     assert list(total.time) == list(pd.date_range("2023-10-28", periods=HORIZON))
     np.testing.assert_allclose(total.forecast, 4000, atol=10)
+    with pytest.warns(prelm.DataWarning, match="paths cover different times"):
+        model.sample_paths(2, late)
 
 
 @pytest.mark.parametrize(

@@ -61,6 +61,7 @@ class Dependence:
 
     def loadings(self, histories: Histories) -> np.ndarray:
         """Return each series' loadings, (series, SHOCK_DATES + 1), with squares that sum to 1."""
+        # Each series' own loadings are as good as random, but follow from its sample key alone.
         keys = _KEY_TURNS * histories.series.stats.sample_key[:, None]
         own = np.cos(keys * (1 + np.arange(SHOCK_DATES)) ** 2) * np.sqrt(2 / SHOCK_DATES)
         own_share = max(1 - self.shock_share - self.common_share, _OWN_SHARE)

@@ -2,8 +2,6 @@
 
 import datetime
 import numbers
-import re
-import warnings
 from collections.abc import Iterable
 from typing import TypeAlias
 
@@ -12,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ..._base.errors import InputError, as_list, check_integer, listing, warn
-from ...panel.clock import Clock, iso
+from ...panel.clock import iso
 from ...panel.panel import Panel
 from ...panel.ragged import Ragged, offsets_of
 from ...reading.schema import Schema
 from ..cleaning.cleaner import LEAST_VALUES
+from ..given_times import read_span, steps_before
 from ..series.stats import ChannelLayout
 
 Date: TypeAlias = str | datetime.date | np.datetime64 | pd.Period
@@ -24,8 +23,6 @@ Date: TypeAlias = str | datetime.date | np.datetime64 | pd.Period
 OriginChoice: TypeAlias = int | Date | Iterable[Date | int]
 
 _MOST_ORIGINS = 10_000
-_YEAR_MONTH_OR_QUARTER = re.compile(r"\d{4}(-\d\d|-?Q\d)?")
-_REST_OF_A_DAY = pd.Timedelta(days=1) - pd.Timedelta(microseconds=1)
 
 
 @attrs.frozen(eq=False)
@@ -181,7 +178,7 @@ def _locate(
     Raises an InputError if the time is outside the data, too late for the horizon, or on no grid.
     """
     clock, times, series = panel.clock, panel.times, np.arange(len(panel))
-    first, last = _read_span(time, clock, dayfirst) if clock.dated else (_read_step(time),) * 2
+    first, last = read_span(time, "origin", clock, dayfirst)
     begin, end = (
         times.stamps(series, 0 * series).min(),
         times.stamps(series, panel.lengths - 1).max(),
@@ -191,9 +188,7 @@ def _locate(
             f"the origin {str(time)!r} is outside the data, which runs from "
             f"{' to '.join(iso([begin, end]))}."
         )
-    ticks = clock.ticks(pd.Index([first])) - times.shifts
-    seen = clock.positions(ticks, floor=True) - times.starts
-    seen += times.stamps(series, seen) < first
+    seen = steps_before(first, panel)
     following = times.stamps(series, seen)
     on_grid = np.asarray(following <= last)
     if not on_grid.any():
@@ -209,57 +204,3 @@ def _locate(
             f"no later than {latest}, or a shorter horizon."
         )
     return seen, on_grid
-
-
-def _read_step(time: object) -> int:
-    """Return an origin of data with no dates as the number of its step."""
-    if not re.fullmatch(r"-?\d{1,18}", str(time)):
-        raise InputError(
-            "the data has no dates, so origins must be a count or a list of step numbers, "
-            f"and it holds {str(time)!r}."
-        )
-    return int(str(time))
-
-
-def _read_span(
-    time: object, clock: Clock, dayfirst: bool | None
-) -> tuple[pd.Timestamp, pd.Timestamp]:
-    """Return the first and last instant that an origin stands for, in the clock's time zone.
-
-    A year, a quarter, a month and a date with no time of day each stand for all of their length.
-    """
-    text = str(time).strip()
-    try:
-        if isinstance(time, pd.Period) or _YEAR_MONTH_OR_QUARTER.fullmatch(text):
-            period = time if isinstance(time, pd.Period) else pd.Period(text)
-            first, last = period.start_time, period.end_time.floor("us")
-        else:
-            is_date = isinstance(time, datetime.date | np.datetime64)
-            first = pd.Timestamp(time) if is_date else _read_text(text, dayfirst)
-            if pd.isna(first):
-                raise ValueError(text)
-            names_a_day = first.tz is None and first == first.normalize()
-            last = first + _REST_OF_A_DAY if names_a_day else first
-    except (ValueError, OverflowError):
-        raise InputError(
-            f"cannot read the origin {text!r:.60} as a date. Write it as 2024-03-31 or "
-            "2024-03-31T14:00, or give origins a whole number as a count."
-        ) from None
-    if first.tz is not None and clock.zone is None:
-        raise InputError(
-            f"the origin {text!r} has a time zone, and the data has none. Leave the zone out."
-        )
-    if first.tz is None and clock.zone is not None:
-        first, last = clock.localized(pd.DatetimeIndex([first, last]))
-    return first, last
-
-
-def _read_text(text: str, dayfirst: bool | None) -> pd.Timestamp:
-    """Parse a date. Raise a ValueError if it has two readings and the data favours neither."""
-    if re.match(r"\d{4}", text):  # the month follows a leading year, whatever the data does
-        return pd.Timestamp(text)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # pandas says when only one order fits
-        orders = [True, False] if dayfirst is None else [dayfirst]
-        (stamp,) = {pd.to_datetime(text, dayfirst=order) for order in orders}
-    return stamp

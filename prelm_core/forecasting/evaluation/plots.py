@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from ..._base.errors import InputError
 from ..._base.plotting import ACCENT, INK, plot_label, saved_figure
 from ...panel.panel import Panel
 from ..explanation import ResponseCurve
@@ -35,6 +36,10 @@ def plot_forecast(
 ) -> "Figure":
     """Draw the forecasts of the `picked` series, or the first few, after their recent history."""
     numbers = np.arange(len(series)) if picked is None else pick_series(series, picked)
+    if "id" in table:
+        numbers = numbers[series.ids[numbers].isin(table["id"])]
+    if not len(numbers):
+        raise InputError("there is no forecast to draw: the series that were picked are left out.")
     plots = _series_plots(table, series, numbers)
     figure: Figure
     with saved_figure(path) as figure:

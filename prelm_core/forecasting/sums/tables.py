@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..._base.errors import InputError
+from ..._base.errors import InputError, warn
 from ..._base.machine import require_memory
 from ..._base.threads import ordered_map, serial_blas
 from ...engine.compute import Compute
@@ -35,6 +35,11 @@ def path_table(
     require_memory(
         _BYTES_FOR_A_ROW * rows, f"A table of {count:,} paths for {len(series):,} series"
     )
+    if request.start is None and np.ptp(panel.times.starts[series] + schedule.steps[series, 0]):
+        warn(
+            "the series end at different times, so their paths cover different times. To sum them "
+            "over the series, give all the same `start` (--start)."
+        )
     samplers = make_samplers(model, states, schedule.steps, request.bounds, count, compute)
     by_target = [
         np.concatenate([sampler.draw(series[block]) for block in _blocks(len(series), sampler)])
