@@ -9,6 +9,7 @@ from prelm_core.panel.ragged import Ragged
 
 @pytest.mark.filterwarnings("ignore::prelm_core.DataWarning")
 @pytest.mark.parametrize("refit", [False, True])
+@pytest.mark.whole
 def test_data_after_an_origin_changes_nothing_before_it(refit, daily):
     frame = pd.concat(
         [daily(150).assign(shop="a"), daily(120, 1, start="2023-01-31").assign(shop="b")],
@@ -32,6 +33,7 @@ def test_data_after_an_origin_changes_nothing_before_it(refit, daily):
     assert not one.equals(other)
 
 
+@pytest.mark.whole
 def test_scores_and_coverage(daily, tmp_path):
     frame = daily(900)
     result = prelm.Forecaster(7, members=2).backtest(frame, origins=25)

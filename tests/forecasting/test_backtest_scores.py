@@ -105,6 +105,7 @@ def test_steps_count_from_the_origin_past_missing_values(shops):
     assert (table["step"] == (table["time"] - table["origin"]).dt.days + 1).all()
 
 
+@pytest.mark.whole
 def test_results_can_keep_the_users_names(shops):
     named = run(shops, keep_names=True)
     joined = named.forecasts.merge(shops, on=["shop", "date"])

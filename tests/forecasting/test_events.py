@@ -58,6 +58,7 @@ def test_events_in_a_later_history_leave_the_forecast_right(freq, rng):
 
 
 @pytest.mark.parametrize("freq", ["D", "MS"])
+@pytest.mark.whole
 def test_events_in_a_panel_s_fit_leave_each_forecast_right_and_are_listed(freq, rng):
     (end, season, horizon), parts, truths = SIZES[freq], [], []
     for event in ("spike", "last spike", "collapse", "outage", "step"):
@@ -138,6 +139,7 @@ def test_zeros_before_a_launch_are_no_history(rng):
     pd.testing.assert_frame_equal(result, forecast(table(y)[300:], 7), rtol=1e-3)
 
 
+@pytest.mark.whole
 def test_closed_days_are_0_and_leave_the_others_alone(rng):
     steps = np.arange(628)
     is_open = (steps % 7 != 6) & (rng.random(628) > 0.04) & (steps != 610) & (steps != 599)
@@ -167,6 +169,7 @@ def test_a_share_that_saturates_gets_a_narrow_band_within_its_bounds(rng):
     assert result["hi_80"].max() > 100
 
 
+@pytest.mark.whole
 def test_a_promotion_lifts_only_the_products_that_answer_it(rng):
     steps, parts = np.arange(314), []
     for id in range(6):
@@ -180,6 +183,7 @@ def test_a_promotion_lifts_only_the_products_that_answer_it(rng):
     np.testing.assert_allclose(model.effects_["effect"], [0, 60] * 3, atol=5)
 
 
+@pytest.mark.whole
 def test_rare_peaks_that_an_input_explains_or_that_recur_are_no_shocks(rng):
     frame = table(100 + 2 * rng.normal(size=1100), fair=0)
     frame.loc[[200, 610, 1090], ["y", "fair"]] += [150, 1]

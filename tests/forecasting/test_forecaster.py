@@ -72,6 +72,7 @@ def test_series_of_unequal_lengths_and_scales_keep_to_themselves(daily):
         assert rows["time"].iloc[0] == parts[id]["date"].iloc[-1] + pd.Timedelta(days=1)
 
 
+@pytest.mark.whole
 def test_inputs_known_ahead_act_at_every_step(daily, rng):
     frame = daily(328).assign(
         offer=rng.choice(["none", "none", "half price"], 328), heat=rng.normal(size=328)

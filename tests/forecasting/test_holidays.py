@@ -137,6 +137,7 @@ def test_a_format_2_file_names_the_holidays_that_no_longer_match(upgrade):
         prelm.load(with_holidays[0])
 
 
+@pytest.mark.whole
 def test_names_do_not_follow_the_locale(monkeypatch):
     def all_names(language):
         monkeypatch.setenv("LANGUAGE", language)

@@ -63,6 +63,7 @@ def test_an_input_far_outside_its_range_is_clipped_and_named(curved):
 
 
 @pytest.mark.filterwarnings("ignore:the future has values")
+@pytest.mark.whole
 def test_an_input_that_only_shares_a_trend_is_not_extrapolated():
     steps = np.arange(PAST + HORIZON)
     truth = 100 + 0.02 * steps
@@ -72,6 +73,7 @@ def test_an_input_that_only_shares_a_trend_is_not_extrapolated():
 
 
 @pytest.mark.filterwarnings("ignore::prelm_core.DataWarning")
+@pytest.mark.whole
 def test_an_input_that_starts_late_and_has_gaps_is_learned():
     x, noise, chance = np.random.default_rng(2).uniform(-1, 1, (3, PAST + HORIZON))
     truth, steps = 50 + 20 * x, np.arange(len(x))
@@ -94,6 +96,7 @@ def test_a_delayed_lift_is_learned_whole_and_makes_no_special_days(rng):
     assert error(fit(frame, ["mail"]), frame, truth) < 1.2
 
 
+@pytest.mark.whole
 def test_inputs_of_noise_or_a_trend_hardly_move_the_forecast(curved, rng):
     frame, truth, _ = curved
     junk = {"noise": rng.normal(size=len(frame)), "trend": np.arange(len(frame))}
@@ -120,6 +123,7 @@ def test_an_update_learns_that_an_input_does_more_than_it_did(rng):
     assert stale > 3 and error(model.update(frame[150:PAST]), frame, truth) < 1.5
 
 
+@pytest.mark.whole
 def test_an_input_is_learned_from_few_rows_or_only_the_latest(rng):
     x, noise = rng.normal(size=(2, PAST + HORIZON))
     truth = 100 + 15 * x
@@ -130,6 +134,7 @@ def test_an_input_is_learned_from_few_rows_or_only_the_latest(rng):
     assert error(short, late, truth) < 4
 
 
+@pytest.mark.whole
 def test_rows_of_little_weight_do_not_choose_the_members(rng):
     x, noise = rng.normal(size=(2, PAST + HORIZON))
     old = np.arange(len(x)) < 0.75 * PAST
@@ -139,12 +144,14 @@ def test_rows_of_little_weight_do_not_choose_the_members(rng):
     assert error(model, frame, truth) < 3
 
 
+@pytest.mark.whole
 def test_the_order_of_the_inputs_changes_no_forecast(curved):
     frame, _, model = curved
     reordered = fit(frame, ["c", "a", "b"]).predict(future=future(frame)).forecast
     np.testing.assert_allclose(reordered, model.predict(future=future(frame)).forecast, atol=0.05)
 
 
+@pytest.mark.whole
 def test_an_input_that_was_constant_is_named_when_it_first_moves(rng):
     frame = days(100 + rng.normal(size=PAST + HORIZON), offer=0.0)
     with pytest.warns(prelm.DataWarning, match="'offer' far outside"):

@@ -37,6 +37,7 @@ def bands(model, names=NAMES):
     [(50, 400_000), (50, 600), (590, 400_000)],
     ids=["short", "sampled", "strided"],
 )
+@pytest.mark.whole
 def test_names_order_and_units_change_no_forecast(length, sample_rows, monkeypatch, rng):
     monkeypatch.setattr(fitting, "SAMPLE_ROWS", sample_rows)
     shops = make_shops(length)

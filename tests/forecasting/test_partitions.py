@@ -61,6 +61,7 @@ def test_a_folder_chooses_on_a_sample_and_learns_every_row(shops, tmp_path, monk
     assert not result["forecast"].equals(on_all["forecast"])
 
 
+@pytest.mark.whole
 def test_a_dask_frame_and_the_command_equal_the_local_fit(client, shops, tmp_path, command):
     expected = fitted(shops)
     pd.testing.assert_frame_equal(
@@ -110,6 +111,7 @@ def test_a_worker_that_lacks_a_plugin_says_so(client, rng, tmp_path, monkeypatch
         prelm.RecurrentELM("jordan", __import__("only_here").Mine()).fit(X, X[:, 0])
 
 
+@pytest.mark.whole
 def test_a_worker_killed_mid_fit_changes_nothing(client, rng, tmp_path):
     mark = tmp_path / "killed"
 

@@ -98,6 +98,7 @@ def test_a_saved_model_draws_the_same_paths_on_any_number_of_threads(regions, tm
     pd.testing.assert_frame_equal(loaded.sample_paths(3), regions[1].sample_paths(3))
 
 
+@pytest.mark.whole
 def test_the_total_of_intermittent_series_lies_in_its_band_and_paths_are_not_negative(rng):
     model = fit(panel(rng.poisson(0.3, (150, 120)).astype(float)))
     total = model.predict(level=95, total=True)
@@ -111,6 +112,7 @@ def test_a_horizon_beyond_the_direct_one_has_paths_too(rng):
     assert (np.diff(widths(model.predict(level=80, cumulative=True))) > 0).all()
 
 
+@pytest.mark.whole
 def test_many_series_are_summed_without_holding_their_paths(regions, rng):
     history = panel(100 + rng.normal(size=(3000, 20)), region=np.tile(list("NESW"), 750))
     tracemalloc.start()
@@ -171,6 +173,7 @@ def test_the_commands_write_sums_and_paths(regions, command, tmp_path):
     assert "cannot go with" in command(*flags, "--paths", "5", "--total").stderr
 
 
+@pytest.mark.whole
 def test_a_sum_by_one_of_several_id_columns_joins_back_under_their_names(regions):
     frame = (
         regions[0].query("id % 10 < 2").rename(columns={"ds": "day"}).assign(id=lambda f: f.id % 10)

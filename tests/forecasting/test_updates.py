@@ -60,6 +60,7 @@ def test_scattered_corrections_are_counted_and_used_but_teach_and_age_nothing():
     pd.testing.assert_frame_equal(model.predict(), untouched.predict(frame))
 
 
+@pytest.mark.whole
 def test_inputs_and_weights_are_corrected_and_an_empty_cell_erases_nothing(rng):
     price = rng.normal(size=203)
     frame = days(weeks(203) - 5 * price, z=weeks(203, 1), price=price, w=1.0)
@@ -73,6 +74,7 @@ def test_inputs_and_weights_are_corrected_and_an_empty_cell_erases_nothing(rng):
     assert_forecasts_from(model, past, future)
 
 
+@pytest.mark.whole
 def test_an_update_keeps_the_future_inputs_that_the_model_has(rng):
     price = rng.normal(size=204)
     frame = days(weeks(204) - 5 * price, price=price)
@@ -164,6 +166,7 @@ def test_a_series_that_starts_late_in_a_panel_gets_its_own_scale(sleeps):
 
 
 @pytest.mark.parametrize("role", ["exog", "past"])
+@pytest.mark.whole
 def test_an_input_that_was_constant_and_now_varies_is_named(role, rng):
     frame = days(weeks(160), price=np.append(np.full(150, 10), rng.uniform(8, 12, 10)), shop="a")
     model = fit(frame[:150], id="shop", **{role: "price"})
@@ -171,6 +174,7 @@ def test_an_input_that_was_constant_and_now_varies_is_named(role, rng):
         model.update(frame[150:])
 
 
+@pytest.mark.whole
 def test_a_new_category_is_named(rng):
     frame = days(weeks(151), offer=[*rng.choice(["none", "coupon"], 150), "gift"])
     with pytest.warns(prelm.DataWarning, match="'offer' has a category.*Fit again"):
