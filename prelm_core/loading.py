@@ -58,7 +58,7 @@ def load(path: str | os.PathLike[str], backend: str | Backend | None = None) -> 
             tag: functools.partial(_read_legacy, module) for tag, module in _LEGACY_RECORDS.items()
         }
         return RecordReader(record, legacy).read_with(functools.partial(_read_model, path, backend))
-    except (InputError, MemoryError):
+    except (InputError, MemoryError, Warning):  # a filter may have made a warning an error
         raise
     except Exception as error:  # the zip, JSON and array readers each have errors of their own
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)[:_LONGEST_CAUSE]
