@@ -192,7 +192,7 @@ def response_curves(
         )
     for block, _ in states.blocks:
         for place in np.flatnonzero(block.numbers < most_series):
-            group = _take(block, np.array([place]))
+            group = block.take(np.array([place]))
             scenarios = _latest_conditions(model, group, columns, request, compute)
             number, target = int(group.numbers[0]), model.schema.targets[group.target]
             for column in columns:
@@ -226,11 +226,6 @@ def _unused_names(names: tuple[str, ...], reserved: list[str]) -> list[str]:
     return result
 
 
-def _take(group: SeriesGroup, places: np.ndarray) -> SeriesGroup:
-    """Return the group's series at these places."""
-    return attrs.evolve(group, numbers=group.numbers[places], series=group.series.take(places))
-
-
 def _end_ticks(series: TargetSeries) -> np.ndarray:
     """Return the tick that follows each series' last value."""
     return series.times.ticks(np.arange(len(series)), series.lengths)
@@ -239,7 +234,7 @@ def _end_ticks(series: TargetSeries) -> np.ndarray:
 def _split_by_end(group: SeriesGroup) -> list[SeriesGroup]:
     """Split the group into sets of series that end at the same time."""
     ends = _end_ticks(group.series)
-    return [_take(group, np.flatnonzero(ends == end)) for end in np.unique(ends)]
+    return [group.take(np.flatnonzero(ends == end)) for end in np.unique(ends)]
 
 
 def _without_holidays(part: Any, end: int) -> Any:

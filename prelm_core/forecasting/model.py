@@ -97,6 +97,11 @@ class FittedForecaster:
             for ensemble in target_model.ensembles
         )
 
+    def first_new_steps(self, panel: Panel) -> np.ndarray:
+        """Return each series' first step after its stored values, or 0 if the series is new."""
+        numbers = self.stored_panel.keys.get_indexer(panel.keys)
+        return np.where(numbers >= 0, self.stored_panel.ends[numbers] - panel.times.starts, 0)
+
     def recent_rows(self, panel: Panel) -> Panel:
         """Return the end of each series: all the rows that a forecast of any target can read."""
         targets = range(len(self.target_models))

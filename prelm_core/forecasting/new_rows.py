@@ -263,9 +263,7 @@ def _fill_gaps_and_warn_of_new_ones(model: FittedForecaster, panel: Panel) -> Pa
     with collect_warnings() as messages:
         filled = fill_short_gaps(panel, model.schema)
     if messages:
-        stored = model.stored_panel
-        numbers = stored.keys.get_indexer(panel.keys)
-        firsts = np.where(numbers >= 0, stored.ends[numbers] - panel.times.starts, 0)
+        firsts = model.first_new_steps(panel)
         longer = np.flatnonzero(firsts < panel.lengths)
         added, firsts = filled.take(longer), firsts[longer]
         # A gap that the new rows begin with is measured from the last stored row.

@@ -182,12 +182,10 @@ def _fitted_input_range(ensemble: Ensemble, inputs: np.ndarray, learned: np.ndar
 
 def _find_new_categories(model: FittedForecaster, panel: Panel) -> dict[str, list[int]]:
     """Return the series whose new rows have an unknown category, for each input that has one."""
-    schema, stored = model.schema, model.stored_panel
+    schema = model.schema
     if not schema.categories or schema.freq or schema.aggregate:  # then a step mixes categories
         return {}
-    numbers = stored.keys.get_indexer(panel.keys)
-    firsts = np.where(numbers >= 0, stored.ends[numbers] - panel.times.starts, 0)
-    added = panel.cut(firsts, panel.lengths)
+    added = panel.cut(model.first_new_steps(panel), panel.lengths)
     # The reader gives an unknown category an equal share of each known one.
     shared = added.observed & (added.rows.values % 1 > 0)
     channels = schema.channels(schema.values)

@@ -48,9 +48,12 @@ def make_schedule(
     def lacks_inputs(positions: np.ndarray) -> np.ndarray:
         return np.isnan(future_inputs(model, panel, future_steps(model, panel, positions)))
 
-    moved = behind & (start is None) & (same_times | lacks_inputs(firsts).any(axis=(1, 2)))
+    may_lack_inputs = bool(model.schema.exog) and behind.any()
+    moved = behind & (start is None)
+    if not same_times:
+        moved &= may_lack_inputs and lacks_inputs(firsts).any(axis=(1, 2))
     firsts = np.where(moved, firsts.max(), firsts)
-    if model.schema.exog:
+    if may_lack_inputs:
         wanted = ~(behind & lacks_inputs(firsts).all(axis=(1, 2)))
     firsts = np.where(wanted, firsts, panel.ends)
     _check_reach(panel, firsts)

@@ -28,16 +28,17 @@ class SeriesGroup:
         """Return the model's ensemble for these series."""
         return model.target_models[self.target].ensembles[self.group]
 
+    def take(self, places: np.ndarray) -> "SeriesGroup":
+        """Return the group's series at these places."""
+        return attrs.evolve(self, numbers=self.numbers[places], series=self.series.take(places))
+
     def split(self, rows: int) -> list["SeriesGroup"]:
         """Split the group into blocks of whole series, with about so many rows in each."""
         firsts = np.unique(self.series.values.starts // rows, return_index=True)[1]
         if len(firsts) == 1:
             return [self]
         blocks = np.split(np.arange(len(self.series)), firsts[1:])
-        return [
-            SeriesGroup(self.target, self.group, self.numbers[block], self.series.take(block))
-            for block in blocks
-        ]
+        return [self.take(block) for block in blocks]
 
 
 def panel_stats(model: FittedForecaster, panel: Panel) -> tuple[SeriesStats, ...]:

@@ -4,6 +4,8 @@ A day has several names, such as "25 December" or "Easter +1". A key is the numb
 """
 
 import calendar
+import datetime
+import enum
 from collections.abc import Callable
 
 import numpy as np
@@ -16,9 +18,29 @@ _MOST_DAYS = 40  # that are found
 _WEEKS_AROUND = (-3, -2, -1, 1, 2, 3)  # whose same weekday a day is compared with
 _DEVIATION_PER_MEAN_SIZE = 1.25  # of normal noise
 _OWN_SCATTER = 1.5  # how much a day's scatter over the years counts against it
-_NAMES, _KEYS = 9, 1000  # the ways of naming a day, and the keys for each way
+_KEYS = 1000  # for each way of naming a day
 _NO_NAME = _KEYS - 1  # the key of a day that has no name of that kind
 _DAYS_BEFORE_EASTER = 200  # more than any date of the year is
+_MONTHS, _MONTHS_IN_A_QUARTER, _WEEKDAYS = 12, 3, 7
+_MOST_DAYS_IN_A_MONTH, _MOST_WEEKS_IN_A_MONTH = 31, 5
+_EPOCH = datetime.date(1970, 1, 1)  # day 0, whose weekday is weekday 0 in a key
+
+
+class _Naming(enum.IntEnum):
+    """The ways of naming a day. Saved keys depend on these numbers."""
+
+    DATE = 0
+    WEEKDAY_OF_A_MONTH = 1
+    WEEKDAY_FROM_A_MONTHS_END = 2
+    FROM_EASTER = 3
+    DAY_OF_THE_MONTH = 4
+    DAY_FROM_THE_MONTHS_END = 5
+    WORKING_DAY_OF_THE_MONTH = 6
+    WORKING_DAY_FROM_THE_MONTHS_END = 7
+    DAY_FROM_THE_QUARTERS_END = 8
+
+
+_NAMES = len(_Naming)
 
 IsWeekend = Callable[[np.ndarray], np.ndarray]
 """A function that tells whether each of some days since 1970 is at a weekend."""
@@ -41,47 +63,57 @@ def day_effects(effects: np.ndarray, days: np.ndarray, is_weekend: IsWeekend) ->
 
 def describe_key(key: int) -> str:
     """Return the name that a key stands for, as `effects_` shows it."""
-    name, code = divmod(key, _KEYS)
-    if name in (1, 2):
-        month, weekday = calendar.month_name[1 + code // 35], calendar.day_name[(code // 5 + 3) % 7]
-        return f"{weekday} {1 + code % 5}{' from the end' * (name == 2)} of {month}"
+    naming, code = divmod(key, _KEYS)
+    if naming == _Naming.DATE:
+        month, day = divmod(code, _MOST_DAYS_IN_A_MONTH)
+        return f"{1 + day} {calendar.month_name[1 + month]}"
+    if naming in (_Naming.WEEKDAY_OF_A_MONTH, _Naming.WEEKDAY_FROM_A_MONTHS_END):
+        month_and_weekday, week = divmod(code, _MOST_WEEKS_IN_A_MONTH)
+        month, weekday = divmod(month_and_weekday, _WEEKDAYS)
+        day_name = calendar.day_name[(weekday + _EPOCH.weekday()) % _WEEKDAYS]
+        direction = "" if naming == _Naming.WEEKDAY_OF_A_MONTH else " from the end"
+        return f"{day_name} {1 + week}{direction} of {calendar.month_name[1 + month]}"
     return {
-        0: f"{1 + code % 31} {calendar.month_name[1 + code // 31 % 12]}",
-        3: f"Easter {code - _DAYS_BEFORE_EASTER:+}",
-        4: f"day {1 + code} of the month",
-        5: f"day {1 + code} from the month's end",
-        6: f"weekday {1 + code} of the month",
-        7: f"weekday {1 + code} from the month's end",
-        8: f"day {1 + code} from the quarter's end",
-    }[name]
+        _Naming.FROM_EASTER: f"Easter {code - _DAYS_BEFORE_EASTER:+}",
+        _Naming.DAY_OF_THE_MONTH: f"day {1 + code} of the month",
+        _Naming.DAY_FROM_THE_MONTHS_END: f"day {1 + code} from the month's end",
+        _Naming.WORKING_DAY_OF_THE_MONTH: f"weekday {1 + code} of the month",
+        _Naming.WORKING_DAY_FROM_THE_MONTHS_END: f"weekday {1 + code} from the month's end",
+        _Naming.DAY_FROM_THE_QUARTERS_END: f"day {1 + code} from the quarter's end",
+    }[_Naming(naming)]
 
 
 def day_keys(days: np.ndarray, is_weekend: IsWeekend) -> np.ndarray:
     """Return the key of each name of each day since 1970, (days, names); see `describe_key`."""
     dates = np.arange(days.min(), days.max() + 1).astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
-    years = dates.astype("datetime64[Y]").view(np.int64) + 1970
-    month, weekday = months.view(np.int64) % 12, dates.view(np.int64) % 7
+    years = dates.astype("datetime64[Y]").view(np.int64) + _EPOCH.year
+    month, weekday = months.view(np.int64) % _MONTHS, dates.view(np.int64) % _WEEKDAYS
     since, until = (dates - months).view(np.int64), (months + 1 - dates).view(np.int64) - 1
-    sundays = [easter(min(year, 9999)) for year in range(years[0], years[-1] + 1)]
+    sundays = [easter(min(year, datetime.MAXYEAR)) for year in range(years[0], years[-1] + 1)]
     from_easter = dates - np.array(sundays, "datetime64[D]")[years - years[0]]
     # Weekdays are counted within whole months.
     start, stop = np.array([months[0], months[-1] + 1]).astype("datetime64[D]").view(np.int64)
     weekdays_before = np.append(0, np.cumsum(~is_weekend(np.arange(start, stop))))
     at = dates.view(np.int64) - start
     working = weekdays_before[at + 1] > weekdays_before[at]
-    keys = [
-        month * 31 + since,
-        (month * 7 + weekday) * 5 + since // 7,
-        (month * 7 + weekday) * 5 + until // 7,
-        from_easter.view(np.int64) + _DAYS_BEFORE_EASTER,
-        since,
-        until,
-        np.where(working, weekdays_before[at] - weekdays_before[at - since], _NO_NAME),
-        np.where(working, weekdays_before[at + until + 1] - weekdays_before[at + 1], _NO_NAME),
-        np.where(month % 3 == 2, until, _NO_NAME),
-    ]
-    return (np.column_stack(keys) + _KEYS * np.arange(_NAMES))[days - days.min()]
+    working_days_since = weekdays_before[at] - weekdays_before[at - since]
+    working_days_until = weekdays_before[at + until + 1] - weekdays_before[at + 1]
+    first_week_code = (month * _WEEKDAYS + weekday) * _MOST_WEEKS_IN_A_MONTH
+    ends_a_quarter = (month + 1) % _MONTHS_IN_A_QUARTER == 0
+    codes = {
+        _Naming.DATE: month * _MOST_DAYS_IN_A_MONTH + since,
+        _Naming.WEEKDAY_OF_A_MONTH: first_week_code + since // _WEEKDAYS,
+        _Naming.WEEKDAY_FROM_A_MONTHS_END: first_week_code + until // _WEEKDAYS,
+        _Naming.FROM_EASTER: from_easter.view(np.int64) + _DAYS_BEFORE_EASTER,
+        _Naming.DAY_OF_THE_MONTH: since,
+        _Naming.DAY_FROM_THE_MONTHS_END: until,
+        _Naming.WORKING_DAY_OF_THE_MONTH: np.where(working, working_days_since, _NO_NAME),
+        _Naming.WORKING_DAY_FROM_THE_MONTHS_END: np.where(working, working_days_until, _NO_NAME),
+        _Naming.DAY_FROM_THE_QUARTERS_END: np.where(ends_a_quarter, until, _NO_NAME),
+    }
+    keys = [_KEYS * naming + codes[naming] for naming in _Naming]
+    return np.column_stack(keys)[days - days.min()]
 
 
 def find_special_days(

@@ -19,6 +19,11 @@ class Grouping:
     series: np.ndarray  # the numbers of the series, sum by sum
     sums: np.ndarray  # the number of each one's sum, ascending
 
+    @property
+    def starts(self) -> np.ndarray:
+        """The place in `series` at which each sum begins."""
+        return np.unique(self.sums, return_index=True)[1]
+
 
 def group_series(
     model: FittedForecaster, panel: Panel, wanted: np.ndarray, request: SumRequest

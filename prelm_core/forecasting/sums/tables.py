@@ -72,7 +72,7 @@ def sum_table(
         raise InputError(f"by names {taken.pop()!r}, as a column of the result does. Rename it.")
     schedule = plan_forecast(model, states, request, same_times=wanted.spans_series)
     grouping = group_series(model, panel, schedule.wanted, wanted)
-    firsts = grouping.series[np.unique(grouping.sums, return_index=True)[1]]
+    firsts = grouping.series[grouping.starts]
     _check_same_times(panel, grouping, firsts)
     samplers = make_samplers(
         model, states, schedule.steps, request.bounds, _PATHS_FOR_A_SUM, compute
@@ -96,7 +96,7 @@ def _sum_target(
     compute: Compute,
 ) -> np.ndarray:
     """Return the point forecast and the quantiles of each sum, (sums, horizon, 1 + quantiles)."""
-    starts = np.unique(grouping.sums, return_index=True)[1]
+    starts = grouping.starts
     means = np.add.reduceat(sampler.means[grouping.series], starts)
     means = means.cumsum(axis=1) if wanted.cumulative else means
     if request.point == "mean" and not request.columns:
